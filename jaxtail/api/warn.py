@@ -1,0 +1,23 @@
+"""jaxtail's warnings, raised so that they point at the caller's line."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+
+
+class JaxtailWarning(UserWarning):
+    """The result is computed, but something about the data calls it into doubt."""
+
+
+class ClusteringWarning(JaxtailWarning):
+    """The extremes come in clusters, while the test takes the rows as independent."""
+
+
+def warn(message: str, category: type[JaxtailWarning] = JaxtailWarning) -> None:
+    """Warn at the first frame outside the package, however deep the call is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

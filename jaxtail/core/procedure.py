@@ -1,0 +1,133 @@
+"""The interface between a method and the engine."""
+
+import abc
+import enum
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int, PyTree, UInt32
+
+from .laws import NullLaw
+
+
+class Status(enum.IntFlag):
+    """What `Procedure.prepare` found in the data. Flags add up; 0 means nothing to report.
+
+    The flags in `FATAL` leave no valid result. The others are warnings.
+    """
+
+    OK = 0
+    INVALID = 1 << 0
+    """The procedure cannot be applied to this sample, for a reason of its own."""
+    NEEDS_ROOM = 1 << 1
+    """Ties reach past the rows that were kept. The engine tries again with `enlarged()`."""
+    TOO_FEW_ROWS = 1 << 2
+    NOT_POSITIVE = 1 << 3
+    LEAST_THRESHOLD = 1 << 4
+    FLAT_TAIL = 1 << 5
+    NO_JOINT_EXTREMES = 1 << 6
+    FIT_FAILED = 1 << 7
+    ONE_SET = 1 << 8
+    BAD_PARTITION = 1 << 9
+    NO_DENSITY = 1 << 10
+    NOT_FINITE = 1 << 11
+    TOO_FEW_RUNS = 1 << 12
+
+    MANY_TIES = 1 << 16
+    CLUSTERED = 1 << 17
+    TAIL_INDEPENDENT = 1 << 18
+    IDENTICAL_COLUMNS = 1 << 19
+    ON_BOUNDARY = 1 << 20
+    THIN_DENSITY = 1 << 21
+    SINGULAR = 1 << 22
+
+    FATAL = (1 << 16) - 1
+
+    def when(self, condition: ArrayLike) -> Int[Array, "..."]:
+        """This flag where `condition` holds, and 0 elsewhere."""
+        return jnp.where(condition, jnp.int32(self.value), jnp.int32(0))
+
+
+class Rows(eqx.Module):
+    """The rows of one sample that need a multiplier. Each takes a *slot*.
+
+    Attributes
+    ----------
+    index
+        The row in each slot. The slots in use come first.
+    n
+        The number of rows in the sample.
+    count
+        The number of slots in use, or None for all. The others must have no weight.
+    block_size
+        Rows `i` with the same `i // block_size` share a multiplier. None: no two do.
+    """
+
+    index: Int[Array, " slots"]
+    n: Int[ArrayLike, ""]
+    count: Int[Array, ""] | None = None
+    block_size: Int[Array, ""] | None = None
+
+
+class Prepared(eqx.Module):
+    """What `Procedure.prepare` returns.
+
+    Attributes
+    ----------
+    state
+        The arrays that `statistic` and `replicate` need.
+    rows
+        The rows that need multipliers: one `Rows` for one sample or for paired ones, a tuple
+        for independent ones. `replicate` gets one draw, or a tuple, to match.
+    status
+        `Status` flags, in an array of any shape. The built-in methods give one entry for each
+        column of each sample, and a last one for the method as a whole.
+    report
+        Arrays for the result, such as what was compared. They never reach a replicate.
+    """
+
+    state: PyTree
+    rows: Rows | tuple[Rows, ...] | None = None
+    status: Int[ArrayLike, "..."] = 0
+    report: dict[str, Any] = eqx.field(default_factory=dict)
+
+
+class Procedure(eqx.Module):
+    """A test or an estimator, as three pure steps that the engine compiles and vectorises.
+
+    Write `prepare`, `statistic`, and either `replicate` or `null_law`. The first two run in
+    float64. `replicate` gets the state rounded to the replicates' precision.
+    """
+
+    @abc.abstractmethod
+    def prepare(self, *samples: Array) -> Prepared:
+        """Sort the samples once, keep the rows that can reach the tail, and check them."""
+
+    @abc.abstractmethod
+    def statistic(self, state: Any, /) -> Float[Array, "..."]:
+        """The observed value. A test's is a scalar, and large values speak against the null."""
+
+    def replicate(self, state: Any, draw: Any, /) -> Float[Array, "..."]:
+        """One bootstrap replicate, from one draw of multipliers.
+
+        A test returns its statistic under the null; an estimator, its deviation from the estimate.
+        """
+        raise NotImplementedError(f"{type(self).__name__} needs `replicate` or `null_law`.")
+
+    def null_law(self, state: Any, /) -> NullLaw | None:
+        """The statistic's law under the null, if it has a closed form and needs no bootstrap."""
+        return None
+
+    @property
+    def per_draw(self) -> int:
+        """Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis."""
+        return 1
+
+    def with_key(self, key: UInt32[Array, "2"]) -> Self:
+        """This procedure with the run's key, for one that breaks ties at random."""
+        return self
+
+    def enlarged(self) -> Self:
+        """This procedure with room for more rows, in answer to `Status.NEEDS_ROOM`."""
+        raise NotImplementedError(f"{type(self).__name__} asked for room but has no `enlarged`.")

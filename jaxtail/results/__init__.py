@@ -1,0 +1,25 @@
+"""Frozen records of NumPy values, with their text, HTML and plots."""
+
+from .axis import Axis
+from .estimate import Estimate, FitEstimate
+from .kl import KLTestResult
+from .martingale import MartingaleStatistic, MartingaleTestResult
+from .pairwise import Pairwise
+from .path import KPath
+from .power import PowerStudy
+from .tail_map import TailTestMap
+from .tail_test import TailTestResult
+
+__all__ = [
+    "Axis",
+    "Estimate",
+    "FitEstimate",
+    "KLTestResult",
+    "KPath",
+    "MartingaleStatistic",
+    "MartingaleTestResult",
+    "Pairwise",
+    "PowerStudy",
+    "TailTestMap",
+    "TailTestResult",
+]

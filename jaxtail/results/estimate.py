@@ -1,0 +1,253 @@
+"""The result of an estimator."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import quantiles, text
+from .axis import Axis
+from .checks import choice
+from .frozen import Array, Value
+from .record import Result, frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate(Result):
+    """An estimated number or curve, with its bootstrap uncertainty.
+
+    It also records `k`, `n`, `n_omitted`, `tail`, `method`, `multipliers`, `n_resamples`,
+    `block_size` and `seed`; passing ``rng=result.seed`` repeats the run.
+
+    Attributes
+    ----------
+    estimate : float or ndarray of shape (m,)
+        The estimate of `quantity`.
+    at : ndarray or None
+        Where a curve was evaluated, one row for each of its m points.
+    standard_error, covariance : float, ndarray or None
+        For a number, `covariance` is its variance. Both are None when `n_resamples` is 0.
+    bootstrap_distribution : ndarray or None
+        The stored replicates on the estimate's scale, replicates first.
+    bounds : tuple
+        The least and the greatest value that the quantity can take.
+    axis : Axis or None
+        What a curve is drawn against.
+    reference : tuple or None
+        The name and the values of a line to compare the estimate with.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jaxtail.results import Estimate
+    >>> replicates = np.linspace(0.5, 1.0, 101)
+    >>> chi = Estimate(
+    ...     estimate=0.875, standard_error=0.15, bootstrap_distribution=replicates, bounds=(0, 1)
+    ... )
+    >>> chi.confidence_interval(0.5)
+    (0.875, 1.0)
+    """
+
+    title: str = "Estimate"
+    estimate: Value
+    at: Array | None = None
+    standard_error: Value | None = None
+    covariance: Value | None = None
+    bootstrap_distribution: Array | None = None
+    bounds: tuple[Value, Value] = (-np.inf, np.inf)
+    quantity: str = "estimate"
+    axis: Axis | None = None
+    reference: tuple[str, Value] | None = None
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Any, Any]:
+        """The basic bootstrap interval, cut to the quantity's range.
+
+        Parameters
+        ----------
+        confidence_level : float
+            The chance that the interval covers the true value.
+        simultaneous : bool
+            Whether to cover all points at once. The band is then the estimate plus and minus
+            one multiple of the pointwise standard errors.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            In the shape of `estimate`.
+        """
+        return quantiles.confidence_interval(
+            self.estimate,
+            self.standard_error,
+            self.bootstrap_distribution,
+            self.bounds,
+            confidence_level,
+            simultaneous,
+        )
+
+    def to_frame(self, confidence_level: float = 0.95, simultaneous: bool = False) -> "DataFrame":
+        """A pandas table with a row for each point, with its interval if there are replicates."""
+        values: dict[str, Any] = {"estimate": self.estimate}
+        if (interval := self._interval(confidence_level, simultaneous)) is not None:
+            low, high = interval
+            values |= {"standard_error": self.standard_error, "low": low, "high": high}
+        return frame(self._columns() | {name: np.ravel(v) for name, v in values.items()})
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the estimate with its interval or band, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        confidence_level, simultaneous
+            As in `confidence_interval`.
+        label : str, optional
+            The name in the legend, to tell apart several estimates on the same axes.
+        """
+        from .plots import single
+
+        return single.estimate(self, ax, confidence_level, simultaneous, label)
+
+    def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
+        """The confidence interval, or None when there are no replicates."""
+        try:
+            return self.confidence_interval(level, simultaneous)
+        except quantiles.NoReplicates:
+            return None
+
+    def _derived(self) -> dict[str, Any]:
+        return {"confidence_interval": self._interval()}
+
+    def _axis(self) -> Axis:
+        """What the points are drawn and listed against."""
+        if self.axis is not None:
+            return self.axis
+        if np.ndim(self.estimate) == 0:
+            return Axis("", (self.quantity,))
+        if self.at is None:
+            return Axis("point", np.arange(np.size(self.estimate)))
+        if self.at.ndim == 1:
+            return Axis("at", self.at)
+        return Axis("at", tuple(f"({', '.join(map(text.number, row))})" for row in self.at))
+
+    def _columns(self) -> dict[str, Any]:
+        """The columns of `to_frame` that say where each row was evaluated."""
+        columns = {} if self.axis is None else self.axis._columns()
+        if self.at is not None and self.at.ndim == 2:
+            return columns | dict(zip(("x", "y", "time"), self.at.T, strict=False))
+        return columns or ({} if self.at is None else {"at": self.at})
+
+    def _summary(self) -> text.Summary:
+        size = np.size(self.estimate)
+        if np.ndim(self.estimate) == 0:
+            finding = f"{self._axis()._names()[0]} = {text.number(self.estimate)}"
+            if (interval := self._interval()) is not None:
+                low, high, error = map(text.number, (*interval, self.standard_error))
+                finding += f" (standard error {error}; 95% interval {low} to {high})"
+            return text.Summary(self.title, finding, self._settings(), (), self._notes())
+        axis, rows = self._axis(), text.spaced(size, 11)
+        names = axis._names()
+        header = ["date" if axis.dates is not None else axis.label, "estimate"]
+        columns = [np.asarray(self.estimate)]
+        if (interval := self._interval()) is not None:
+            header += ["standard error", "95% low", "95% high"]
+            columns += [np.asarray(self.standard_error), *interval]
+        table = [header, *([names[i], *(text.number(c[i]) for c in columns)] for i in rows)]
+        notes = [*text.shown(len(rows), size), *self._notes()]
+        return text.Summary(self.title, self._finding(), self._settings(), table, notes)
+
+    def _finding(self) -> str:
+        points = text.plural(np.size(self.estimate), "point")
+        return f"{self.quantity} at {points}: {text.counts(self.estimate)}"
+
+    def _notes(self) -> list[str]:
+        return list(self.notes)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FitEstimate(Estimate):
+    """An `Estimate` of a family's free parameters: a float for one, a vector for several.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The names of the free parameters.
+    model : object
+        The family at the fitted parameters.
+    converged, on_boundary : bool
+        Whether the search converged, and whether it ended at the edge of a parameter's range.
+    angles, empirical, fitted : ndarray
+        The empirical and the fitted tail copula at ``(cos(angle), sin(angle))``.
+    """
+
+    title: str = "Tail copula fit"
+    parameters: tuple[str, ...]
+    model: Any = None
+    converged: bool = True
+    on_boundary: bool = False
+    angles: Array
+    empirical: Array
+    fitted: Array
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        label: str | None = None,
+        kind: str | None = None,
+    ) -> "Axes":
+        """Draw the fit, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        confidence_level, simultaneous
+            As in `confidence_interval`, for the parameters.
+        label : str, optional
+            The name in the legend, to tell apart several fits on the same axes.
+        kind : {"curve", "parameters"}, optional
+            The fitted curve over the empirical one (the default), or the parameters with their
+            intervals.
+        """
+        from .plots import single
+
+        kinds = {"curve": single.fit, "parameters": single.estimate}
+        return kinds[choice("kind", kind, kinds)](self, ax, confidence_level, simultaneous, label)
+
+    def _axis(self) -> Axis:
+        return Axis("parameter", self.parameters)
+
+    def _columns(self) -> dict[str, Any]:
+        return {"parameter": list(self.parameters)}
+
+    def _finding(self) -> str:
+        pairs = zip(self.parameters, np.ravel(self.estimate), strict=True)
+        return ", ".join(f"{name} = {text.number(value)}" for name, value in pairs)
+
+    def _settings(self, where: Any = None) -> list[tuple[str, str]]:
+        model = [] if self.model is None else [("model", " ".join(repr(self.model).split()))]
+        return model + super()._settings(where)
+
+    def _notes(self) -> list[str]:
+        notes = [] if self.converged else ["The fit did not converge: do not rely on it."]
+        if self.on_boundary:
+            notes.append(
+                "The fit ended on the boundary of a parameter's range, where intervals fail."
+            )
+        return [*notes, *self.notes]

@@ -1,0 +1,69 @@
+"""Immutable storage, and its conversion to the types of JSON."""
+
+import math
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Value: TypeAlias = float | Array
+
+REPLICATES = frozenset({"null_distribution", "bootstrap_distribution"})
+_IMMUTABLE = frozenset({int, float, str, bool, type(None)})
+
+
+class Frozen:
+    """Base of frozen dataclasses whose arrays are read-only, also after pickling."""
+
+    def __post_init__(self) -> None:
+        state = vars(self)
+        for name, value in state.items():
+            if type(value) not in _IMMUTABLE:
+                # Small arrays may be the caller's own, so they are copied. Replicates never are.
+                state[name] = _freeze(value, copy=name not in REPLICATES)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+def _freeze(value: Any, *, copy: bool) -> Any:
+    if type(value) in _IMMUTABLE:
+        return value
+    if type(value) in (tuple, list):
+        return tuple(_freeze(item, copy=copy) for item in value)
+    if type(value) is dict:
+        return {key: _freeze(item, copy=copy) for key, item in value.items()}
+    if not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    if array.ndim == 0:
+        return array[()] if array.dtype.kind in "mM" else array.item()
+    array = array.copy() if copy else array.view()
+    array.flags.writeable = False
+    return array
+
+
+def plain(value: Any) -> Any:
+    """`value` in strict JSON's types. `np.array(..., dtype=float)` restores the numbers."""
+    if isinstance(value, np.ndarray | np.generic):
+        kind = value.dtype.kind
+        if kind == "M":
+            return np.datetime_as_string(np.asarray(value), unit="auto").tolist()
+        if kind in "biuU" or (kind == "f" and np.isfinite(value).all()):
+            return value.tolist()
+        return plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Frozen):
+        record: Any = value
+        return {field.name: plain(getattr(value, field.name)) for field in fields(record)}
+    return value.isoformat() if hasattr(value, "isoformat") else repr(value)

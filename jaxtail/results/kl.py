@@ -1,0 +1,93 @@
+"""The result of the Kullback-Leibler test."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import text
+from .checks import choice
+from .frozen import Array
+from .record import frame
+from .tail_test import TailTestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class KLTestResult(TailTestResult):
+    """A `TailTestResult` that also shows in which sets the two samples' extremes differ.
+
+    Attributes
+    ----------
+    estimates : dict
+        Each sample's share of exceedances in each of the K sets, after merging.
+    sets : tuple of str
+        The names of those sets.
+    counts : ndarray, shape (2, K)
+        Each sample's exceedances in each set.
+    contributions : ndarray, shape (K,)
+        Each set's part of the divergence.
+    merged : tuple of str
+        The sparse sets that were merged.
+    points : tuple of two ndarrays of shape (m, 2), or None
+        The exceedances on the Pareto scale, divided by the threshold. None beyond two variables.
+    point_sets : tuple of two ndarrays of shape (m,), or None
+        The position in `sets` of each point's set.
+    columns : tuple of str
+        The names of the variables.
+    """
+
+    title: str = "Kullback-Leibler test"
+    quantity: str = "share of exceedances"
+    sets: tuple[str, ...]
+    counts: Array
+    contributions: Array
+    merged: tuple[str, ...] = ()
+    points: tuple[Array, Array] | None = None
+    point_sets: tuple[Array, Array] | None = None
+    columns: tuple[str, ...] = ()
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas table with a row for each set: its counts, shares and contribution."""
+        columns: dict[str, Any] = {"set": list(self.sets)}
+        columns |= {f"count_{key}": self.counts[i] for i, key in enumerate(self.estimates)}
+        columns |= {f"share_{key}": shares for key, shares in self.estimates.items()}
+        return frame(columns | {"contribution": self.contributions})
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw the result, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        kind : {"points", "shares", "null"}, optional
+            Both samples' extremes in their sets (the default for two variables), each set's
+            shares as bars (the default beyond), or the statistic on its null law.
+        """
+        from .plots import dependence, single
+
+        kinds = {"points": dependence.kl_points} if self.points is not None else {}
+        kinds |= {"shares": dependence.kl_shares, "null": single.null}
+        return kinds[choice("kind", kind, kinds)](self, ax)
+
+    def _leading(self, most: int) -> Array:
+        """All sets in their order or, if there are too many, those that contribute most."""
+        if len(self.sets) <= most:
+            return np.arange(len(self.sets))
+        return np.argsort(-self.contributions, kind="stable")[:most]
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        rows = self._leading(text.MAX_ROWS)
+        table = [["set", *(f"share of {key}" for key in self.estimates), "contribution"]]
+        for j in rows:
+            shares = (f"{np.asarray(value)[j]:.3f}" for value in self.estimates.values())
+            table.append([str(self.sets[j]), *shares, f"{self.contributions[j]:.4f}"])
+        remarks = text.shown(len(rows), len(self.sets), ", those that contribute most")
+        if self.merged:
+            names = "; ".join(map(str, self.merged[:6])) + ("; ..." * (len(self.merged) > 6))
+            remarks.append(f"Merged {text.plural(len(self.merged), 'sparse set')}: {names}.")
+        return table, remarks

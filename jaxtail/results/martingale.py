@@ -1,0 +1,104 @@
+"""The result of the martingale test."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from . import text
+from .checks import choice
+from .frozen import Array, Frozen
+from .record import frame
+from .tail_test import TailTestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramér-von Mises", "ad": "Anderson-Darling"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class MartingaleStatistic(Frozen):
+    """One functional of the test's process, with its p-value."""
+
+    statistic: float
+    pvalue: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MartingaleTestResult(TailTestResult):
+    """A `TailTestResult` that also holds all three statistics and the process behind them.
+
+    Attributes
+    ----------
+    estimates : dict
+        Each sample's tail dependence coefficient.
+    by_statistic : dict
+        The `statistic` and `pvalue` of each of ``"ks"``, ``"cvm"`` and ``"ad"``.
+    process : ndarray, shape (100, 100)
+        The transformed process on the grid 0.01, 0.02, ..., 1, with x along the first axis.
+        Under the null it is close to a standard Wiener sheet.
+    points : tuple of two ndarrays of shape (m, 2)
+        The standardised samples. The most extreme rows lie nearest the origin.
+    delta, horizon : float
+        The process covers the square from `delta` to ``1 + delta``, and the transformation
+        looks as far as `horizon`.
+    columns : tuple of str
+        The names of the two variables.
+    """
+
+    title: str = "Martingale test"
+    quantity: str = "tail dependence"
+    by_statistic: dict[str, MartingaleStatistic]
+    process: Array
+    points: tuple[Array, Array]
+    delta: float = 0.25
+    horizon: float = 2.0
+    columns: tuple[str, ...] = ()
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas table with a row for each of the three statistics."""
+        each = self.by_statistic.values()
+        return frame(
+            {
+                "name": list(self.by_statistic),
+                "statistic": [one.statistic for one in each],
+                "pvalue": [one.pvalue for one in each],
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw the result, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        kind : {"both", "points", "process", "estimates", "null"}, optional
+            By default the standardised samples and the process, as two panels that share the
+            area of the axes returned. Else one of those two, each sample's tail dependence, or
+            the statistic on its null law.
+        """
+        from .plots import dependence, single
+
+        kinds = {
+            "both": dependence.martingale,
+            "points": dependence.martingale_points,
+            "process": dependence.martingale_process,
+            "estimates": single.estimates,
+            "null": single.null,
+        }
+        return kinds[choice("kind", kind, kinds)](self, ax)
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        table = [["statistic", "value", "p-value"]]
+        for key, one in self.by_statistic.items():
+            table.append(
+                [_NAMES.get(key, key), text.number(one.statistic), text.pvalue(one.pvalue)]
+            )
+        each = ", ".join(f"{text.number(value)} in {key}" for key, value in self.estimates.items())
+        return table, [f"Tail dependence: {each}."] if each else []
+
+    def _cautions(self) -> list[str]:
+        if self.law is None or self.pvalue > float(self.law.sf(1e30)) * (1 + 1e-6):
+            return []
+        return ["The p-value is at its floor: the statistic lies beyond the table of its null law."]

@@ -1,0 +1,227 @@
+"""The result of one test or estimator at many values of k."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import quantiles, text
+from .axis import Axis
+from .checks import choice, probability
+from .frozen import Array, Value
+from .record import Result, frame
+from .text import LEVEL
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_JOINT = {
+    "min-p": "The joint p-value is the least p-value, calibrated on replicates that share their "
+    "draws across k.",
+    "bonferroni": "The joint p-value is Bonferroni's, which is conservative: there are no shared "
+    "replicates to calibrate it on.",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class KPath(Result):
+    """A test or an estimator along K values of `k`. The fields of the other kind are None.
+
+    Attributes
+    ----------
+    k : ndarray, shape (K,) or (K, 2)
+    reason : ndarray of str, shape (K,)
+        Why a `k` gave no result (its values are NaN), and empty where it gave one.
+    statistic, pvalue : ndarray, shape (K,)
+        A test's outcome at each `k`.
+    joint_pvalue : float
+        One valid p-value for the whole range, found by `joint_method`: ``"min-p"`` or
+        ``"bonferroni"``.
+    null_distribution : ndarray of shape (B, K), or None
+        A test's stored replicates. Without them, `laws` has the closed-form law at each `k`.
+    estimate, standard_error : ndarray, shape (K,) or (K, m)
+        An estimator's outcome at each `k`, and at each of the m points of `axis`.
+    bootstrap_distribution : ndarray of shape (B, K) or (B, K, m), or None
+        An estimator's stored replicates.
+    """
+
+    title: str = "Path over k"
+    k: Array  # pyright: ignore[reportGeneralTypeIssues]
+    reason: Array | tuple[str, ...] = ()
+    hypothesis: str = ""
+    statistic: Array | None = None
+    statistic_name: str = "statistic"
+    pvalue: Array | None = None
+    null_distribution: Array | None = None
+    laws: tuple[quantiles.Law | None, ...] | None = None
+    joint_pvalue: float | None = None
+    joint_method: str | None = None
+    estimate: Array | None = None
+    at: Array | None = None
+    standard_error: Array | None = None
+    bootstrap_distribution: Array | None = None
+    bounds: tuple[Value, Value] = (-np.inf, np.inf)
+    quantity: str = "estimate"
+    axis: Axis | None = None
+
+    def __post_init__(self) -> None:
+        reason = self.reason if len(self.reason) else [""] * len(self.k)
+        vars(self).update(k=np.asarray(self.k), reason=np.asarray(reason))
+        super().__post_init__()
+
+    def critical_value(self, alpha: float = 0.05) -> Array:
+        """For a test, the value that the statistic must exceed at each `k` on its own."""
+        if self.statistic is None or self.pvalue is None:
+            raise TypeError(
+                "This is the path of an estimator, which has no critical values. "
+                "Use confidence_interval()."
+            )
+        alpha = probability("alpha", alpha)
+        values = np.full(len(self.k), np.nan)
+        for j in np.flatnonzero(~np.isnan(self.statistic)):
+            if self.laws is not None and (law := self.laws[j]) is not None:
+                values[j] = law.isf(alpha)
+            elif self.null_distribution is not None:
+                values[j] = quantiles.critical_value(
+                    self.null_distribution[:, j],
+                    alpha,
+                    statistic=self.statistic[j],
+                    pvalue=self.pvalue[j],
+                    n_resamples=self.n_resamples,
+                )
+        return values
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Array, Array]:
+        """For an estimator, `(low, high)` as in `Estimate.confidence_interval`.
+
+        A simultaneous band covers all values of `k`, and all points of a curve, at once.
+        """
+        if self.estimate is None:
+            raise TypeError(
+                "This is the path of a test, which has no confidence interval. "
+                "Use critical_value()."
+            )
+        return quantiles.confidence_interval(
+            self.estimate,
+            self.standard_error,
+            self.bootstrap_distribution,
+            self.bounds,
+            confidence_level,
+            simultaneous,
+        )
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas table with a row for each `k` (and each point of a curve), at the 5% level."""
+        values = self._values()
+        m = 1 if self.estimate is None else self.estimate[0].size
+        k = np.repeat(self.k, m, axis=0)
+        columns: dict[str, Any] = {"k": k} if k.ndim == 1 else {}
+        columns = columns or {f"k{j + 1}": column for j, column in enumerate(k.T)}
+        if self.estimate is not None and self.estimate.ndim == 2:
+            points = self._axis()._columns()
+            columns |= {name: np.tile(v, len(self.k)) for name, v in points.items()}
+        columns |= {name: np.ravel(value) for name, value in values.items()}
+        return frame(columns | {"reason": np.repeat(self.reason, m)})
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        against: str = "k",
+        kind: str | None = None,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the path, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        against : {"k", "level"}
+            The horizontal axis: `k`, or the threshold's level ``1 - k / n``.
+        kind : {"statistic", "pvalue"}, optional
+            For a test, the statistic with its critical values (the default) or the p-value.
+        confidence_level : float
+            The level of an estimator's band. A test is drawn at one minus this level.
+        simultaneous : bool
+            Whether an estimator's band covers the whole path at once.
+        label : str, optional
+            The name in the legend, to tell apart several paths on the same axes.
+        """
+        from .plots import path
+
+        against = choice("against", against, ("k", "level"))
+        level = probability("confidence_level", confidence_level)
+        if self.estimate is not None:
+            choice("kind", kind, ("estimate",))
+            return path.estimator(self, ax, against, level, simultaneous, label)
+        kind = choice("kind", kind, ("statistic", "pvalue"))
+        if simultaneous:
+            raise ValueError("simultaneous is for estimators. For a test, see joint_pvalue.")
+        return path.test(self, ax, against, kind, round(1 - level, 12), label)
+
+    def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
+        try:
+            return self.confidence_interval(level, simultaneous)
+        except quantiles.NoReplicates:
+            return None
+
+    def _axis(self) -> Axis:
+        return self.axis or Axis("point", np.arange(np.shape(self._values()["estimate"])[1]))
+
+    def _values(self) -> dict[str, Any]:
+        """The numbers at each k, by column name."""
+        if self.estimate is None:
+            critical = self.critical_value()
+            return {"statistic": self.statistic, "critical_value": critical, "pvalue": self.pvalue}
+        if (interval := self._interval()) is None:
+            return {"estimate": self.estimate}
+        low, high = interval
+        errors = self.standard_error
+        return {"estimate": self.estimate, "standard_error": errors, "low": low, "high": high}
+
+    def _derived(self) -> dict[str, Any]:
+        if self.estimate is None:
+            return {"critical_value": self.critical_value()}
+        return {"confidence_interval": self._interval()}
+
+    def _summary(self) -> text.Summary:
+        notes = [*text.failures(self.reason, "choice", "of k gave no result"), *self.notes]
+        size = len(self.k)
+        over = f"{text.plural(size, 'value')} of k"
+        if self.estimate is not None:
+            known = self.estimate[~np.isnan(self.estimate)]
+            finding = f"{self.quantity} over {over}: {text.counts(known)}"
+            if self.estimate.ndim == 2:
+                notes.insert(0, f"Each k has {self.estimate.shape[1]} values; see to_frame().")
+                return text.Summary(self.title, finding, self._settings(), (), notes)
+        else:
+            finding = self._verdict(over)
+            notes = [_JOINT[self.joint_method], *notes] if self.joint_method in _JOINT else notes
+        values, rows = self._values(), text.spaced(size)
+        names = {"pvalue": "p-value", "critical_value": "5% critical value"}
+        names |= {"low": "95% low", "high": "95% high", "standard_error": "standard error"}
+        table = [["k", *(names.get(name, name) for name in values)]]
+        for j in rows:
+            cells = [
+                (text.pvalue if n == "pvalue" else text.number)(v[j]) for n, v in values.items()
+            ]
+            table.append([", ".join(map(str, np.ravel(self.k[j]))), *cells])
+        notes = [*text.shown(len(rows), size), *notes]
+        return text.Summary(self.title, finding, self._settings(), table, notes)
+
+    def _verdict(self, over: str) -> str:
+        alone = f"Taken one by one, {np.sum(np.asarray(self.pvalue) <= LEVEL)} of {over} reject."
+        if self.joint_pvalue is None or np.isnan(self.joint_pvalue):
+            return alone
+        null = f"hypothesis that {self.hypothesis}" if self.hypothesis else "null hypothesis"
+        verdict = "rejected" if self.joint_pvalue <= LEVEL else "not rejected"
+        return (
+            f"Over the whole range, the {null} is {verdict} at the 5% level "
+            f"(joint p-value {text.pvalue(self.joint_pvalue)}). {alone}"
+        )

@@ -1,0 +1,119 @@
+"""What all results share: how the run was made, and the ways to show it."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import text
+from .checks import optional
+from .frozen import REPLICATES, Array, Frozen, plain
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_METHODS = {
+    "pdm": "linearised multiplier bootstrap (pdm)",
+    "dm": "direct multiplier bootstrap (dm)",
+    "half-sample": "half-sample bootstrap",
+    "asymptotic": "asymptotic law",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Frozen):
+    """The settings that every result records.
+
+    Attributes
+    ----------
+    title : str
+        The name of the test or estimator.
+    k, n, n_omitted : int or tuple of int
+        The extremes used, the rows used, and the rows left out for missing values; one for each
+        sample where there are two.
+    seed : int or None
+        Passing ``rng=result.seed`` repeats the run. None when nothing was drawn.
+    tail : {"upper", "lower"}
+    method, multipliers : str or None
+        How the null law or the standard errors were found.
+    n_resamples : int
+        The number of bootstrap replicates.
+    block_size : int or tuple of int
+        Rows that shared a multiplier.
+    paired : bool or None
+        Whether two samples were taken as paired. None for one sample.
+    notes : tuple of str
+        Remarks on this run, shown in its summary.
+    """
+
+    title: str = "Result"
+    k: int | tuple[int, ...] | Array | None = None
+    n: int | tuple[int, ...] | Array | None = None
+    n_omitted: int | tuple[int, ...] | Array = 0
+    seed: int | None = None
+    tail: str = "upper"
+    method: str | None = None
+    multipliers: str | None = None
+    n_resamples: int = 0
+    block_size: int | tuple[int, ...] | Array = 1
+    paired: bool | Array | None = None
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self, *, replicates: bool = False) -> dict[str, Any]:
+        """The fields as lists, numbers and strings, ready for `json.dumps`.
+
+        JSON has no NaN and no infinity, so these become None, ``"Infinity"`` and ``"-Infinity"``;
+        ``np.array(values, dtype=float)`` restores them. Dates become ISO text.
+
+        Parameters
+        ----------
+        replicates : bool
+            Whether to include the stored replicates, which may be millions of numbers.
+        """
+        names = [f.name for f in fields(self) if replicates or f.name not in REPLICATES]
+        return plain({name: getattr(self, name) for name in names} | self._derived())
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> text.Summary:
+        return text.Summary(self.title, "", self._settings(), (), self.notes)
+
+    def _derived(self) -> dict[str, Any]:
+        """What `to_dict` adds to the fields, since it cannot be had without the replicates."""
+        return {}
+
+    def _settings(self, where: Any = None) -> list[tuple[str, str]]:
+        """The facts of the run. `where` picks the entries that count from fields that vary."""
+
+        def used(value: Any) -> Any:
+            return value[where] if where is not None and isinstance(value, np.ndarray) else value
+
+        facts = []
+        if self.k is not None:
+            facts.append(("extremes (k)", f"{text.counts(used(self.k))}, {self.tail} tail"))
+        if self.n is not None:
+            facts.append(("rows (n)", text.counts(used(self.n))))
+        if np.any(omitted := used(self.n_omitted)):
+            facts.append(("rows omitted", f"{text.counts(omitted)}, for missing values"))
+        if self.paired is not None and np.size(paired := used(self.paired)):
+            mixed = "some paired, some independent" if np.any(paired) else "independent"
+            facts.append(("samples", "paired" if np.all(paired) else mixed))
+        if self.method is not None and (self.n_resamples or self.method == "asymptotic"):
+            facts.append(("method", _METHODS.get(self.method, self.method)))
+        if self.n_resamples:
+            kind = f", {self.multipliers} multipliers" if self.multipliers else ""
+            facts.append(("replicates", f"{self.n_resamples:,}{kind}"))
+        if self.block_size is not None and np.any(np.greater(used(self.block_size), 1)):
+            facts.append(("block size", text.counts(used(self.block_size))))
+        if self.seed is not None:
+            facts.append(("seed", str(self.seed)))
+        return facts
+
+
+def frame(columns: dict[str, Any]) -> "DataFrame":
+    """A pandas table that owns its data."""
+    return optional("pandas", "to_frame()").DataFrame(columns, copy=True)

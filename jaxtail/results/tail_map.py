@@ -1,0 +1,109 @@
+"""The result of one test in every cell of a grid."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import text
+from .checks import choice, probability
+from .frozen import Array
+from .record import Result, frame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TailTestMap(Result):
+    """One test in each cell of a stack of data sets.
+
+    Attributes
+    ----------
+    statistic, pvalue, adjusted_pvalue : ndarray
+        In the cells' shape; NaN where a cell could not be tested.
+    reason : ndarray of str
+        Why a cell could not be tested, and empty where it could.
+    correction : {"bh", "by", "holm", None}
+        How the p-values were adjusted for the number of cells tested.
+    dims : tuple of str
+        The names of the cells' axes.
+    coords : dict
+        The coordinates along those of `dims` that have any.
+    k, n, n_omitted : ndarray
+        In the cells' shape, with a last axis of length 2 for two samples.
+    """
+
+    title: str = "Map of tests"
+    hypothesis: str = ""
+    statistic: Array
+    statistic_name: str = "statistic"
+    pvalue: Array
+    adjusted_pvalue: Array
+    reason: Array = None  # pyright: ignore[reportAssignmentType]
+    correction: str | None = "bh"
+    dims: tuple[str, ...] = ()
+    coords: dict[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        shape = np.shape(self.pvalue)
+        reason = np.full(shape, "") if self.reason is None else np.asarray(self.reason)
+        dims = self.dims or tuple(f"dim_{axis}" for axis in range(len(shape)))
+        vars(self).update(reason=reason, dims=dims)
+        super().__post_init__()
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas table with a row for each cell."""
+        shape = np.shape(self.pvalue)
+        places = zip(self.dims, self._coordinates(), np.indices(shape), strict=True)
+        columns: dict[str, Any] = {dim: values[index.ravel()] for dim, values, index in places}
+        for name in "statistic", "pvalue", "adjusted_pvalue":
+            columns[name] = np.ravel(getattr(self, name))
+        for name in "k", "n", "n_omitted":
+            value = getattr(self, name)
+            if isinstance(value, tuple) or np.ndim(value) > len(shape):
+                both = np.broadcast_to(value, (*shape, np.shape(value)[-1]))
+                for j, sample in enumerate(("first", "second")[: both.shape[-1]]):
+                    columns[f"{name}_{sample}"] = both[..., j].ravel()
+            elif value is not None:
+                columns[name] = np.broadcast_to(value, shape).ravel()
+        return frame(columns | {"reason": np.ravel(self.reason)})
+
+    def plot(
+        self, ax: "Axes | None" = None, *, kind: str | None = None, alpha: float = 0.05
+    ) -> "Axes":
+        """Draw a map of cells on two axes, else a strip, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        kind : {"pvalue", "adjusted_pvalue", "statistic"}, optional
+            What the colour shows. Cells that could not be tested are grey.
+        alpha : float
+            Cells whose adjusted p-value is at most this are marked.
+        """
+        from .plots import grids
+
+        kind = choice("kind", kind, ("pvalue", "adjusted_pvalue", "statistic"))
+        return grids.cells(self, ax, kind, probability("alpha", alpha))
+
+    def _coordinates(self) -> list[Array]:
+        """The coordinates along each axis, or the positions where it has none."""
+        sizes = zip(self.dims, np.shape(self.pvalue), strict=True)
+        return [np.asarray(self.coords.get(dim, np.arange(size))) for dim, size in sizes]
+
+    def _summary(self) -> text.Summary:
+        p = np.asarray(self.pvalue)
+        finding = text.discoveries(self.adjusted_pvalue, "cell", self.hypothesis, self.correction)
+        cells = " by ".join(f"{n:,} ({dim})" for dim, n in zip(self.dims, p.shape, strict=True))
+        facts = [("cells", cells or "1")]
+        if self.correction is not None:
+            facts.append(("unadjusted p <= 0.05", text.plural(np.sum(p <= text.LEVEL), "cell")))
+        notes = [
+            *text.at_floor(p, self.n_resamples, "cell"),
+            *text.failures(np.ravel(self.reason).tolist(), "cell"),
+            *self.notes,
+        ]
+        return text.Summary(self.title, finding, facts + self._settings(~np.isnan(p)), (), notes)

@@ -1,0 +1,178 @@
+"""The result of one test."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import quantiles, text
+from .axis import Axis
+from .checks import choice, probability
+from .frozen import Array, Value
+from .record import Result, frame
+from .text import LEVEL
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TailTestResult(Result):
+    """The outcome of a test. To reject at level `alpha` means ``pvalue <= alpha``.
+
+    It also records `k`, `n`, `n_omitted`, `tail`, `paired`, `method`, `multipliers`,
+    `n_resamples`, `block_size` and `seed`; passing ``rng=result.seed`` repeats the run.
+
+    Attributes
+    ----------
+    hypothesis : str
+        The null hypothesis, as a clause.
+    statistic : float
+        Large values speak against the null. `statistic_name` says which statistic it is.
+    pvalue : float
+        For a bootstrap, ``(1 + #{replicates >= statistic}) / (n_resamples + 1)``.
+    pvalue_standard_error : float
+        The Monte Carlo error of `pvalue`.
+    null_distribution : ndarray or None
+        The stored replicates. None for a closed-form law.
+    law : object or None
+        The closed-form law, with methods ``sf(x)`` and ``isf(alpha)``.
+    estimates, standard_errors : dict
+        What was compared, by sample: a number, or a curve along `axis`. `quantity` names it.
+    reference : tuple or None
+        The name and the values of what the null hypothesis predicts for the estimates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jaxtail.results import TailTestResult
+    >>> null = np.arange(1.0, 100.0)
+    >>> result = TailTestResult(statistic=97.5, pvalue=0.03, null_distribution=null)
+    >>> result.critical_value(0.05), result.critical_value(0.001)
+    (95.0, inf)
+    """
+
+    title: str = "Test"
+    hypothesis: str = ""
+    statistic: float
+    statistic_name: str = "statistic"
+    pvalue: float
+    pvalue_standard_error: float = 0.0
+    null_distribution: Array | None = None
+    law: quantiles.Law | None = None
+    estimates: dict[str, Value] = field(default_factory=dict)
+    standard_errors: dict[str, Value] = field(default_factory=dict)
+    quantity: str = "estimate"
+    axis: Axis | None = None
+    reference: tuple[str, Value] | None = None
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The value that the statistic must exceed for the test to reject at level `alpha`.
+
+        It is infinite when the replicates are too few for any p-value to reach `alpha`.
+        """
+        alpha = probability("alpha", alpha)
+        if self.null_distribution is not None:
+            return quantiles.critical_value(
+                self.null_distribution,
+                alpha,
+                statistic=self.statistic,
+                pvalue=self.pvalue,
+                n_resamples=self.n_resamples,
+            )
+        if self.law is None:
+            raise ValueError("This result holds no null law, and so no critical value.")
+        return float(self.law.isf(alpha))
+
+    def to_frame(self) -> "DataFrame":
+        """What was compared, as a pandas table with a row for each sample and point."""
+        sizes = [np.size(value) for value in self.estimates.values()]
+        columns: dict[str, Any] = {"sample": np.repeat(list(map(str, self.estimates)), sizes)}
+        if self.axis is not None:
+            columns |= {name: np.tile(v, len(sizes)) for name, v in self.axis._columns().items()}
+        for name, source in ("estimate", self.estimates), ("standard_error", self.standard_errors):
+            parts = zip(self.estimates, sizes, strict=True)
+            columns[name] = [
+                value for key, size in parts for value in np.resize(source.get(key, np.nan), size)
+            ]
+        return frame(columns)
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
+        """Draw the result, and return the axes without showing them.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        kind : {"estimates", "null"}, optional
+            What was compared, with pointwise 95% intervals (the default), or the statistic on
+            its null law.
+        """
+        from .plots import single
+
+        kinds = {"estimates": single.estimates} if self.estimates else {}
+        kinds |= {"null": single.null}
+        return kinds[choice("kind", kind, kinds)](self, ax)
+
+    def _derived(self) -> dict[str, Any]:
+        known = self.null_distribution is not None or self.law is not None
+        return {"critical_value": self.critical_value() if known else None}
+
+    def _summary(self) -> text.Summary:
+        null = f"hypothesis that {self.hypothesis}" if self.hypothesis else "null hypothesis"
+        verdict = "rejected" if self.pvalue <= LEVEL else "not rejected"
+        finding = f"The {null} is {verdict} at the 5% level ({self._p()})."
+        if np.isnan(self.pvalue):
+            finding = f"The {null} could not be tested."
+        named = "" if self.statistic_name == "statistic" else f" ({self.statistic_name})"
+        error = self.pvalue_standard_error
+        noise = f" (Monte Carlo error {error:.2g})" if error else ""
+        facts = [
+            ("statistic", text.number(self.statistic) + named),
+            ("p-value", text.pvalue(self.pvalue) + noise),
+            *self._settings(),
+        ]
+        table, remarks = self._table()
+        notes = [*remarks, *self._cautions(), *self.notes]
+        return text.Summary(self.title, finding, facts, table, notes)
+
+    def _p(self) -> str:
+        return f"p {'=' if self.pvalue else ''} {text.pvalue(self.pvalue)}".replace("  ", " ")
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        """The summary's table, and the remarks that go with it."""
+        values = self.estimates
+        if not values:
+            return [], []
+        if all(np.ndim(value) == 0 for value in values.values()):
+            table = [["sample", self.quantity, "standard error"]]
+            for key, value in values.items():
+                error = self.standard_errors.get(key, np.nan)
+                table.append([str(key), text.number(value), text.number(error)])
+            return [row[: 3 if self.standard_errors else 2] for row in table], []
+        if self.axis is None or len(self.axis.values) > text.MAX_ROWS:
+            return [], []
+        names = self.axis._names()
+        columns = [map(text.number, np.resize(value, len(names))) for value in values.values()]
+        header = [self.axis.label, *(f"{self.quantity} of {key}" for key in values)]
+        return [header, *map(list, zip(names, *columns, strict=True))], []
+
+    def _cautions(self) -> list[str]:
+        """What the number of replicates does to the p-value."""
+        if not self.n_resamples:
+            return []
+        least, replicates = 1 / (self.n_resamples + 1), text.plural(self.n_resamples, "replicate")
+        if least > LEVEL:
+            return [f"With {replicates} no p-value can reach 0.05: raise n_resamples."]
+        if self.pvalue < 1.5 * least:
+            return [
+                f"The p-value is at its floor, the least that {replicates} can give: "
+                "none reached the statistic. Raise n_resamples to resolve it."
+            ]
+        if abs(self.pvalue - LEVEL) < 2 * (self.pvalue_standard_error or 0):
+            return [
+                "The p-value is within Monte Carlo error of 0.05, so another seed may change "
+                "the verdict. Raise n_resamples to settle it."
+            ]
+        return []

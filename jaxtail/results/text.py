@@ -1,0 +1,150 @@
+"""A result's summary, written once and rendered as text or as HTML."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from html import escape
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LEVEL = 0.05  # the level at which summaries and plots speak
+MAX_ROWS = 12
+CORRECTIONS = {
+    "holm": "Holm's correction",
+    "bh": "the Benjamini-Hochberg correction",
+    "by": "the Benjamini-Yekutieli correction",
+}
+
+
+class Summary(NamedTuple):
+    """The parts of a summary, in the order shown. A table's first row is its header."""
+
+    title: str
+    finding: str
+    facts: Sequence[tuple[str, str]]
+    table: Sequence[Sequence[str]]
+    notes: Sequence[str]
+
+    def text(self) -> str:
+        lines = [self.title, *_wrap(self.finding), ""]
+        width = max((len(name) for name, _ in self.facts), default=0)
+        lines += [f"  {name:<{width}}  {value}" for name, value in self.facts]
+        if self.table:
+            widths = [max(map(len, column)) for column in zip(*self.table, strict=True)]
+            lines.append("")
+            for first, *rest in self.table:
+                cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+                lines.append(("  " + "  ".join(cells)).rstrip())
+        if self.notes:
+            lines += ["", *(line for note in self.notes for line in _wrap(note))]
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        facts = "".join(
+            f"<tr>{_cells('th', [name], 'left')}{_cells('td', [value], 'left')}</tr>"
+            for name, value in self.facts
+        )
+        parts = [
+            f"<p><strong>{escape(self.title)}</strong><br>{escape(self.finding)}</p>",
+            f"<table>{facts}</table>",
+        ]
+        if self.table:
+            header, *rows = self.table
+            body = "".join(f"<tr>{_cells('td', row, 'right')}</tr>" for row in rows)
+            head = f"<thead><tr>{_cells('th', header, 'right')}</tr></thead>"
+            parts.append(f"<table>{head}<tbody>{body}</tbody></table>")
+        parts += [f"<p>{escape(note)}</p>" for note in self.notes]
+        # The classes keep a notebook from reading a label's dollar signs as mathematics.
+        return f'<div class="jaxtail tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _wrap(sentence: str) -> list[str]:
+    return textwrap.wrap(sentence, 88, break_on_hyphens=False, break_long_words=False)
+
+
+def _cells(tag: str, cells: Iterable[str], align: str) -> str:
+    return "".join(f'<{tag} style="text-align:{align}">{escape(cell)}</{tag}>' for cell in cells)
+
+
+def number(value: Any) -> str:
+    """An integer in full, any other number to four digits, and a dash for NaN."""
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if not isinstance(value, Real):
+        return str(value)
+    return "-" if value != value else f"{value:.4g}"
+
+
+def pvalue(value: float) -> str:
+    """A p-value to three digits, or to more where three would round it onto the level."""
+    if value != value:
+        return "-"
+    if value == 0:
+        return "< 1e-300"
+    short = f"{value:.3g}"
+    return f"{value:.9g}" if float(short) == LEVEL else short
+
+
+def counts(value: Any) -> str:
+    """One count, one for each sample, or the range of many."""
+    flat = np.ravel(value)
+    if flat.size == 0:
+        return "-"
+    if isinstance(value, tuple) and flat.size == 2:
+        return f"{number(flat[0])} and {number(flat[1])}"
+    low, high = flat.min(), flat.max()
+    return number(low) if low == high else f"{number(low)} to {number(high)}"
+
+
+def plural(count: Any, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+
+
+def spaced(size: int, most: int = MAX_ROWS) -> list[int]:
+    """At most `most` evenly spaced positions, the first and the last among them."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int).tolist()
+
+
+def shown(rows: int, size: int, which: str = "") -> list[str]:
+    """The note under a table that was cut short."""
+    if rows == size:
+        return []
+    return [f"The table shows {rows} of {size:,} rows{which}; to_frame() has them all."]
+
+
+def after(correction: str | None) -> str:
+    if correction is None:
+        return "with no correction for multiple testing"
+    return f"after {CORRECTIONS.get(correction, correction)}"
+
+
+def failures(reasons: Any, noun: str, outcome: str = "could not be tested") -> list[str]:
+    """A sentence for each of the commonest reasons, given one by one or with their counts."""
+    tally = Counter(reasons)
+    del tally[""]
+    tally = +tally
+    common = tally.most_common(3)
+    notes = [f"{plural(count, noun)} {outcome}: {str(why).rstrip('.')}." for why, count in common]
+    if rest := tally.total() - sum(count for _, count in common):
+        notes.append(f"{plural(rest, noun)} {outcome} for other reasons.")
+    return notes
+
+
+def discoveries(adjusted: Any, noun: str, hypothesis: str, correction: str | None) -> str:
+    """What many tests found together."""
+    null = f"hypothesis that {hypothesis}" if hypothesis else "null hypothesis"
+    found, tested = np.sum(adjusted <= LEVEL), plural(np.sum(~np.isnan(adjusted)), noun)
+    return f"The {null} is rejected for {found:,} of {tested} at the 5% level, {after(correction)}."
+
+
+def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:
+    """The note on p-values that more replicates could lower."""
+    count = np.sum(pvalues < 1.5 / (n_resamples + 1)) if n_resamples else 0
+    if not count:
+        return []
+    return [
+        f"For {plural(count, noun)} the p-value is at its floor, the least that "
+        f"{plural(n_resamples, 'replicate')} can give."
+    ]

@@ -1,0 +1,25 @@
+"""Turn whatever the user passes into clean float64 arrays, or say why that cannot be done.
+
+No data library is imported here: an object can only come from one that is already loaded.
+"""
+
+from .counts import choose_k, default_k, whole_number
+from .many import read_many
+from .samples import Sample, read_one, read_two
+from .sources import read_table
+from .stacks import Stacks, read_stacks
+from .table import Table
+
+__all__ = [
+    "Sample",
+    "Stacks",
+    "Table",
+    "choose_k",
+    "default_k",
+    "read_many",
+    "read_one",
+    "read_stacks",
+    "read_table",
+    "read_two",
+    "whole_number",
+]

@@ -1,0 +1,152 @@
+"""Bring one or two stacks to the layout (cells..., time, variables), and match their cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .counts import whole_number
+from .floats import check_size, is_from, to_floats
+from .pairing import Side
+from .sources import dimension_labels, take_apart
+from .table import Columns, check_column_order, fits
+
+
+class Grid(NamedTuple):
+    """One stack, with all its rows."""
+
+    side: Side
+    values: np.ndarray
+    """Float64 of shape (cells..., time, variables)."""
+    dims: tuple[str, ...] = ()
+    coords: dict[str, np.ndarray] | None = None
+    columns: tuple[str, ...] | None = None
+    """The names of the variables, or of a frame's columns."""
+
+
+def read_grids(stacks: tuple[Any, ...], axis: Any, columns: Columns) -> list[Grid]:
+    """Parse the stacks, and check that they have the same cells and variables."""
+    if len(stacks) not in (1, 2):
+        raise TypeError(f"map_test takes one or two stacks of data, but got {len(stacks)}.")
+    for stack, name in zip(stacks, "xy", strict=False):
+        if is_from(stack, "xarray", "Dataset"):
+            raise TypeError(
+                f"{name} is a Dataset. Select one of its variables {list(stack)}, or put several "
+                "last with to_dataarray().transpose(..., 'variable')."
+            )
+    named = [stack for stack in stacks if is_from(stack, "xarray", "DataArray")]
+    if named:
+        axis = _time_dimension(named[0], axis)
+    grids = [
+        _from_xarray(stack, name, axis, columns, named[0])
+        if is_from(stack, "xarray", "DataArray")
+        else _from_array(stack, name, named[0].dims.index(axis) if named else axis, columns)
+        for stack, name in zip(stacks, "xy", strict=False)
+    ]
+    if len(grids) == 2:
+        _check_same_cells(*grids, by_coordinates=len(named) == 2)
+    return grids
+
+
+def _position(axis: Any, shape: tuple[int, ...]) -> int:
+    position = whole_number(axis, "axis", least=-len(shape))
+    if position >= len(shape):
+        raise ValueError(f"axis={position} is out of range for a stack of shape {shape}.")
+    return position % len(shape)
+
+
+def _time_dimension(stack: Any, axis: Any) -> Any:
+    if not isinstance(axis, str):
+        return stack.dims[_position(axis, stack.shape)]
+    if axis not in stack.dims:
+        raise ValueError(f"axis must be one of the dimensions {stack.dims}, but is {axis!r}.")
+    return axis
+
+
+def _check_layout(shape: tuple[int, ...], time: int, name: str, columns: Columns) -> None:
+    check_size(shape, shape[time], name)
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: it has shape {shape}.")
+    others = shape[:time] + shape[time + 1 :]
+    if columns != 1 and not (others and fits(others[-1], columns)):
+        raise ValueError(
+            f"This test needs {'two' if columns == 2 else 'the'} variables along the last axis of "
+            f"{name}, as in (time, lat, lon, 2), but it has shape {shape} with time on axis "
+            f"{time}. Join the variables with np.stack([a, b], axis=-1)."
+        )
+    if len(others) == (columns != 1):
+        raise ValueError(
+            f"{name} has shape {shape}, which leaves no axis for the cells. "
+            "For a single location, call the test itself."
+        )
+
+
+def _arrange(values: np.ndarray, time: int, columns: Columns) -> np.ndarray:
+    values = np.moveaxis(values, time, -1)
+    return values[..., None] if columns == 1 else values.swapaxes(-1, -2)
+
+
+def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Grid:
+    if isinstance(axis, str):
+        raise TypeError(
+            f"axis={axis!r} names a dimension, but {name} is not an xarray DataArray. "
+            "Pass the axis's number."
+        )
+    values, labels, keys, _ = take_apart(stack, name)
+    shape = values.shape
+    time = _position(axis, shape)
+    _check_layout(shape, time, name, columns)
+    arranged = _arrange(values, time, columns)
+    if keys is None:
+        return Grid(Side(name, shape, shape[time], None), arranged)
+    if time != 0:
+        raise ValueError(
+            f"{name} is a frame, whose rows are the observations. Transpose it and pass axis=0."
+        )
+    names = tuple(map(str, keys))
+    coords = {"column": np.array(keys if all(type(k) is int for k in keys) else names)}
+    return Grid(Side(name, shape, shape[0], labels), arranged, ("column",), coords, names)
+
+
+def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any) -> Grid:
+    if set(stack.dims) != set(first.dims):
+        raise ValueError(
+            f"x and y must have the same dimensions, but have {first.dims} and {stack.dims}. "
+            "Use rename, or pass arrays to compare by position."
+        )
+    shape, stack = stack.shape, stack.transpose(*first.dims)
+    position = stack.dims.index(time)
+    _check_layout(stack.shape, position, name, columns)
+    dims = [dim for dim in stack.dims if dim != time]
+    variables = None
+    if columns != 1 and (last := dims.pop()) in stack.coords:
+        variables = tuple(map(str, stack[last].values))
+    return Grid(
+        Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name)),
+        _arrange(to_floats(stack.values, name), position, columns),
+        tuple(map(str, dims)),
+        {str(dim): np.array(stack[dim].values) for dim in dims if dim in stack.coords},
+        variables,
+    )
+
+
+def _check_same_cells(x: Grid, y: Grid, *, by_coordinates: bool) -> None:
+    if x.values.shape[:-2] != y.values.shape[:-2] or x.values.shape[-1] != y.values.shape[-1]:
+        raise ValueError(
+            f"x and y must have the same cells and variables, but have shapes {x.side.shape} and "
+            f"{y.side.shape}. Only the time axis may differ in length."
+        )
+    check_column_order(x.columns, y.columns)
+    if not (by_coordinates and x.coords and y.coords):
+        return
+    for dim in (dim for dim in x.coords if dim in y.coords):
+        a, b = x.coords[dim], y.coords[dim]
+        same = a == b
+        if a.dtype.kind == b.dtype.kind == "f":  # one grid may have been stored as float32
+            same = np.isclose(a, b, rtol=2e-7, atol=1e-12 * np.abs(a).max(), equal_nan=True)
+        if not same.all():
+            at = int(np.argmin(same))
+            raise ValueError(
+                f"x and y have different coordinates along {dim!r}: {a[at]} and {b[at]} at "
+                f"position {at}. Put them on one grid, with y.sel({dim}=x.{dim}) or interp, or "
+                "pass arrays to compare by position."
+            )

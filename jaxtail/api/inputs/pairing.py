@@ -1,0 +1,193 @@
+"""Decide whether two samples are paired, and which row goes with which."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..warn import warn
+from .floats import DATE_TEXT
+from .labels import Labels, show
+
+_BY_POSITION = "pass arrays to pair them by position"
+
+
+class Side(NamedTuple):
+    """What pairing needs to know of one sample."""
+
+    title: str
+    shape: tuple[int, ...]
+    n: int
+    labels: Labels | None
+
+
+class Rows(NamedTuple):
+    """The rows of one sample that take part, before missing values are looked at."""
+
+    index: np.ndarray | None
+    """Their positions in time order; None for all rows as they stand."""
+    total: int
+    """How many there would be if none lacked a date or a partner."""
+    dates: np.ndarray | None
+    """The date of each row in ``index``."""
+
+
+def own_rows(labels: Labels | None, n: int) -> Rows:
+    """The rows of a sample that stands alone."""
+    if labels is None:
+        return Rows(None, n, None)
+    return Rows(labels.order, n, _dates_at(labels, labels.order))
+
+
+def pair_rows(x: Side, y: Side, paired: Any) -> tuple[Rows, Rows, bool]:
+    """The rows of each sample, matched one to one if the samples are paired."""
+    if not (paired is None or isinstance(paired, bool | np.bool_)):
+        raise ValueError(f"paired must be True, False or None, but is {paired!r}.")
+    paired = None if paired is None else bool(paired)
+    a, b = _in_use(x.labels, y.labels), _in_use(y.labels, x.labels)
+    if a is not None and b is not None:
+        matched = _by_label(x, y, a, b, paired)
+        if matched is not None:
+            return *matched, True
+    elif paired is not False and x.n == y.n:
+        rows = own_rows(a or b, x.n)
+        return rows, rows, True
+    elif paired:
+        raise ValueError(
+            f"Paired samples must be equally long, but {x.title} has shape {x.shape} and "
+            f"{y.title} has shape {y.shape}. Give both a date index to match them by label; "
+            "or, if they are independent and the test allows it, pass paired=False."
+        )
+    return own_rows(a, x.n), own_rows(b, y.n), False
+
+
+def _in_use(own: Labels | None, other: Labels | None) -> Labels | None:
+    """A default index is no label, except beside the integers that dropna or a slice leaves."""
+    if own is not None and own.kind == "row numbers":
+        beside_integers = other and other.kind == "numbers" and other.keys.dtype.kind in "iu"
+        return own if beside_integers else None
+    return own
+
+
+def _dates_at(labels: Labels, index: np.ndarray | None) -> np.ndarray | None:
+    if labels.kind != "dates":
+        return None
+    return labels.keys if index is None else labels.keys[index]
+
+
+def _by_label(
+    x: Side, y: Side, a: Labels, b: Labels, paired: bool | None
+) -> tuple[Rows, Rows] | None:
+    """The matched rows of two labelled samples, or None if they are to be independent."""
+    both = f"{x.title} and {y.title}"
+    dated = a.kind == b.kind == "dates"
+    if paired is False and not dated and not a.kind == b.kind == "text":
+        return None
+    obstacle = _obstacle(x, y, a, b)
+    if obstacle and paired is not False:
+        raise ValueError(
+            f"The rows of {both} cannot be matched: {obstacle}; or {_BY_POSITION}; or, if they "
+            "are independent and the test allows it, pass paired=False."
+        )
+    keys_x, keys_y = _comparable(a, b, x.n, y.n)
+    if paired is not False and (keys_x is keys_y or np.array_equal(keys_x, keys_y)):
+        return own_rows(a, x.n), Rows(a.order, y.n, _dates_at(b, a.order))
+
+    rows_x = np.arange(x.n) if a.order is None else a.order
+    rows_y = np.arange(y.n) if b.order is None else b.order
+    partner = _find(keys_x[rows_x], keys_y[rows_y])
+    found = partner >= 0
+    shared = int(np.count_nonzero(found))
+    if paired is False or (paired is None and 10 * shared <= min(x.n, y.n)):
+        _warn_of_overlap(both, a, b, shared, rows_x[found], paired)
+        return None
+    if shared == 0:
+        raise ValueError(
+            f"{both} must be paired, but share no index labels: {_span(x, a)}, and "
+            f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}."
+        )
+    for side, labels, keys, rows in ((x, a, keys_x, rows_x), (y, b, keys_y, rows_y)):
+        repeats = rows[_find(keys[rows], keys[rows]) != np.arange(len(rows))]
+        if repeats.size:
+            raise ValueError(
+                f"{both} have different indexes, and the label {show(labels.keys[repeats[0]])} "
+                f"repeats in {side.title}, so their rows cannot be matched. Drop the repeats, as "
+                f"in s[~s.index.duplicated()], or {_BY_POSITION}."
+            )
+    # An undated row most likely stands for a date that the other sample has: count it once.
+    total = max(len(rows_x) + len(rows_y) - shared, x.n, y.n)
+    rows_x, rows_y = rows_x[found], rows_y[partner[found]]
+    return Rows(rows_x, total, _dates_at(a, rows_x)), Rows(rows_y, total, _dates_at(b, rows_y))
+
+
+def _obstacle(x: Side, y: Side, a: Labels, b: Labels) -> str | None:
+    """Why two sets of labels cannot be compared, if they cannot."""
+    if a.kind != b.kind and "row numbers" not in (a.kind, b.kind):
+        return (
+            f"{x.title} is labelled by {a.kind} ({show(a.keys[0])}) and {y.title} by {b.kind} "
+            f"({show(b.keys[0])}). Give both the same kind of index, as with pandas.to_datetime"
+        )
+    if (a.utc is None) != (b.utc is None) and not (_whole_days(a) and _whole_days(b)):
+        aware, naive = (y, x) if a.utc is None else (x, y)
+        return f"{aware.title} has a time zone and {naive.title} has none. Use tz_localize"
+    return None
+
+
+def _whole_days(labels: Labels) -> bool:
+    return np.array_equal(labels.keys.astype("M8[D]"), labels.keys, equal_nan=True)
+
+
+def _comparable(a: Labels, b: Labels, n_x: int, n_y: int) -> tuple[np.ndarray, np.ndarray]:
+    """Both samples' labels, in forms that are equal just where the rows belong together."""
+    x = np.arange(n_x) if a.kind == "row numbers" else a.keys
+    y = np.arange(n_y) if b.kind == "row numbers" else b.keys
+    if a is b or x.dtype.kind not in "mM":
+        if x.dtype.kind == "O" and a is not b:  # pandas' NA cannot be compared
+            return np.array(list(map(str, x))), np.array(list(map(str, y)))
+        return x, y
+    # Midnight in London and midnight in New York both just name the day.
+    if a.utc is not None and b.utc is not None and not (_whole_days(a) and _whole_days(b)):
+        x, y = a.utc, b.utc
+    if x.dtype != y.dtype:
+        fine = np.promote_types(x.dtype, y.dtype)
+        # Nanoseconds reach only from 1677 to 2262.
+        unit = f"{x.dtype.kind}8[us]" if np.datetime_data(fine)[0] == "ns" else fine
+        x, y = x.astype(unit), y.astype(unit)
+    return x.view(np.int64), y.view(np.int64)
+
+
+def _find(keys: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The first position of each key among the others, or -1."""
+    if len(among) == 0:
+        return np.full(len(keys), -1)
+    order = np.argsort(among, kind="stable")
+    at = order[np.minimum(np.searchsorted(among[order], keys), len(among) - 1)]
+    return np.where(among[at] == keys, at, -1)
+
+
+def _span(side: Side, labels: Labels) -> str:
+    first, last = (0, side.n - 1) if labels.kind == "row numbers" else labels.keys[[0, -1]]
+    return f"{side.title} runs from {show(first)} to {show(last)}"
+
+
+def _warn_of_overlap(
+    both: str, a: Labels, b: Labels, shared: int, rows: np.ndarray, paired: bool | None
+) -> None:
+    """Warn if samples that are taken as independent were observed at the same time."""
+    if shared and (paired is None or a.kind == "dates" or DATE_TEXT.match(str(a.keys[rows[0]]))):
+        noun = ("date" if a.kind == "dates" else "label") + "s" * (shared > 1)
+        first = show(rows[0] if a.kind == "row numbers" else a.keys[rows[0]])
+        warn(
+            f"{both} share {shared} {noun} (the first is {first}), but are taken as independent"
+            f"{', since that is too few to pair them' if paired is None else ''}. If their "
+            "extremes tend to coincide, the p-value is wrong. Use periods that do not overlap, "
+            "or paired=True where the test has it."
+        )
+    elif a.kind == b.kind == "dates":
+        days_x, days_y = (np.unique(c.keys.astype("M8[D]")) for c in (a, b))
+        common = np.intersect1d(days_x, days_y, assume_unique=True).size
+        if common > max(1, min(len(days_x), len(days_y)) // 10):
+            warn(
+                f"{both} share {common} dates, at different times of day, but are taken as "
+                "independent. If their extremes tend to coincide, the p-value is wrong. To pair "
+                "daily data, drop the time of day with index.normalize()."
+            )

@@ -1,0 +1,212 @@
+"""One or two clean samples: complete rows, finite, in time order, with the tail on top."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..warn import warn
+from .pairing import Rows, Side, own_rows, pair_rows
+from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
+from .sources import read_table
+from .table import Columns, Table, check_column_order, check_shape, read_only
+
+Ranges = list[tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A sample that is ready for a procedure."""
+
+    name: str
+    """The argument's name."""
+    label: str
+    """The display name."""
+    columns: tuple[str, ...]
+    """A display name for each column."""
+    values: np.ndarray
+    """Read-only finite float64 of shape (n, d), in time order, negated for the lower tail."""
+    dates: np.ndarray | None
+    """The datetime64 of each row, on the local clock."""
+    n_omitted: int
+
+    @property
+    def n(self) -> int:
+        """The number of rows used."""
+        return len(self.values)
+
+
+def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str, name: str = "x") -> Sample:
+    """Read one sample. ``columns`` is 1, 2, "any" (1 or more) or "several" (2 or more)."""
+    check_policies(tail, nan_policy)
+    table = read_table(data, name)
+    check_shape(table, columns)
+    rows = own_rows(table.labels, len(table.values))
+    return _clean((table,), (rows,), (table.label,), tail, nan_policy)[0]
+
+
+def read_two(
+    x: Any, y: Any, *, columns: Columns, paired: bool | None, tail: str, nan_policy: str
+) -> tuple[Sample, Sample, bool]:
+    """Read two samples with equally many columns, and say whether they are paired."""
+    check_policies(tail, nan_policy)
+    a, b = read_table(x, "x"), read_table(y, "y")
+    check_shape(a, columns)
+    check_shape(b, columns)
+    if a.values.shape[1] != b.values.shape[1]:
+        raise ValueError(
+            f"{a.title} and {b.title} must have equally many columns, but have shapes {a.shape} "
+            f"and {b.shape}. Select the same variables from both."
+        )
+    check_column_order(a.columns, b.columns)
+    rows_x, rows_y, paired = pair_rows(_side(a), _side(b), paired)
+    labels = _distinct_labels(a, b)
+    if paired:
+        first, second = _clean((a, b), (rows_x, rows_y), labels, tail, nan_policy)
+    else:
+        (first,) = _clean((a,), (rows_x,), labels[:1], tail, nan_policy)
+        (second,) = _clean((b,), (rows_y,), labels[1:], tail, nan_policy)
+    return first, second, paired
+
+
+def _side(table: Table) -> Side:
+    return Side(table.title, table.shape, len(table.values), table.labels)
+
+
+def _distinct_labels(a: Table, b: Table) -> tuple[str, str]:
+    first, second = a.label, b.label
+    if first != second:
+        return first, second
+    if a.key is not None and b.key is not None and str(a.key) != str(b.key):
+        return str(a.key), str(b.key)
+    return ("x", "y") if first in ("x", "y") else (f"{first} (x)", f"{second} (y)")
+
+
+def _clean(
+    tables: tuple[Table, ...],
+    rows: tuple[Rows, ...],
+    labels: tuple[str, ...],
+    tail: str,
+    nan_policy: str,
+) -> list[Sample]:
+    """Keep the rows that are complete in all of these tables. Clean data are never copied."""
+    ranges = [_ranges(table.values) for table in tables]
+    keep = None
+    for table, own, extent in zip(tables, rows, ranges, strict=True):
+        if not all(math.isfinite(low) and math.isfinite(high) for low, high in extent):
+            complete = _complete_rows(table, nan_policy)
+            complete = complete if own.index is None else complete[own.index]
+            keep = complete if keep is None else keep & complete
+    if keep is not None:
+        kept = np.flatnonzero(keep)
+        rows = tuple(
+            Rows(kept if index is None else index[kept], total, None if d is None else d[kept])
+            for index, total, d in rows
+        )
+    index, total, _ = rows[0]
+    omitted = 0 if index is None else total - len(index)
+    if omitted:
+        _report_omitted(tables, omitted, total, nan_policy)
+
+    samples = []
+    for table, own, extent, label in zip(tables, rows, ranges, labels, strict=True):
+        values = table.values if own.index is None else _take(table.values, own.index)
+        _screen(table, values, _ranges(values) if omitted else extent, tail)
+        if tail == "lower":
+            values = np.negative(values, out=None if own.index is None else values)
+        d = values.shape[1]
+        names = (label,) if d == 1 else table.columns or tuple(f"column {j}" for j in range(d))
+        dates = None if own.dates is None else read_only(own.dates)
+        values = values if values is table.values else read_only(values)
+        samples.append(Sample(table.name, label, names, values, dates, omitted))
+    return samples
+
+
+def _take(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    if values.flags.f_contiguous:
+        return values.T.take(index, axis=1).T
+    return values.take(index, axis=0) if values.flags.c_contiguous else values[index]
+
+
+def _ranges(values: np.ndarray) -> Ranges:
+    """Each column's least and greatest value; NaN if it has one."""
+    d = values.shape[1]
+    if d > 8:
+        return list(zip(values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True))
+    # NumPy is many times slower at reducing a narrow array along its rows.
+    columns = [values[:, j] for j in range(d)]
+    if len(values) < 50_000:  # argmin has the least overhead, but copies a read-only array
+        return [(c.item(c.argmin()), c.item(c.argmax())) for c in columns]
+    return [(float(c.min()), float(c.max())) for c in columns]
+
+
+def _complete_rows(table: Table, nan_policy: str) -> np.ndarray:
+    """Which rows have no missing value. An infinity is an error."""
+    d = table.values.shape[1]
+    bad = np.flatnonzero(~np.isfinite(table.values))
+    rows, columns = np.divmod(bad, d)
+    infinite = np.flatnonzero(np.isinf(table.values[rows, columns]))
+    if infinite.size:
+        row, column = int(rows[infinite[0]]), int(columns[infinite[0]])
+        raise ValueError(
+            f"{table.column_title(column)} holds an infinity ({table.values[row, column]}) at "
+            f"{table.place(row)}. Correct it, or replace it with NaN to omit the row; a division "
+            "by zero or the logarithm of zero is the usual cause."
+        )
+    if nan_policy == "raise":
+        raise ValueError(
+            f"{table.column_title(int(columns[0]))} has a missing value (NaN) at "
+            f"{table.place(int(rows[0]))}, and nan_policy is 'raise'. Fill it, or pass "
+            "nan_policy='omit' to leave such rows out."
+        )
+    empty = np.flatnonzero(np.bincount(columns, minlength=d) == len(table.values))
+    if empty.size:
+        raise ValueError(
+            f"{table.column_title(int(empty[0]))} has no data: all its values are missing "
+            f"(shape {table.shape}).{' Drop that column.' if d > 1 else ''}"
+        )
+    complete = np.ones(len(table.values), dtype=bool)
+    complete[rows] = False
+    return complete
+
+
+def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_policy: str) -> None:
+    who = " and ".join(table.title for table in tables)
+    lack = "a date" if len(tables) == 1 else "a date, or a matching label in the other sample"
+    if nan_policy == "raise":
+        raise ValueError(
+            f"{omitted} of the {total} rows of {who} count as missing, because they lack {lack}, "
+            "and nan_policy is 'raise'. Mend the index, or pass nan_policy='omit'."
+        )
+    if omitted == total:
+        shapes = " and ".join(str(table.shape) for table in tables)
+        raise ValueError(
+            f"No row of {who} is left (shape {shapes}): each has a missing value or lacks {lack}."
+        )
+    if is_heavy(omitted, total):
+        why = "a value or the date is missing"
+        if len(tables) > 1:
+            why = "the samples are paired, and these rows are missing from one or both"
+        warn(
+            f"{omitted} of the {total} rows of {who} ({omitted / total:.0%}) were omitted: {why}. "
+            "The result describes the other rows only, and is biased if gaps go with extremes."
+        )
+
+
+def _screen(table: Table, values: np.ndarray, ranges: Ranges, tail: str) -> None:
+    """Refuse a constant column, and warn of a fill value."""
+    for j, (low, high) in enumerate(ranges):
+        if low == high:
+            raise ValueError(
+                f"{table.column_title(j)} is constant, so it has no tail: its {len(values)} usable "
+                f"values all equal {low:g} (shape {table.shape}). Check that it is the right data."
+            )
+        for sign, extreme in ((1, high), (-1, low)):
+            if sign * extreme > fill_floor(sign, tail) and is_fill(values[:, j], extreme, sign):
+                warn(
+                    f"The {'largest' if sign > 0 else 'smallest'} value of "
+                    f"{table.column_title(j)}, {extreme:g}, occurs "
+                    f"{np.count_nonzero(values[:, j] == extreme)} times and is over ten times the "
+                    f"next, like a fill value. {FILL_ADVICE}"
+                )

@@ -1,0 +1,142 @@
+"""The distribution-free test of equal tail copulas: Can, Einmahl and Laeven, Sections 5 and 6."""
+
+import math
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from .evi import index_flags, log_moments, moment_index, negative_part
+from .martingale_density import bandwidths
+from .martingale_transform import transform
+from .order import TailOrder, share
+from .procedure import Prepared, Status
+from .tail_procedure import TailProcedure
+from .wiener import STATISTICS, WienerSheet, sheet_statistics
+
+
+def default_k(n: int) -> int:
+    """Section 6's rule of thumb, rounded down: `n^(3/4)` up to 10,000 rows, then `10 √n`."""
+    return math.isqrt(min(math.isqrt(n**3), 100 * n))
+
+
+def standardise(
+    x: Float[Array, "n 2"],
+    threshold: Float[Array, " 2"],
+    scale: Float[Array, " 2"],
+    evi: Float[Array, " 2"],
+) -> Float[Array, "n 2"]:
+    """Equation (5), with `b` the threshold and `a` the threshold times `scale`."""
+    z = (x - threshold) / threshold / scale
+    log = jnp.log1p(jnp.maximum(evi * z, -1)) / jnp.where(evi == 0, 1, evi)
+    return jnp.exp(-jnp.where(evi == 0, z, log))
+
+
+def _joint_extremes(x: Float[Array, "n 2"], order: TailOrder, k: Int[Array, ""]) -> Array:
+    """The number of rows in the top `k` of both columns, with ties counted by their shares."""
+    threshold = order.values[:, k]
+    tied = share(order.above[:, k], order.equal[:, k], k * 1.0)
+    shares = jnp.where(x == threshold, tied, x > threshold)
+    return jnp.sum(shares[:, 0] * shares[:, 1])
+
+
+def _keep(points: Float[Array, "n 2"], reach: ArrayLike, size: int) -> tuple[Array, Array]:
+    """The first `size` points with both coordinates below `reach`, then NaN; and if more exist."""
+    near = jnp.maximum(points[:, 0], points[:, 1]) < reach
+    place = jnp.where(near, jnp.cumsum(near, dtype=jnp.int32) - 1, size)
+    return jnp.full((size, 2), jnp.nan).at[place].set(points, mode="drop"), near.sum() > size
+
+
+class MartingaleTest(TailProcedure):
+    """The test of equal tail copulas, for two independent pairs. It needs 64-bit mode to be exact.
+
+    The report holds the "statistics" and "pvalues" (KS, CvM, AD), the "process", the standardised
+    "points" of each sample (NaN where unused), each sample's "tail_dependence", and the moment
+    estimates "evi", by sample and then column.
+
+    Attributes
+    ----------
+    functional
+        The statistic of equation (17) that `statistic` returns.
+    delta, horizon
+        The transformation uses the points in `(delta, horizon]²`.
+    bandwidth_factor
+        The constant in every bandwidth.
+    edge_correction
+        Whether kernel estimates are divided by the kernel's mass in the positive quadrant.
+    """
+
+    functional: Literal["ks", "cvm", "ad"] = eqx.field(static=True, default="cvm")
+    delta: float = eqx.field(static=True, default=0.25)
+    horizon: float = eqx.field(static=True, default=2.0)
+    bandwidth_factor: float = eqx.field(static=True, default=1.5)
+    edge_correction: bool = eqx.field(static=True, default=True)
+
+    def __check_init__(self) -> None:
+        if self.functional not in STATISTICS:
+            raise ValueError(f"statistic must be one of {STATISTICS}, not {self.functional!r}.")
+        if not (self.delta > 0 and self.delta + 1 < self.horizon < math.inf):
+            raise ValueError(
+                "The process covers the square from delta to delta + 1, so it needs delta > 0 and a "
+                f"finite horizon > delta + 1. Got delta={self.delta} and horizon={self.horizon}."
+            )
+        if not 0 < self.bandwidth_factor < math.inf:
+            raise ValueError(
+                f"bandwidth_factor must be positive and finite, not {self.bandwidth_factor}."
+            )
+
+    def prepare(self, *samples: Array) -> Prepared:
+        survey = self.survey(*samples)
+        order, k = survey.order, survey.k[::2]
+        moments = jax.vmap(log_moments)(order, survey.k).T
+        evi = moment_index(moments).reshape(2, 2)
+        scale = (moments[0] * (1 - negative_part(moments))).reshape(2, 2)
+        threshold = order.values[jnp.arange(4), survey.k].reshape(2, 2)
+        columns = jax.vmap(lambda order, k: index_flags(order, k, moment=True))(order, survey.k)
+
+        # A point matters if a kernel reaches from it to the horizon. At most about `reach · k` do.
+        reach = self.horizon + bandwidths(k * 1.0, self.bandwidth_factor)[1]
+        room = math.ceil((self.horizon + self.bandwidth_factor) * self.capacity)
+        points, cramped, joint = [], [], []
+        for j, x in enumerate(samples):
+            standard = standardise(x, threshold[j], scale[j], evi[j])
+            kept, more = _keep(standard, reach[j], min(room, len(x)))
+            points.append(kept)
+            cramped.append(more)
+            joint.append(_joint_extremes(x, order[2 * j : 2 * j + 2], k[j]))
+        joint = jnp.stack(joint)
+
+        process, method = transform(
+            (points[0], points[1]),
+            k * 1.0,
+            evi,
+            delta=self.delta,
+            horizon=self.horizon,
+            bandwidth_factor=self.bandwidth_factor,
+            edge_correction=self.edge_correction,
+        )
+        statistics = sheet_statistics(process)
+        method |= Status.NOT_FINITE.when(~jnp.isfinite(statistics).all())
+        # Report the first cause alone: whatever follows from it means nothing.
+        method = jnp.where(joint.sum() == 0, Status.NO_JOINT_EXTREMES.value, method)
+        method = jnp.where(cramped[0] | cramped[1], Status.NEEDS_ROOM.value, method)
+        method = jnp.where(((survey.status | columns) & Status.FATAL.value).any(), 0, method)
+
+        pvalues = [WienerSheet(name).sf(statistics[i]) for i, name in enumerate(STATISTICS)]
+        report = {
+            "statistics": statistics,
+            "pvalues": jnp.stack(pvalues),
+            "process": process,
+            "points": tuple(points),
+            "tail_dependence": joint / k,
+            "evi": evi,
+        }
+        return Prepared(statistics, None, survey.flags(columns, method), report)
+
+    def statistic(self, state: Any, /) -> Float[Array, ""]:
+        return state[STATISTICS.index(self.functional)]
+
+    def null_law(self, state: Any, /) -> WienerSheet:
+        return WienerSheet(self.functional)

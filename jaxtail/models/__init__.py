@@ -1,5 +1,9 @@
 """Tail copula families and samplers, in pure JAX."""
 
+from .archimedean import Clayton, Gumbel, OuterPowerClayton
+from .copula import Independence, Mixture, Survival
+from .elliptical import StudentT
+from .extreme_value import AsymmetricNegativeLogistic, Dirichlet, Mixed
 from .families import (
     AsymmetricNegativeLogisticTail,
     ClaytonTail,
@@ -9,13 +13,31 @@ from .families import (
     tail_family,
 )
 from .family import TailCopulaFamily
+from .margins import Frechet, Joint, LinearFactor, Pareto
+from .serial import Garch, MaxAutoregressive
 
 __all__ = [
+    "AsymmetricNegativeLogistic",
     "AsymmetricNegativeLogisticTail",
+    "Clayton",
     "ClaytonTail",
+    "Dirichlet",
+    "Frechet",
+    "Garch",
+    "Gumbel",
     "HuslerReissTail",
+    "Independence",
+    "Joint",
+    "LinearFactor",
     "LogisticTail",
+    "MaxAutoregressive",
+    "Mixed",
     "MixedTail",
+    "Mixture",
+    "OuterPowerClayton",
+    "Pareto",
+    "StudentT",
+    "Survival",
     "TailCopulaFamily",
     "tail_family",
 ]

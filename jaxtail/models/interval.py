@@ -43,3 +43,5 @@ class Interval(NamedTuple):
 
 POSITIVE = Interval(0.0, math.inf)
 UNIT = Interval(0.0, 1.0, "[]")
+NOT_NEGATIVE = Interval(0.0, math.inf, "[)")
+UP_TO_ONE = Interval(0.0, 1.0, "(]")

@@ -1,0 +1,75 @@
+"""Parameters of samplers: numbers, traced values, or functions of time."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax.core import Tracer
+from jaxtyping import Array, ArrayLike, Float
+
+from .interval import Interval
+
+Parameter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """A size. It fixes a shape, so it cannot be traced."""
+    if isinstance(value, bool | Tracer) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, and static under jit, not {value!r}.")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, but is {value}.")
+    return operator.index(value)
+
+
+def times(n: int) -> Float[Array, " n"]:
+    """The times `i / n` of rows `1 … n`."""
+    n = whole("n", n, 1)
+    return jnp.arange(1, n + 1, dtype=float) / n
+
+
+def probe(value: Parameter) -> list[float] | None:
+    """A parameter's values at 100 times, or None if they are traced."""
+    if callable(value):
+        with jax.ensure_compile_time_eval():
+            values = jax.vmap(lambda z: jnp.asarray(value(z), float))(times(100))
+        return None if isinstance(values, Tracer) else values.tolist()
+    return [value] * 100 if isinstance(value, float) else None
+
+
+def checked(name: str, value: Any, interval: Interval, *, varying: bool = True) -> Any:
+    """The parameter as a sampler stores it. A concrete one outside `interval` is an error."""
+    if isinstance(value, Tracer) and jnp.ndim(value) == 0:  # pyright: ignore[reportArgumentType]
+        return value
+    if not (varying and callable(value)):
+        return interval.checked(name, value)
+    try:
+        values = probe(value)  # pyright: ignore[reportArgumentType]
+    except jax.errors.JAXTypeError as error:
+        raise TypeError(
+            f"{name} must be a JAX function of time: use jax.numpy in place of numpy or math, "
+            "and jnp.where in place of `if`."
+        ) from error
+    for i, number in enumerate(values or (), 1):
+        interval.checked(f"{name} at time {i / 100}", number)
+    return value
+
+
+def at(value: Parameter, z: Float[Array, " n"] | None, interval: Interval) -> Array:
+    """A parameter at the times `z`: a scalar, or one value each. NaN outside `interval`."""
+    if callable(value):
+        value = jax.vmap(value)(z)  # pyright: ignore[reportArgumentType]
+    value = jnp.asarray(value, float)
+    return jnp.where(interval.holds(value), value, jnp.nan)
+
+
+def rows(name: str, matrix: Any) -> tuple[tuple[Any, ...], ...]:
+    """A matrix as nested tuples, which keep a sampler hashable."""
+    try:
+        nested = tuple(tuple(row) for row in matrix)
+    except TypeError:
+        nested = ()
+    if len({len(row) for row in nested}) != 1 or not nested[0]:
+        raise ValueError(f"{name} must be a matrix with rows of one length, not {matrix!r}.")
+    return nested

@@ -1,0 +1,1 @@
+"""The results' plots. Nothing here imports matplotlib until something is drawn."""

@@ -1,0 +1,163 @@
+"""What all plots share: axes, colours, safe labels, and a curve with its band."""
+
+from typing import Any
+
+import numpy as np
+
+from ..axis import Axis
+from ..checks import optional
+from ..text import spaced
+
+# Okabe and Ito's colours, which stay apart under the common forms of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^DvPX<"
+GUIDE = {"color": "0.25", "linestyle": "--", "linewidth": 1.1}
+Z95 = 1.959963984540054
+_SERIES = "jaxtail-series"
+
+
+def matplotlib(module: str) -> Any:
+    return optional(f"matplotlib.{module}", "plot()")
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Any:
+    """The given axes, or those of a new figure."""
+    if ax is None:
+        return matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, matplotlib("axes").Axes):
+        raise TypeError(f"ax must be one matplotlib Axes or None, not {type(ax).__name__}.")
+    return ax
+
+
+def safe(label: Any) -> str:
+    """A label as matplotlib must get it: `$` would start mathematics, a leading `_` hide it."""
+    label = str(label).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def band_name(level: float, simultaneous: bool = False) -> str:
+    return f"{percent(level)} {'simultaneous band' if simultaneous else 'pointwise interval'}"
+
+
+def next_style(ax: Any) -> dict[str, Any]:
+    """The colour and marker of the next series, so that results can share one axes."""
+    count = sum(str(line.get_gid()).startswith(_SERIES) for line in ax.lines)
+    return {"color": COLOURS[count % len(COLOURS)], "marker": MARKERS[count % len(MARKERS)]}
+
+
+def _count(ax: Any, line: Any) -> None:
+    line.set_gid(f"{_SERIES}-{len(ax.lines)}")
+
+
+def curve(
+    ax: Any, x: Any, y: Any, band: tuple[Any, Any] | None, label: str | None, **style: Any
+) -> Any:
+    """One line over increasing `x`, with its band shaded. Returns the line."""
+    order = np.argsort(x, kind="stable")
+    x, y = np.asarray(x)[order], np.asarray(y)[order]
+    style = next_style(ax) | style
+    gaps = np.isnan(y).any()
+    if len(x) > 25 and not gaps:
+        style["marker"] = None
+    (line,) = ax.plot(x, y, markersize=3.5, label=label and safe(label), **style)
+    _count(ax, line)
+    if band is not None:
+        low, high = (np.broadcast_to(end, y.shape)[order] for end in band)
+        shade = ax.fill_between if len(x) > 1 else ax.vlines
+        shade(x, low, high, color=style["color"], alpha=0.2, linewidth=0 if len(x) > 1 else 8)
+    return line
+
+
+def dots(ax: Any, x: Any, y: Any, band: tuple[Any, Any] | None, label: str | None) -> None:
+    """Separate points with their intervals, which need not contain them."""
+    style = next_style(ax)
+    (line,) = ax.plot(x, y, linestyle="none", label=label and safe(label), zorder=3, **style)
+    _count(ax, line)
+    if band is not None:
+        ax.vlines(x, *band, color=style["color"], linewidth=1.6)
+
+
+def positions(axis: Axis) -> tuple[Any, bool]:
+    """Where an axis puts its points, and whether they are categories."""
+    if axis.dates is not None:
+        return axis.dates, False
+    values = np.asarray(axis.values)
+    if values.dtype.kind in "iuf" and np.isfinite(values).all():
+        return values, False
+    return np.arange(len(values)), True
+
+
+def series(
+    ax: Any, axis: Axis, y: Any, band: tuple[Any, Any] | None, label: str | None, shift: float = 0
+) -> None:
+    """A curve where the axis has one value for each point, and else points with error bars."""
+    x, categories = positions(axis)
+    y = np.broadcast_to(y, x.shape)
+    if categories:
+        dots(ax, x + shift, y, band, label)
+    elif len(x) == 1 or (axis.dates is None and len(np.unique(x)) < len(x)):
+        dots(ax, x, y, band, label)
+    else:
+        curve(ax, x, y, band, label)
+
+
+def shifts(count: int) -> Any:
+    """Offsets that keep several series apart within one category."""
+    return (np.arange(count) - (count - 1) / 2) * min(0.15, 0.6 / max(count, 1))
+
+
+def reference(ax: Any, axis: Axis | None, line: tuple[str, Any] | None) -> None:
+    if line is None:
+        return
+    label, values = line
+    if axis is None or np.size(values) == 1:
+        ax.axhline(np.ravel(values)[0], label=safe(label), **GUIDE)
+    else:
+        x, _ = positions(axis)
+        order = np.argsort(x, kind="stable")
+        ax.plot(x[order], np.asarray(values)[order], label=safe(label), **GUIDE)
+
+
+def name_ticks(target: Any, names: Any, most: int = 30) -> None:
+    """Put names at 0, 1, 2, ... of an x or y axis, slanted where they would collide."""
+    where = spaced(len(names), most)
+    labels = [safe(names[i]) for i in where]
+    crowded = len(labels) * (max(map(len, labels), default=0) + 1) > 56
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    target.set_ticks(where, labels, **(slant if crowded and target.axis_name == "x" else {}))
+
+
+def label_axis(ax: Any, axis: Axis) -> None:
+    x, categories = positions(axis)
+    ax.set_xlabel("date" if axis.dates is not None else safe(axis.label))
+    if axis.dates is not None:
+        dates = matplotlib("dates")
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    elif categories:
+        name_ticks(ax.xaxis, axis._names())
+        ax.set_xlim(-0.5, len(x) - 0.5)
+    elif x.dtype.kind in "iu" and ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(
+            matplotlib("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        )
+
+
+def finish(ax: Any, title: str, ylabel: str, key: str | None = None, **legend: Any) -> Any:
+    """Add the title, the y label and a legend without repeats. `key` says what the bands are."""
+    ax.set_title(safe(title), fontsize="medium")
+    ax.set_ylabel(safe(ylabel))
+    if key is not None:
+        shaded = any(
+            isinstance(c, matplotlib("collections").PolyCollection) for c in ax.collections
+        )
+        look = {"color": "0.8", "linewidth": 8} if shaded else {"color": "0.4", "linewidth": 1.6}
+        ax.add_line(matplotlib("lines").Line2D([], [], label=key, solid_capstyle="butt", **look))
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        ax.legend(entries.values(), entries, **({"fontsize": "small", "loc": "best"} | legend))
+    return ax

@@ -1,0 +1,136 @@
+"""Heat maps of many tests: all pairs of samples, and the cells of a map."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import text
+from . import canvas
+
+if TYPE_CHECKING:
+    from ..pairwise import Pairwise
+    from ..tail_map import TailTestMap
+
+_GREY = "0.7"
+_MOST_WRITTEN = 8  # up to this many samples, each cell has room for its p-value
+_LEAST = 1e-4  # the darkest p-value; a fixed scale lets plots be compared
+
+
+def _scale(kind: str) -> dict[str, Any]:
+    """Darker means more evidence against the null, and grey untested."""
+    name = "YlGnBu" if kind == "statistic" else "YlGnBu_r"
+    colours = canvas.matplotlib("pyplot").get_cmap(name).with_extremes(bad=_GREY)
+    norm = None if kind == "statistic" else canvas.matplotlib("colors").LogNorm(_LEAST, 1)
+    return {"cmap": colours, "norm": norm}
+
+
+def _mark(ax: Any, x: Any, y: Any, cells_across: int) -> None:
+    """Dots that show on light and on dark cells, and stay within a cell."""
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    size = np.clip(0.35 * 72 * inches / cells_across, 0.8, 6)
+    ax.scatter(x, y, s=size**2, color="white", edgecolors="black", linewidths=size / 8)
+
+
+def _caption(title: str, mark: str, alpha: float, correction: str | None, grey: bool) -> str:
+    how = {None: "uncorrected", "holm": "Holm", "bh": "Benjamini-Hochberg"}
+    how["by"] = "Benjamini-Yekutieli"
+    key = f"{mark} rejected at {canvas.percent(alpha)} ({how.get(correction, correction)})"
+    return f"{canvas.safe(title)}\n{key}{'; grey: not tested' if grey else ''}"
+
+
+def similar_together(pvalue: Any, statistic: Any) -> Any:
+    """An order of the samples, from average linkage on -log p."""
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    upper = np.triu_indices(len(pvalue), 1)
+    distance = -np.log(np.clip(pvalue[upper], 1e-12, 1))
+    known = np.isfinite(distance)
+    if len(pvalue) < 3 or not known.any():
+        return np.arange(len(pvalue))
+    # Many p-values may share the floor, and then the statistic tells them apart.
+    size = np.abs(np.nan_to_num(statistic[upper], posinf=0, neginf=0))
+    distance += size / (size.max() or 1)
+    distance[~known] = 2 * distance[known].max() + 1
+    return leaves_list(linkage(distance, "average", optimal_ordering=True))
+
+
+def pairwise(result: "Pairwise", ax: Any, alpha: float, cluster: bool) -> Any:
+    size = len(result.labels)
+    side = float(np.clip(3.2 + 0.2 * size, 4.6, 12))
+    ax = canvas.axes(ax, (side + 1.1, side))
+    order = similar_together(result.pvalue, result.statistic) if cluster else np.arange(size)
+    p, adjusted = (v[np.ix_(order, order)] for v in (result.pvalue, result.adjusted_pvalue))
+    image = ax.imshow(np.maximum(p, _LEAST), **_scale("pvalue"))
+    ax.figure.colorbar(image, ax=ax, label="p-value before correction", extend="min", shrink=0.85)
+    ax.plot([-0.5, size - 0.5], [-0.5, size - 0.5], color="0.6", linewidth=0.6)
+    if written := size <= _MOST_WRITTEN:
+        for i, j in np.argwhere(~np.isnan(p) & ~np.eye(size, dtype=bool)):
+            value = "<.001" if p[i, j] < 0.001 else f"{p[i, j]:.3f}".lstrip("0")
+            look = {"color": "white" if p[i, j] < 0.005 else "black", "fontsize": "small"}
+            ax.text(
+                j, i, value + "*" * int(adjusted[i, j] <= alpha), ha="center", va="center", **look
+            )
+    else:
+        _mark(ax, *np.nonzero(adjusted <= alpha)[::-1], size)
+    names = [canvas.safe(result.labels[i]) for i in order]
+    font = {"fontsize": "medium" if written else "small" if size <= 30 else "xx-small"}
+    flat = size * (max(map(len, names)) + 1) <= 40
+    ax.set_xticks(range(size), names, rotation=0 if flat else 90, **font)
+    ax.set_yticks(range(size), names, **font)
+    ax.set(xlabel="sample", ylabel="sample", xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
+    mark, grey = "*" if written else "○", bool(np.isnan(p).any())
+    ax.set_title(_caption(result.title, mark, alpha, result.correction, grey), fontsize="medium")
+    return ax
+
+
+def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
+    values, found = np.asarray(getattr(result, kind)), np.asarray(result.adjusted_pvalue) <= alpha
+    dims, coords = list(map(str, result.dims)), result._coordinates()
+    if strip := values.ndim != 2:
+        if values.ndim != 1:
+            dims, coords = [f"cell, in the order of ({', '.join(dims)})"], [np.arange(values.size)]
+        dims, coords = ["", *dims], [np.zeros(1), *coords]
+        values, found = values.reshape(1, -1), found.reshape(1, -1)
+    elif dims[0].lower() in ("lon", "longitude", "x"):
+        dims, coords, values, found = dims[::-1], coords[::-1], values.T, found.T
+    ax = canvas.axes(ax, (7.0, 2.8) if strip else (7.0, 4.6))
+    y, x = _place(ax.yaxis, coords[0]), _place(ax.xaxis, coords[1])
+    shown = values if kind == "statistic" else np.maximum(values, _LEAST)
+    mesh = ax.pcolormesh(_edges(x), _edges(y), shown, rasterized=True, **_scale(kind))
+    labels = {"pvalue": "p-value before correction", "adjusted_pvalue": "adjusted p-value"}
+    ax.figure.colorbar(
+        mesh,
+        ax=ax,
+        label=labels.get(kind, canvas.safe(result.statistic_name)),
+        extend="neither" if kind == "statistic" else "min",
+    )
+    rows, columns = np.nonzero(found)
+    _mark(ax, x[columns], y[rows], max(len(x), int(1.4 * len(y))))
+    if strip:
+        ax.set_yticks([])
+    ax.set(xlabel=canvas.safe(dims[1]), ylabel=canvas.safe(dims[0]))
+    grey = bool(np.isnan(values).any())
+    ax.set_title(_caption(result.title, "○", alpha, result.correction, grey), fontsize="medium")
+    return ax
+
+
+def _place(target: Any, coordinate: Any) -> Any:
+    """Monotone numbers keep their place. Other coordinates become the names of 0, 1, 2, ..."""
+    if coordinate.dtype.kind in "iuf" and len(coordinate) > 1:
+        steps = np.diff(coordinate.astype(float))
+        if (steps > 0).all() or (steps < 0).all():
+            if coordinate.dtype.kind != "f":
+                target.get_major_locator().set_params(integer=True)
+            return coordinate.astype(float)
+    if coordinate.dtype.kind == "M":
+        coordinate = np.datetime_as_string(coordinate, unit="auto")
+    names = [text.number(value) if isinstance(value, float) else value for value in coordinate]
+    canvas.name_ticks(target, names, 20)
+    return np.arange(len(coordinate), dtype=float)
+
+
+def _edges(centres: Any) -> Any:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]

@@ -124,6 +124,11 @@ class Procedure(eqx.Module):
         """Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis."""
         return 1
 
+    @property
+    def resolution(self) -> float:
+        """Values of the statistic that are closer than this count as equal."""
+        return 0.0
+
     def with_key(self, key: UInt32[Array, "2"]) -> Self:
         """This procedure with the run's key, for one that breaks ties at random."""
         return self

@@ -1,0 +1,53 @@
+"""Serial dependence of the extremes: finding it, and choosing a block size for it."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from .order import TailOrder
+
+AUTO_RUNS = 512
+"""An automatic block size leaves at most this many runs."""
+LEAST_RUNS = 12
+"""An automatic block size leaves at least this many runs."""
+
+
+def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
+    """Whether one column has clearly more close pairs of exceedances than distant ones.
+
+    Comparing with pairs a little further apart, and not with a constant rate, keeps a slow
+    trend from counting as clustering.
+    """
+    r = jnp.minimum(order.n // k, order.n // 150)
+    close, within_4r, within_8r = _pairs_within(order, k, r * jnp.array([1, 4, 8]))
+    distant = (within_8r - within_4r) / 4
+    return close - distant > 3 * jnp.sqrt(1.25 * jnp.maximum(distant, 1))
+
+
+def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
+    """A block size for one column: eight times the longest lag at which exceedances cluster.
+
+    Lags are grouped in octaves `(L/2, L]`. An octave clusters if it has two standard deviations
+    more pairs of exceedances than the rate at the distant lags `(n/16, n/8]` would give.
+    """
+    n = order.n
+    lags = n >> jnp.arange(3, 28, dtype=n.dtype)
+    pairs = _pairs_within(order, k, lags)
+    width = lags.astype(pairs.dtype)
+    room = width * (n - (width + 1) / 2)  # pairs of rows within each lag
+    found, room = pairs[:-1] - pairs[1:], room[:-1] - room[1:]
+    expected = room * found[0] / jnp.maximum(room[0], 1)
+    clustered = found - expected > 2 * jnp.sqrt(jnp.maximum(expected, 1))
+    reach = jnp.max(jnp.where(clustered, lags[:-1], 1))
+    least = -(-n // AUTO_RUNS)
+    return jnp.clip(8 * reach, least, jnp.maximum(n // LEAST_RUNS, least))
+
+
+def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:
+    """The number of pairs of exceedances that are at most each lag apart."""
+    never = 2**30
+    times = jnp.where(order.values > order.values[k], order.rows, never)
+    times = jax.lax.sort(times, is_stable=False)
+    reached = jnp.searchsorted(times, times + lags[:, None].astype(times.dtype), side="right")
+    later = jnp.where(times < never, reached - jnp.arange(1, times.size + 1), 0)
+    return jnp.sum(later.astype(order.values.dtype), axis=1)

@@ -1,0 +1,222 @@
+"""One replicate's multipliers, and the sums that every bootstrap makes of them.
+
+Each sum has two forms. The sequential one walks the slots in unrolled chunks, which a CPU fuses
+and vectorises across replicates. The parallel one is a matrix product or a cumulative sum, for a
+GPU. Throughout, `ε = ξ - 1` is the centred multiplier.
+"""
+
+import abc
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PyTree, UInt32
+
+from .loops import entry, over_chunks, pairwise_sum, unstack
+
+Form = Literal["sequential", "parallel"]
+
+WORD = 32
+"""Slots in a chunk of a sequential sum, and two-point multipliers in a random word."""
+_SCATTERED = 8
+"""Slots in a chunk when they are visited out of order."""
+
+
+class Draw(eqx.Module):
+    """One multiplier for each slot.
+
+    Attributes
+    ----------
+    count
+        The number of slots in use, or None for all. The others must have no weight.
+    form
+        The form of the sums. None lets the platform choose.
+    """
+
+    _: dataclasses.KW_ONLY
+    count: Int[Array, ""] | None = None
+    form: Form | None = eqx.field(static=True, default=None)
+
+    @abc.abstractmethod
+    def centred(self) -> Float[Array, " slots"]:
+        """All the centred multipliers, `ξ - 1`."""
+
+    @abc.abstractmethod
+    def at(self, slot: Int[Array, ""]) -> Float[Array, ""]:
+        """The centred multiplier of one slot."""
+
+    @abc.abstractmethod
+    def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
+        """The centred multipliers of the `i`th chunk of `width` slots."""
+
+    def unrolled(self, i: Int[Array, ""]) -> list[Array]:
+        """The `i`th chunk of `WORD` slots, as scalars."""
+        return list(jnp.unstack(self.chunk(i, WORD)))
+
+    def multipliers(self) -> Float[Array, " slots"]:
+        """All the multipliers `ξ`."""
+        return self.centred() + 1
+
+    def weighted_sum(self, weights: Float[Array, "slots *m"]) -> Float[Array, "*m"]:
+        """`Σ ε_j w_j`, for one vector of weights or for each column of a matrix."""
+
+        def parallel() -> Array:
+            return jnp.tensordot(self.centred(), weights, 1, precision="highest")
+
+        def add_word(total: Array, i: Array, w: Array) -> Array:
+            terms = zip(self.unrolled(i), jnp.unstack(w), strict=True)
+            return total + pairwise_sum([epsilon * weight for epsilon, weight in terms])
+
+        def add_product(total: Array, i: Array, w: Array) -> Array:
+            return total + jnp.tensordot(self.chunk(i, len(w)), w, 1, precision="highest")
+
+        def sequential() -> Array:
+            zero = jnp.zeros(weights.shape[1:], weights.dtype)
+            if weights.ndim == 1:
+                return over_chunks(add_word, zero, weights, WORD, self.count)
+            return over_chunks(add_product, zero, weights, math.gcd(len(weights), 64), self.count)
+
+        return self.choose(sequential, parallel) if len(weights) % WORD == 0 else parallel()
+
+    def fold(
+        self,
+        increment: Callable[[Array, Any], Array],
+        term: Callable[[Array, Array, Any], Any],
+        data: PyTree,
+        *,
+        order: Int[Array, " steps"] | None = None,
+        steps: Int[Array, ""] | None = None,
+        maximum: bool = False,
+    ) -> Any:
+        """Reduce a running sum without storing it.
+
+        With `S_j = Σ_{i ≤ j} increment(ε_i, data_i)`, this is the sum over `j` of
+        `term(S_j, ε_j, data_j)`, or with `maximum` the largest of these terms and 0.
+
+        Parameters
+        ----------
+        increment, term
+            Functions of one step. `term` may return a tuple.
+        data
+            Arrays with one entry for each step.
+        order, steps
+            The slot to visit at each step, and the number of steps that matter; later ones must
+            not change the result. By default the slots in use are visited in turn.
+        """
+        combine = jnp.maximum if maximum else jnp.add
+
+        def parallel() -> Any:
+            epsilon = self.centred() if order is None else self.centred()[order]
+            terms = jax.vmap(term)(jnp.cumsum(jax.vmap(increment)(epsilon, data)), epsilon, data)
+            reduce = (lambda t: t.max(0, initial=0)) if maximum else (lambda t: t.sum(0))
+            return jax.tree.map(reduce, terms)
+
+        @jax.jit  # traced once, however often it is unrolled
+        def step(carry: tuple[Array, Any], epsilon: Array, datum: Any) -> tuple[Array, Any]:
+            running = carry[0] + increment(epsilon, datum)
+            return running, jax.tree.map(combine, carry[1], term(running, epsilon, datum))
+
+        def add_chunk(carry: Any, i: Array, chunk: tuple[Array | None, Any]) -> Any:
+            slots, values = chunk
+            drawn = self.unrolled(i) if slots is None else map(self.at, jnp.unstack(slots))
+            for epsilon, datum in zip(drawn, unstack(values), strict=True):
+                carry = step(carry, epsilon, datum)
+            return carry
+
+        def sequential() -> Any:
+            zero = jnp.zeros((), jax.eval_shape(self.centred).dtype)
+            first = jax.tree.map(lambda leaf: leaf[0], data)
+            start = zero, jax.tree.map(jnp.zeros_like, jax.eval_shape(term, zero, zero, first))
+            width, count = (WORD, self.count) if order is None else (_SCATTERED, steps)
+            return over_chunks(add_chunk, start, (order, data), width, count)[1]
+
+        whole_chunks = len(jax.tree.leaves(data)[0]) % WORD == 0
+        return self.choose(sequential, parallel) if whole_chunks else parallel()
+
+    def running_sums(self, order: Int[Array, " steps"]) -> Float[Array, " steps"]:
+        """The running sum of the multipliers `ξ`, visiting the slots in `order`."""
+        epsilon = self.centred()[order]
+        return running_sum(epsilon, self.form) + jnp.arange(1, order.size + 1, dtype=epsilon.dtype)
+
+    def choose(self, sequential: Callable[[], Any], parallel: Callable[[], Any]) -> Any:
+        """The result of whichever form of one computation suits the device."""
+        return choose_form(self.form, sequential, parallel)
+
+
+def choose_form(
+    form: Form | None, sequential: Callable[[], Any], parallel: Callable[[], Any]
+) -> Any:
+    """Run the named form, or without a name the sequential one on a CPU alone."""
+    if form is None:
+        return jax.lax.platform_dependent(cpu=sequential, default=parallel)
+    return sequential() if form == "sequential" else parallel()
+
+
+def running_sum(values: Array, form: Form | None) -> Array:
+    """`cumsum` along the first axis. Across replicates, a CPU does it much faster as a scan."""
+
+    def sequential() -> Array:
+        zero = jnp.zeros(values.shape[1:], values.dtype)
+        return jax.lax.scan(lambda total, value: (total + value,) * 2, zero, values)[1]
+
+    return choose_form(form, sequential, lambda: jnp.cumsum(values, axis=0, dtype=values.dtype))
+
+
+def weighted_sum(draws: tuple[Draw, ...], weights: tuple[Array, ...]) -> Array:
+    """A linear form in the multipliers of one or more samples."""
+    return pairwise_sum([draw.weighted_sum(w) for draw, w in zip(draws, weights, strict=True)])
+
+
+class Multipliers(Draw):
+    """Multipliers of any law, stored one to a slot.
+
+    Examples
+    --------
+    >>> draw = Multipliers(jnp.array([0.0, 2.0, 2.0]))
+    >>> float(draw.weighted_sum(jnp.array([1.0, 10.0, 100.0])))
+    109.0
+    """
+
+    values: Float[Array, " slots"]
+
+    def centred(self) -> Float[Array, " slots"]:
+        return self.values - 1
+
+    def at(self, slot: Int[Array, ""]) -> Float[Array, ""]:
+        return entry(self.values, slot) - 1
+
+    def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
+        return entry(self.values.reshape(-1, width), i) - 1
+
+
+class PackedMultipliers(Draw):
+    """Two-point multipliers, 32 to a word: from the top bit down, 2 for a clear bit, else 0."""
+
+    words: UInt32[Array, " words"]
+    slots: int = eqx.field(static=True)
+    dtype: Any = eqx.field(static=True)
+
+    def centred(self) -> Float[Array, " slots"]:
+        return self._unpack(self.words)[: self.slots]
+
+    def at(self, slot: Int[Array, ""]) -> Float[Array, ""]:
+        return self._sign(entry(self.words, slot >> 5) << (slot & 31).astype(jnp.uint32))
+
+    def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
+        return self._unpack(entry(self.words.reshape(-1, width // WORD), i))
+
+    def unrolled(self, i: Int[Array, ""]) -> list[Array]:
+        word, sign = entry(self.words, i), jax.jit(lambda w, j: self._sign(w << j))
+        return [sign(word, j) for j in range(WORD)]
+
+    def _unpack(self, words: Array) -> Array:
+        return self._sign(words[:, None] << jnp.arange(WORD, dtype=jnp.uint32)).ravel()
+
+    def _sign(self, bits: Array) -> Array:
+        """±1, by copying the top bit into the sign of a float's 1."""
+        one = (bits & jnp.uint32(0x80000000)) | jnp.uint32(0x3F800000)
+        return jax.lax.bitcast_convert_type(one, jnp.float32).astype(self.dtype)

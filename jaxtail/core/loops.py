@@ -1,0 +1,66 @@
+"""Loops over slots, shaped for a CPU."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Int, PyTree
+
+
+@custom_vmap
+def largest(count: Array) -> Array:
+    """`count` itself, but under `vmap` its largest value in the batch.
+
+    A loop that stops there has one counter for the whole batch, so its slices stay slices.
+    """
+    return count
+
+
+@largest.def_vmap
+def _(_size: int, _batched: list[bool], count: Array) -> tuple[Array, bool]:
+    return largest(jnp.max(count, axis=0)), False
+
+
+def over_chunks(
+    step: Callable[[Any, Array, Any], Any],
+    carry: Any,
+    data: PyTree,
+    width: int,
+    count: Int[Array, ""] | None,
+) -> Any:
+    """Run `carry = step(carry, i, chunk)` over chunks of `width` leading entries of `data`.
+
+    The loop ends with the chunk that holds entry `count - 1`, so padding costs nothing. The
+    length of `data` must be a multiple of `width`.
+    """
+    length = len(jax.tree.leaves(data)[0])
+    if length % width:
+        raise ValueError(f"{length} slots do not divide into chunks of {width}.")
+    chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, width, *leaf.shape[1:]), data)
+    stop = length // width if count is None else (largest(count) + width - 1) // width
+
+    def body(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        i, carry = state
+        return i + 1, step(carry, i, jax.tree.map(lambda leaf: entry(leaf, i), chunks))
+
+    # Not `fori_loop`: as a scan it would move the replicates off the last axis.
+    return jax.lax.while_loop(lambda state: state[0] < stop, body, (jnp.int32(0), carry))[1]
+
+
+def entry(array: Array, i: Array) -> Array:
+    """`array[i]` for an index that is not negative, as a slice even under `vmap`."""
+    return jax.lax.dynamic_index_in_dim(array, i, keepdims=False, allow_negative_indices=False)
+
+
+def unstack(chunk: PyTree) -> list[Any]:
+    """The entries of a chunk, one by one."""
+    leaves, structure = jax.tree.flatten(chunk)
+    return [structure.unflatten(row) for row in zip(*map(jnp.unstack, leaves), strict=True)]
+
+
+def pairwise_sum(terms: list[Array]) -> Array:
+    """A sum in which no addition waits for more than a few others."""
+    half = len(terms) // 2
+    return pairwise_sum(terms[:half]) + pairwise_sum(terms[half:]) if half else terms[0]

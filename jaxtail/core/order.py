@@ -1,0 +1,127 @@
+"""The top of one column: its order, its ties, and each value's share in the extremes."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int, UInt32
+
+
+class TailOrder(eqx.Module):
+    """The largest values of a column, largest first. Stacked columns add a first axis.
+
+    Attributes
+    ----------
+    values
+        The values; minus infinity past the end of the sample.
+    rows
+        The row of each.
+    above, equal
+        How many values are strictly above each, and how many equal it, itself included.
+    known
+        The leading positions of which all this is certain. Later ones may tie with a value
+        that was left out.
+    n
+        The number of values that are not NaN.
+    """
+
+    values: Float[Array, "*columns capacity"]
+    rows: Int[Array, "*columns capacity"]
+    above: Int[Array, "*columns capacity"]
+    equal: Int[Array, "*columns capacity"]
+    known: Int[Array, "*columns"]
+    n: Int[Array, "*columns"]
+
+    def __getitem__(self, columns: int | slice) -> "TailOrder":
+        return jax.tree.map(lambda leaf: leaf[columns], self)
+
+    def shares(self, m: Int[ArrayLike, "*columns"]) -> Float[Array, "*columns capacity"]:
+        """Each position's share in the top `m`."""
+        m = jnp.asarray(m, self.values.dtype)[..., None]
+        return share(self.above, self.equal, m)
+
+
+def share(above: ArrayLike, equal: ArrayLike, m: ArrayLike) -> Float[Array, "..."]:
+    """A value's share in the top `m`: 0 or 1, unless it is tied at the edge."""
+    return jnp.clip((jnp.asarray(m) - above) / equal, 0, 1)
+
+
+def whole(x: ArrayLike) -> Float[Array, "..."]:
+    """`floor(x)`, for a product such as `k * 0.29` that rounding left just short of a whole."""
+    x = jnp.asarray(x) * 1.0
+    return jnp.floor(x * (1 + 4 * jnp.finfo(x.dtype).eps))
+
+
+def tail_order(
+    x: Float[ArrayLike, " n"], capacity: int | None = None, key: UInt32[Array, "2"] | None = None
+) -> TailOrder:
+    """Sort the top of a column.
+
+    Parameters
+    ----------
+    x
+        The column. NaN marks padding.
+    capacity
+        How many values to keep. All of them by default, and then all are `known`.
+    key
+        Two random words that put tied values in a random order. Without them, ties are in the
+        order of their rows.
+
+    Examples
+    --------
+    >>> order = tail_order(jnp.array([1.0, 5.0, 3.0, 3.0]))
+    >>> order.rows.tolist(), order.shares(2).tolist()
+    ([1, 2, 3, 0], [1.0, 0.5, 0.5, 0.0])
+    """
+    x = jnp.asarray(x)
+    x = x if jnp.issubdtype(x.dtype, jnp.floating) else x.astype(float)
+    capacity = x.size if capacity is None else capacity
+    x = jnp.pad(x, (0, max(capacity - x.size, 0)), constant_values=jnp.nan)
+    n = jnp.sum(~jnp.isnan(x), dtype=jnp.int32)
+
+    keys, rows = jax.lax.top_k(_short_keys(x), capacity)
+    known = jnp.where(n <= capacity, capacity, jnp.sum(keys > keys[-1], dtype=jnp.int32))
+    values = jnp.where(keys > -jnp.inf, x[rows], -jnp.inf)
+    values, rows = _settle(values, rows, rows if key is None else _scramble(rows, key))
+
+    above = jnp.searchsorted(-values, -values).astype(jnp.int32)
+    equal = jnp.zeros_like(above).at[above].add(1)[above]
+    return TailOrder(values, rows, above, equal, known, n)
+
+
+def _short_keys(x: Array) -> Array:
+    """float32 keys that never reverse the order of `x`, since only those have a fast `top_k`.
+
+    Shifting and scaling first keeps most values apart at any location and scale.
+    """
+    missing = jnp.isnan(x)
+    finite = jnp.where(jnp.isfinite(x), x, 0)
+    shifted = finite / 2 - finite[0] / 2
+    scale = jnp.clip(jnp.max(jnp.abs(shifted)), jnp.finfo(x.dtype).tiny * 4, None)
+    scale = jnp.minimum(scale, jnp.finfo(x.dtype).max / 16)
+    keys = jnp.where(jnp.isinf(x), jnp.sign(x) * 32, shifted / scale).astype(jnp.float32)
+    return jnp.where(missing, -jnp.inf, keys)
+
+
+def _settle(values: Array, rows: Array, priority: Array) -> tuple[Array, Array]:
+    """Finish the sort in full precision. A loop, so that even `vmap` skips it when not needed."""
+
+    def unsorted(top: tuple[Array, ...]) -> Array:
+        low, priority, _ = top
+        tied = (low[1:] == low[:-1]) & (priority[1:] < priority[:-1])
+        return jnp.any((low[1:] < low[:-1]) | tied)
+
+    low, _, rows = jax.lax.while_loop(
+        unsorted, lambda top: tuple(jax.lax.sort(top, num_keys=2)), (-values, priority, rows)
+    )
+    return -low, rows
+
+
+def _scramble(rows: Array, key: Array) -> Array:
+    """A random one-to-one map of rows: two keyed rounds of MurmurHash3's finaliser."""
+    z = rows.astype(jnp.uint32)
+    for word in key:
+        z = z + word
+        z = (z ^ (z >> 16)) * jnp.uint32(0x85EBCA6B)
+        z = (z ^ (z >> 13)) * jnp.uint32(0xC2B2AE35)
+        z = z ^ (z >> 16)
+    return z

@@ -1,0 +1,170 @@
+"""What all built-in methods share: `k`, padded samples, one sort, and the checks on it."""
+
+import dataclasses
+import math
+from typing import Any, Literal, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, UInt32
+
+from .clusters import automatic_block_size, is_clustered
+from .order import TailOrder, tail_order
+from .procedure import Procedure, Rows, Status
+from .tail import Tail, gather_tail
+
+_LOG_RISK = math.log(1e13)
+_FEWEST_RUNS = 5
+
+
+def reach(mass: Any) -> Any:
+    """A number of multipliers whose sum exceeds `mass`, except with a chance below 1e-13.
+
+    All the multipliers here have a lower tail no heavier than a normal one with variance 1, so
+    `m` of them sum to `mass` or less with a chance of at most `exp(-(m - mass)² / 2m)`.
+    """
+    return mass + _LOG_RISK + (_LOG_RISK**2 + 2 * _LOG_RISK * mass) ** 0.5
+
+
+def harmonic_mean(k: Int[Array, "2"]) -> Float[Array, ""]:
+    """`2 k₁ k₂ / (k₁ + k₂)`, the `k` that scales a two-sample statistic."""
+    return 2 * jnp.prod(k.astype(float)) / k.sum()
+
+
+class Survey(eqx.Module):
+    """The sorted tops of all columns of all samples, and what the checks found in each."""
+
+    order: TailOrder
+    k: Int[Array, " columns"]
+    depth: Float[Array, " columns"]
+    status: Int[Array, " columns"]
+    block_size: Int[Array, " samples"] | None
+
+    def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
+        """The final status: the survey's and a method's flags by column, then its overall ones."""
+        return jnp.append(self.status | columns, jnp.asarray(method, jnp.int32))
+
+
+class TailProcedure(Procedure):
+    """A method that looks at the `k` largest values of each column.
+
+    Samples have shape `(rows, columns)`, and may end in rows of NaN. The sample sizes and `k` are
+    traced, so nearby ones share a compiled program.
+
+    Attributes
+    ----------
+    k
+        One for each sample, or for each column of a single sample.
+    k_max
+        The `k` for which rows are kept. Runs with one `k_max` share their draws.
+    capacity
+        How many top values of a column are sorted; a multiple of 32.
+    method
+        The bootstrap, or None where there is none.
+    paired
+        Whether the samples share their rows, and so their multipliers.
+    all_rows
+        Whether dm keeps every row, as it must when the multipliers can be anything.
+    block_size
+        Rows that share a multiplier: None for 1, and 0 to choose from the data.
+    max_runs
+        An upper bound on the number of runs of `block_size` rows; a multiple of 32.
+    check_clusters
+        Whether to look for serial dependence.
+    """
+
+    _: dataclasses.KW_ONLY
+    k: Any
+    k_max: Any
+    capacity: int = eqx.field(static=True, default=32)
+    method: Literal["pdm", "dm"] | None = eqx.field(static=True, default=None)
+    paired: bool = eqx.field(static=True, default=False)
+    all_rows: bool = eqx.field(static=True, default=False)
+    block_size: Any = None
+    max_runs: int = eqx.field(static=True, default=32)
+    check_clusters: bool = eqx.field(static=True, default=False)
+    key: Any = None
+
+    @property
+    def resolution(self) -> float:
+        return 1e-14
+
+    def depth(self, k: Any) -> Any:
+        """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
+        return reach(k) if self.method == "dm" else k
+
+    def with_key(self, key: UInt32[Array, "2"]) -> Self:
+        return dataclasses.replace(self, key=key) if self.method == "dm" else self
+
+    def enlarged(self) -> Self:
+        return dataclasses.replace(self, capacity=2 * self.capacity)
+
+    def survey(self, *samples: Float[Array, "rows columns"]) -> Survey:
+        """Sort the top of every column once, and check its threshold."""
+        x = _stack_columns(samples)
+        k, k_max = (jnp.repeat(v, len(x) // len(v)) for v in (self.k, self.k_max))
+        keys = None
+        if self.key is not None:
+            keys = self.key + jnp.arange(len(x), dtype=jnp.uint32)[:, None] * jnp.uint32(0x9E3779B9)
+        order = jax.vmap(lambda column, key: tail_order(column, self.capacity, key))(x, keys)
+        depth = jnp.minimum(order.n if self.all_rows else self.depth(k_max), order.n) * 1.0
+        status = jax.vmap(_threshold_flags)(x, order, k, jnp.maximum(depth, k_max))
+        if self.check_clusters:
+            status |= Status.CLUSTERED.when(jax.vmap(is_clustered)(order, k))
+        if self.block_size is None:
+            return Survey(order, k, depth, status, None)
+
+        automatic = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
+        automatic = jnp.full_like(automatic, automatic.max()) if self.paired else automatic
+        size = jnp.where(self.block_size > 0, self.block_size, automatic).astype(jnp.int32)
+        few = order.n < _FEWEST_RUNS * jnp.repeat(size, len(x) // len(samples))
+        return Survey(order, k, depth, status | Status.TOO_FEW_RUNS.when(few), size)
+
+    def tails(
+        self, survey: Survey, n_samples: int, *, run_starts: bool = False
+    ) -> tuple[tuple[Tail, ...], tuple[Rows, ...]]:
+        """Each sample's tail, and the rows that need multipliers: shared, if paired.
+
+        With `run_starts`, the first row of each run takes a slot too. No span then crosses from
+        one run to the next, and a slot can carry the weight of its whole span.
+        """
+        order, width = survey.order, len(survey.k) // n_samples
+        rank = jnp.arange(self.capacity) if self.method == "dm" else order.above
+        keep = rank < survey.depth[:, None]
+        parts = [slice(j * width, (j + 1) * width) for j in range(n_samples)]
+
+        def gather(sample: int, columns: slice) -> Tail:
+            size = None if survey.block_size is None else survey.block_size[sample]
+            step = order.n[columns][0] if size is None else size
+            last = (order.n[columns][0] - 1) // step
+            starts = jnp.minimum(jnp.arange(self.max_runs), last) * step if run_starts else None
+            return gather_tail(order[columns], keep[columns], size, starts)
+
+        if self.paired:
+            both = gather(0, slice(None))
+            return tuple(both[part] for part in parts), (both.rows,)
+        tails = tuple(gather(j, part) for j, part in enumerate(parts))
+        return tails, tuple(tail.rows for tail in tails)
+
+    def difference(self, first: Array, second: Array) -> tuple[Array, ...]:
+        """The weights of one linear form less another, to match the draws."""
+        return (first - second,) if self.paired else (first, -second)
+
+
+def _stack_columns(samples: tuple[Array, ...]) -> Float[Array, "columns rows"]:
+    rows = max(len(sample) for sample in samples)
+    padded = [jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples]
+    return jnp.concatenate(padded, axis=1).T
+
+
+def _threshold_flags(x: Array, order: TailOrder, k: Array, depth: Array) -> Int[Array, ""]:
+    too_few = (k < 2) | (k >= order.n)
+    least = ~too_few & (jnp.sum(x > jnp.nanmin(x)) <= k)
+    cramped = (depth >= order.known) & (order.n > order.values.size)
+    return (
+        Status.TOO_FEW_ROWS.when(too_few)
+        | Status.LEAST_THRESHOLD.when(least)
+        | Status.NEEDS_ROOM.when(cramped & ~too_few & ~least)
+        | Status.MANY_TIES.when(order.equal[k] > jnp.sqrt(k * 1.0))
+    )

@@ -33,6 +33,7 @@ class Status(enum.IntFlag):
     NO_DENSITY = 1 << 10
     NOT_FINITE = 1 << 11
     TOO_FEW_RUNS = 1 << 12
+    SHORT_PERIOD = 1 << 13
 
     MANY_TIES = 1 << 16
     CLUSTERED = 1 << 17
@@ -122,6 +123,11 @@ class Procedure(eqx.Module):
     @property
     def per_draw(self) -> int:
         """Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis."""
+        return 1
+
+    @property
+    def copies(self) -> int:
+        """How many times a replicate works through the slots at once, for sizing batches."""
         return 1
 
     @property

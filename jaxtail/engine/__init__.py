@@ -1,0 +1,1 @@
+"""Runs any procedure: multipliers, keys, blocks, devices and progress. It holds no statistics."""

@@ -1,0 +1,137 @@
+"""Which devices do the work, how much memory they have, and how data reaches them."""
+
+import dataclasses
+import functools
+import os
+import zlib
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+from ..core.draws import Form
+from .settings import Settings
+
+AXIS = "work"
+
+_CPU_BYTES = 2**28
+_UNKNOWN_DEVICE_BYTES = 2**30
+_WITH_FLOAT64 = ("cpu", "gpu", "cuda", "rocm")
+
+
+@dataclasses.dataclass(frozen=True)
+class Team:
+    """The devices of one run, all of one platform, and the form of the sums that they use."""
+
+    devices: tuple[Any, ...]
+    form: Form
+
+    @property
+    def size(self) -> int:
+        return len(self.devices)
+
+    @property
+    def platform(self) -> str:
+        return self.devices[0].platform
+
+    @property
+    def mesh(self) -> Mesh:
+        return Mesh(np.array(self.devices), (AXIS,), axis_types=(AxisType.Auto,))
+
+    @property
+    def local(self) -> list[Any]:
+        return [device for device in self.devices if device.process_index == jax.process_index()]
+
+    @property
+    def spans_processes(self) -> bool:
+        return len({device.process_index for device in self.devices}) > 1
+
+    @property
+    def has_float64(self) -> bool:
+        return self.platform.lower() in _WITH_FLOAT64
+
+    @property
+    def observer(self) -> Any:
+        """The local device that computes the observed statistic."""
+        return self.local[0] if self.has_float64 else jax.local_devices(backend="cpu")[0]
+
+    @property
+    def lanes(self) -> int:
+        """Blocks to run at once. A lone CPU device takes one on each core, each in its own cache."""
+        return _cores() if self.platform == "cpu" and self.size == 1 else 1
+
+    def budget(self) -> int:
+        """The bytes that one block may take on each device: a quarter of what is free."""
+        if self.platform == "cpu":
+            return _CPU_BYTES
+        free = min(_free_bytes(device) for device in self.local)
+        return int(self.gather(free).min()) // 4
+
+    def gather(self, number: int) -> np.ndarray:
+        """Every process's value of a number below 2**64."""
+        mine = np.array([number], np.uint64)
+        if not self.spans_processes:
+            return mine
+        halves = multihost_utils.process_allgather(mine.view(np.uint32), tiled=True)
+        return np.ascontiguousarray(halves).view(np.uint64)
+
+    def require_same(self, *parts: Any) -> None:
+        """Refuse to go on unless all processes hold the same data and arguments."""
+        if self.spans_processes and len(set(self.gather(checksum(parts)).tolist())) > 1:
+            raise ValueError(
+                "The processes were given different data or arguments. After "
+                "jax.distributed.initialize(), every process must make the same call on the same "
+                "data; to work apart, use jt.options(devices=jax.local_devices())."
+            )
+
+    def put(self, tree: Any, *, split: bool = False) -> Any:
+        """Copy arrays to every device or, with `split`, deal out their first axis."""
+        if self.size == 1:
+            move = functools.partial(jax.device_put, device=self.devices[0])
+        else:
+            sharding = NamedSharding(self.mesh, PartitionSpec(AXIS) if split else PartitionSpec())
+
+            def move(x: Any) -> Any:
+                host = np.asarray(x)
+                return jax.make_array_from_callback(host.shape, sharding, host.__getitem__)
+
+        return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
+
+
+def choose_team(settings: Settings) -> Team:
+    """The devices that the options name: by default, all those of the best kind."""
+    devices = resolve_devices(settings.devices)
+    form = "sequential" if devices[0].platform == "cpu" else "parallel"
+    return Team(devices, settings.form or form)
+
+
+def resolve_devices(choice: Any) -> tuple[Any, ...]:
+    """Devices from None, a platform's name, a number, one device or several."""
+    if choice is None or isinstance(choice, str):
+        return tuple(jax.devices(choice))
+    if isinstance(choice, int):
+        return tuple(jax.devices()[:choice])
+    return tuple(choice) if isinstance(choice, list | tuple) else (choice,)
+
+
+def checksum(tree: Any) -> int:
+    """A number that changes with the arrays, numbers and text in a tree."""
+    total = 0
+    for leaf in jax.tree.leaves(tree):
+        if eqx.is_array(leaf):
+            total = zlib.crc32(np.ascontiguousarray(leaf).reshape(-1).view(np.uint8).data, total)
+        elif isinstance(leaf, int | float | str):
+            total = zlib.crc32(repr(leaf).encode(), total)
+    return total
+
+
+def _free_bytes(device: Any) -> int:
+    stats = device.memory_stats() or {}
+    return stats.get("bytes_limit", _UNKNOWN_DEVICE_BYTES) - stats.get("bytes_in_use", 0)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,82 @@
+"""Running blocks of work in order, with several in flight, through interrupts and lack of memory."""
+
+import collections
+import concurrent.futures as futures
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from .devices import Team
+
+Block = TypeVar("Block")
+
+_AHEAD = 2
+_POLL_SECONDS = 0.2
+
+
+def in_order(
+    team: Team, launch: Callable[[Block], Any], blocks: Iterable[Block], tick: Callable[[], None]
+) -> Iterator[tuple[Block, Any]]:
+    """Yield each block with its result in NumPy arrays, while the next ones already run.
+
+    All waiting on a device is done by other threads, so this one is free to take Ctrl-C.
+    """
+
+    def launch_in_64_bits(block: Block) -> Any:
+        with jax.enable_x64(True):
+            return launch(block)
+
+    def submit(block: Block) -> futures.Future[Any]:
+        pool = _pool(team.lanes)
+        if team.lanes > 1:  # a CPU device runs one program at a time for each calling thread
+            return pool.submit(lambda: fetch(launch_in_64_bits(block)))
+        return pool.submit(fetch, launch_in_64_bits(block))
+
+    def oldest() -> tuple[Block, Any]:
+        block, future = flying[0]
+        while not futures.wait([future], _POLL_SECONDS).done:
+            tick()
+        flying.popleft()
+        return block, future.result()
+
+    flying: collections.deque[tuple[Block, futures.Future[Any]]] = collections.deque()
+    try:
+        for block in blocks:
+            flying.append((block, submit(block)))
+            if len(flying) > _AHEAD * team.lanes:
+                yield oldest()
+        while flying:
+            yield oldest()
+    finally:
+        for _, future in flying:
+            future.cancel()
+
+
+def fetch(tree: Any) -> Any:
+    """A tree with its arrays on the host."""
+    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def halving(run: Callable[[int], None], size: int, team: Team) -> None:
+    """Call `run(size)`, and again with half the size each time a device runs out of memory."""
+    while True:
+        try:
+            return run(size)
+        except jax.errors.JaxRuntimeError as error:
+            if not any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory")):
+                raise
+            # Processes must launch the same programs, and the others may not have failed.
+            if size == 1 or team.spans_processes:
+                raise MemoryError(
+                    f"A device ran out of memory with a batch of {size}. Use a smaller k or "
+                    "jt.options(batch=...), or other devices."
+                ) from error
+            size //= 2
+
+
+@functools.cache
+def _pool(threads: int) -> futures.ThreadPoolExecutor:
+    return futures.ThreadPoolExecutor(threads, thread_name_prefix="jaxtail")

@@ -1,0 +1,88 @@
+"""Compiling a function of pytrees for a team of devices, and keeping what was compiled."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+
+from .devices import AXIS, Team
+
+_CPU_OPTIONS: dict[str, Any] = {
+    # Processors that have 512-bit vectors otherwise use half of each.
+    "xla_cpu_prefer_vector_width": 512,
+    # The engine gives each core whole blocks. Splitting every small loop as well costs more in
+    # waking threads than it gains.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+class Arguments:
+    """A pytree, split into the arrays that are traced and the rest, which a program is keyed on."""
+
+    def __init__(self, tree: Any) -> None:
+        leaves, structure = jax.tree.flatten(tree)
+        traced = [isinstance(leaf, jax.Array | np.ndarray | np.generic) for leaf in leaves]
+        self.arrays = [leaf for leaf, is_array in zip(leaves, traced, strict=True) if is_array]
+        rest = (None if is_array else leaf for leaf, is_array in zip(leaves, traced, strict=True))
+        self.static = structure, tuple(rest)
+
+
+def rebuild(static: Any, arrays: list[Any]) -> Any:
+    """The pytree that `Arguments` split."""
+    structure, rest = static
+    remaining = iter(arrays)
+    return structure.unflatten([next(remaining) if leaf is None else leaf for leaf in rest])
+
+
+@functools.lru_cache(maxsize=256)
+def compiled(function: Callable[..., Any], static: Any, platform: str) -> Any:
+    """`function(*tree)`, as a compiled function of the tree's arrays."""
+
+    def program(arrays: list[Any]) -> Any:
+        return function(*rebuild(static, arrays))
+
+    program.__name__ = function.__name__
+    return jax.jit(program, compiler_options=_options(platform))
+
+
+@functools.lru_cache(maxsize=256)
+def sharded(function: Callable[..., Any], static: Any, team: Team) -> Any:
+    """`function(*tree, device, schedule, data)` run on each device, with the results stacked.
+
+    The tree's arrays and `schedule` are the same on all devices, `device` is the device's number,
+    and `data` is dealt out along its first axis.
+    """
+
+    def program(arrays: list[Any], schedule: Any, data: Any) -> Any:
+        device = 0 if team.size == 1 else jax.lax.axis_index(AXIS)
+        result = function(*rebuild(static, arrays), device, schedule, data)
+        return jax.tree.map(lambda leaf: leaf[None], result)
+
+    program.__name__ = function.__name__
+    if team.size == 1:
+        return jax.jit(program, compiler_options=_options(team.platform))
+    same, dealt = PartitionSpec(), PartitionSpec(AXIS)
+    mapped = jax.shard_map(
+        program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
+    )
+    # A process can read only its own devices, so across processes the program gathers its result.
+    output = NamedSharding(team.mesh, same if team.spans_processes else dealt)
+    return jax.jit(mapped, out_shardings=output, compiler_options=_options(team.platform))
+
+
+def _options(platform: str) -> dict[str, Any] | None:
+    return _CPU_OPTIONS if platform == "cpu" and _cpu_options_known() else None
+
+
+@functools.cache
+def _cpu_options_known() -> bool:
+    """Whether this JAX accepts the options. They affect speed alone, so may be dropped."""
+    try:
+        with jax.default_device(jax.local_devices(backend="cpu")[0]):
+            jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

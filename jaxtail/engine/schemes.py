@@ -1,0 +1,127 @@
+"""The laws of the multipliers. A scheme draws; what is done with a draw is the method's affair."""
+
+import abc
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln, ndtri
+from jaxtyping import Array, Float, Int, UInt32, UInt64
+
+from ..core.draws import WORD, Draw, Form, Multipliers, PackedMultipliers
+from ..core.loops import over_chunks
+from ..core.procedure import Rows
+from . import streams
+
+
+class Scheme(eqx.Module):
+    """A way to draw one sample's multipliers for a tile of replicates.
+
+    The arrays of a draw have the replicates on their last axis; its scalars are common to all.
+    """
+
+    def plan(self, rows: Rows) -> Any:
+        """What `draw` needs to know of the rows. It is computed once, in float64."""
+        return rows
+
+    @abc.abstractmethod
+    def draw(self, plan: Any, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
+        """One draw for each seed. It must not depend on the number of unused slots."""
+
+    def numbers(self, rows: Rows) -> int:
+        """About how many numbers one replicate's draw takes, for sizing tiles."""
+        return rows.index.shape[-1]
+
+
+class ByRow(Scheme):
+    """Independent multipliers, each made from the word of its row, or of its run of rows."""
+
+    @abc.abstractmethod
+    def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+        """Multipliers from random words."""
+
+    def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
+        units = plan.index if plan.block_size is None else plan.index // plan.block_size
+
+        def make(units: Array) -> Array:
+            return self.transform(streams.word(seeds, units[:, None]), dtype)
+
+        def fill(values: Array, i: Array, units: Array) -> Array:
+            return jax.lax.dynamic_update_slice_in_dim(values, make(units), i * WORD, 0)
+
+        if form == "sequential" and plan.count is not None and units.size % WORD == 0:
+            ones = jnp.ones((units.size, seeds.size), dtype)
+            values = over_chunks(fill, ones, units, WORD, plan.count)
+        else:
+            values = make(units)
+        return Multipliers(values, count=plan.count, form=form)
+
+
+class Exponential(ByRow):
+    """Standard exponential multipliers."""
+
+    def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+        return -jnp.log(streams.uniform(words, dtype))
+
+
+class Normal(ByRow):
+    """Normal multipliers with mean 1 and variance 1."""
+
+    def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+        return 1 + ndtri(streams.uniform(words, dtype))
+
+
+class TwoPoint(ByRow):
+    """0 or 2 with equal chance. Without blocks, each slot takes a single random bit."""
+
+    def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+        return (words >> 31).astype(dtype) * 2
+
+    def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
+        if plan.block_size is not None:
+            return super().draw(plan, seeds, dtype, form)
+        words = streams.word(seeds, jnp.arange(self.numbers(plan))[:, None])
+        return PackedMultipliers(words, plan.index.size, dtype, count=plan.count, form=form)
+
+    def numbers(self, rows: Rows) -> int:
+        slots = super().numbers(rows)
+        return -(-slots // WORD) if rows.block_size is None else slots
+
+
+class Multinomial(Scheme):
+    """The resampling bootstrap: how often each row comes up in `n` picks with replacement.
+
+    The number of picks that hit any slot is binomial, and is drawn in one step. Only those picks
+    are then made, so the cost does not grow with `n`.
+    """
+
+    def plan(self, rows: Rows) -> tuple[Int[Array, ""], UInt32[Array, " picks"], Rows]:
+        slots = rows.index.size
+        count = jnp.int32(slots) if rows.count is None else rows.count
+        hits = jnp.arange(int(slots + 8 * slots**0.5 + 30), dtype=float)
+        n, p = jnp.asarray(rows.n, float), jnp.minimum(count.astype(float) / rows.n, 1 - 1e-15)
+        rest = jnp.maximum(n - hits, 0)
+        ways = gammaln(n + 1) - gammaln(hits + 1) - gammaln(rest + 1)
+        mass = jnp.where(hits <= n, jnp.exp(ways + hits * jnp.log(p) + rest * jnp.log1p(-p)), 0)
+        below = jnp.cumsum(mass) / mass.sum()
+        return count, jnp.minimum(jnp.round(below * 2.0**32), 2.0**32 - 1).astype(jnp.uint32), rows
+
+    def draw(self, plan: Any, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
+        count, below, rows = plan
+
+        def counts(seed: Array) -> Array:
+            made = jnp.maximum(streams.word(seed, 0), 1) > below  # a prefix: the binomial's inverse
+            words = streams.word(seed, 1 + jnp.arange(below.size)).astype(jnp.uint64)
+            picks = ((words * count.astype(jnp.uint64)) >> 32).astype(jnp.int32)
+            return jnp.zeros(rows.index.size, dtype).at[picks].add(made.astype(dtype))
+
+        return Multipliers(jax.vmap(counts, out_axes=-1)(seeds), count=count, form=form)
+
+
+SCHEMES: dict[str, Scheme] = {
+    "two-point": TwoPoint(),
+    "exponential": Exponential(),
+    "normal": Normal(),
+    "multinomial": Multinomial(),
+}

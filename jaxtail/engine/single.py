@@ -1,0 +1,128 @@
+"""One data set: observe it once, then make its replicates in blocks, on all devices."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..core.procedure import Procedure, Status
+from . import kernels
+from .devices import Team
+from .kernels import Observation, Replicator
+from .pipeline import fetch, halving, in_order
+from .programs import Arguments, compiled, sharded
+from .progress import Progress
+from .schemes import Scheme
+from .settings import Settings
+from .sizing import block_tiles, tile_size
+from .tally import Tally
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A procedure, its source of multipliers, and where and how it runs.
+
+    Attributes
+    ----------
+    scheme
+        The multipliers' law; None where they are explicit or there is no bootstrap.
+    explicit
+        One `(B, n)` array for each independent sample.
+    """
+
+    procedure: Procedure
+    scheme: Scheme | None
+    explicit: tuple[np.ndarray, ...] | None
+    n_resamples: int
+    seed: int
+    team: Team
+    settings: Settings
+
+
+def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
+    """The observation, with its results on the host, and the run that had room for it."""
+    run.team.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
+    device = run.team.observer
+    while True:
+        tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
+        arguments = Arguments(tree)
+        with jax.enable_x64(True), jax.default_device(device):
+            found = compiled(kernels.observe, arguments.static, device.platform)(arguments.arrays)
+            found = Observation(*fetch(found[:5]), *found[5:])
+        if not np.any(found.status & Status.NEEDS_ROOM.value):
+            return run, found
+        run = dataclasses.replace(run, procedure=run.procedure.enlarged())
+
+
+def replicate(run: Run, found: Observation, tally: Tally) -> None:
+    """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
+    team, procedure = run.team, run.procedure
+    seed, dtype = np.uint64(run.seed), run.settings.dtype
+    source = Replicator(
+        procedure, run.scheme, found.state, found.rows, found.plans, seed, dtype, team.form
+    )
+    if team.size > 1 or not team.has_float64:
+        with jax.enable_x64(True):
+            source = team.put(source)
+    draws = -(-run.n_resamples // procedure.per_draw)
+    outputs = found.statistic.size
+    progress = Progress(run.n_resamples, " replicates", run.settings.progress)
+
+    def attempt(tile: int) -> None:
+        most = 1 if run.explicit else block_tiles(source, outputs, tile, team)
+        arguments = Arguments((source, tile, most))
+        program = sharded(block, arguments.static, team)
+
+        def launch(schedule: np.ndarray) -> Any:
+            data = _explicit_block(run, found, schedule[0], tile) if run.explicit else None
+            return program(arguments.arrays, schedule, data)
+
+        schedules = _schedules(tally.count // procedure.per_draw, draws, tile, most, team)
+        for schedule, values in in_order(team, launch, schedules, lambda: progress.advance(0)):
+            values = values[:, : schedule[1]].reshape(-1, *found.statistic.shape)
+            values = values[: run.n_resamples - tally.count]
+            tally.add(values)
+            progress.advance(len(values))
+
+    try:
+        halving(attempt, run.settings.batch or tile_size(source, outputs, draws, team), team)
+    finally:
+        progress.close()
+
+
+def block(
+    source: Replicator, tile: int, most: int, device: Any, schedule: Array, data: Any
+) -> Array:
+    """One device's part of a block: `schedule[1]` tiles, in a buffer with room for `most`."""
+    if data is not None:
+        return source.given(data)[None]
+    first, tiles = schedule[0] + device * schedule[1] * tile, schedule[1]
+    one_tile = jax.jit(lambda i: source.drawn(first + i * tile, tile))
+    like = jax.eval_shape(one_tile, tiles)
+    empty = jnp.zeros((most, *like.shape), like.dtype)
+    return jax.lax.fori_loop(0, tiles, lambda i, done: done.at[i].set(one_tile(i)), empty)
+
+
+def _schedules(first: int, draws: int, tile: int, most: int, team: Team) -> Iterator[np.ndarray]:
+    """Each block's first draw and tiles for each device, evened out over the lanes."""
+    row = tile * team.size
+    needed = -(-(draws - first) // row)
+    rounds = -(-needed // (most * team.lanes))
+    tiles = -(-needed // (rounds * team.lanes))
+    for start in range(first, draws, tiles * row):
+        yield np.array([start, min(tiles, math.ceil((draws - start) / row))], np.int64)
+
+
+def _explicit_block(run: Run, found: Observation, first: int, tile: int) -> Any:
+    """The explicit multipliers of a block's draws, for the rows in the slots."""
+    size, blocks = tile * run.team.size, []
+    for given, rows in zip(run.explicit or (), kernels.as_tuple(found.rows), strict=True):
+        part = np.take(given[first : first + size], np.asarray(rows.index), axis=1, mode="clip")
+        padded = np.pad(part, ((0, size - len(part)), (0, 0)), constant_values=1)
+        blocks.append(padded.astype(run.settings.dtype))
+    return run.team.put(tuple(blocks), split=True)

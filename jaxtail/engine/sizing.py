@@ -1,0 +1,46 @@
+"""How many replicates are vectorised at once (a *tile*), and dispatched at once (a *block*)."""
+
+from .devices import Team
+from .kernels import Replicator, as_tuple
+
+_CPU_TILE_NUMBERS = 2**18
+"""The numbers in a CPU tile's draws: about a core's cache."""
+_CPU_TILES = (128, 1024)
+_BLOCK_WORK = {"cpu": 2**25}
+"""Slots times replicates in a block: a fraction of a second, at the slowest method's pace."""
+_ACCELERATOR_BLOCK_WORK = 2**31
+_BLOCK_NUMBERS = 2**20
+
+
+def power_of_two(size: int | float) -> int:
+    """The largest power of two that is at most `size`, or 1."""
+    return 1 << max(int(size).bit_length() - 1, 0)
+
+
+def slots_of(source: Replicator) -> int:
+    return sum(rows.index.shape[-1] for rows in as_tuple(source.rows))
+
+
+def replicate_bytes(source: Replicator, outputs: int) -> int:
+    """A generous guess at one replicate's working memory. If it is too low, the tile is halved."""
+    itemsize = 4 if source.dtype == "float32" else 8
+    return 8 * itemsize * (slots_of(source) * source.procedure.copies + outputs)
+
+
+def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
+    """Draws in a tile. It takes few values, so that a new `B` seldom compiles again."""
+    fits = power_of_two(team.budget() // replicate_bytes(source, outputs))
+    if team.platform != "cpu":
+        each = max(draws // team.size, 1)
+        return min(fits, 1024 * 16 ** max((each.bit_length() - 10) // 4, 0))
+    scheme, rows = source.scheme, as_tuple(source.rows)
+    numbers = slots_of(source) if scheme is None else sum(map(scheme.numbers, rows))
+    cached = power_of_two(_CPU_TILE_NUMBERS // (numbers * source.procedure.copies + outputs))
+    return min(fits, max(min(cached, _CPU_TILES[1]), _CPU_TILES[0]))
+
+
+def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
+    """The most tiles that one device runs in a block."""
+    work = _BLOCK_WORK.get(team.platform, _ACCELERATOR_BLOCK_WORK)
+    draws = min(work // (slots_of(source) * source.procedure.copies), _BLOCK_NUMBERS // outputs)
+    return max(draws // tile, 1)

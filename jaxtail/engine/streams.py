@@ -1,0 +1,36 @@
+"""Random words addressed by counters, so that replicate `b` depends on the seed and `b` alone.
+
+The generator is SplitMix64 (Steele, Lea and Flood 2014). Output `b` of the run's stream seeds
+replicate `b`'s own stream. It takes two multiplications for 64 bits, fuses into whatever uses
+them, and is an order of magnitude cheaper than `jax.random`'s generators. It needs 64-bit mode.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, UInt32, UInt64
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+def output(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt64[Array, "..."]:
+    """Output number `counter` = 0, 1, ... of the stream that starts at `seed`."""
+    z = seed + (jnp.asarray(counter).astype(jnp.uint64) + 1) * jnp.uint64(_GOLDEN)
+    z = (z ^ (z >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * jnp.uint64(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+def word(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt32[Array, "..."]:
+    """The top 32 bits of an output."""
+    return (output(seed, counter) >> 32).astype(jnp.uint32)
+
+
+def uniform(words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+    """Uniforms strictly inside (0, 1), from 23 bits, so the same in float32 and float64."""
+    return ((words >> 9).astype(jnp.int32).astype(dtype) + 0.5) * 2.0**-23
+
+
+def key_words(seed: UInt64[ArrayLike, ""]) -> UInt32[Array, "2"]:
+    """The key that a procedure gets for breaking ties; no replicate shares its stream."""
+    return word(output(seed, 2**62), jnp.arange(2))

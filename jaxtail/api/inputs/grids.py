@@ -94,6 +94,11 @@ def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Grid:
     values, labels, keys, _ = take_apart(stack, name)
     shape = values.shape
     time = _position(axis, shape)
+    if columns != 1 and time == len(shape) - 1:
+        raise ValueError(
+            f"This test needs the variables along the last axis of {name}, but it has shape "
+            f"{shape} with time on that axis. Reorder the axes with np.moveaxis."
+        )
     _check_layout(shape, time, name, columns)
     arranged = _arrange(values, time, columns)
     if keys is None:

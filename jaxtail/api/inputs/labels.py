@@ -11,6 +11,7 @@ import numpy as np
 from .floats import is_from, is_missing_type
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?$")
+_COMPACT = re.compile(r"[0-9]{8}$")
 _NAT = np.iinfo(np.int64).min
 
 
@@ -43,7 +44,7 @@ def read_index(index: Any, name: str) -> Labels:
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
         return _from_array(index.values, name)
     if is_from(index, "pandas", "DatetimeIndex"):
-        return _dates(index.tz_localize(None).values, index.values)
+        return _dates(index.tz_localize(None).to_numpy(), index.tz_convert(None).to_numpy())
     if is_from(index, "pandas", "PeriodIndex"):
         with suppress(ValueError, OverflowError):  # pandas 2 has no timestamps before 1677
             return _dates(index.to_timestamp().values)
@@ -114,7 +115,8 @@ def _as_text(label: Any) -> str | None:
         return label.strip() or None
     if is_missing_type(type(label)) or (isinstance(label, float | np.generic) and label != label):
         return None
-    return label.isoformat() if hasattr(label, "isoformat") else str(label)
+    isoformat = getattr(label, "isoformat", None)
+    return str(label) if isoformat is None else isoformat()
 
 
 def _from_objects(keys: np.ndarray, name: str) -> Labels:
@@ -124,6 +126,10 @@ def _from_objects(keys: np.ndarray, name: str) -> Labels:
             numbers = np.array(keys.tolist())
             if numbers.dtype.kind != "O":
                 return _from_array(numbers, name)
+        if all(isinstance(key, str) and _COMPACT.match(key) for key in keys):
+            dates = compact_dates(keys.astype(np.int64))
+            if dates is not None:
+                return _dates(dates)
         return Labels("text", keys)
 
     texts = [_as_text(key) for key in keys]

@@ -23,12 +23,12 @@ class Side(NamedTuple):
 class Rows(NamedTuple):
     """The rows of one sample that take part, before missing values are looked at."""
 
-    index: np.ndarray | None
-    """Their positions in time order; None for all rows as they stand."""
+    positions: np.ndarray | None
+    """In time order; None for all rows as they stand."""
     total: int
     """How many there would be if none lacked a date or a partner."""
     dates: np.ndarray | None
-    """The date of each row in ``index``."""
+    """The date of each of these rows."""
 
 
 def own_rows(labels: Labels | None, n: int) -> Rows:
@@ -82,6 +82,8 @@ def _by_label(
     dated = a.kind == b.kind == "dates"
     if paired is False and not dated and not a.kind == b.kind == "text":
         return None
+    if dated and not paired and (_ends_before(a, b) or _ends_before(b, a)):
+        return None
     obstacle = _obstacle(x, y, a, b)
     if obstacle and paired is not False:
         raise ValueError(
@@ -117,6 +119,15 @@ def _by_label(
     total = max(len(rows_x) + len(rows_y) - shared, x.n, y.n)
     rows_x, rows_y = rows_x[found], rows_y[partner[found]]
     return Rows(rows_x, total, _dates_at(a, rows_x)), Rows(rows_y, total, _dates_at(b, rows_y))
+
+
+def _ends_before(a: Labels, b: Labels) -> bool:
+    """Whether one run of dates plainly ends on an earlier day than the other begins."""
+    if a.order is not None or b.order is not None:
+        return False
+    if a.utc is not None and b.utc is not None and a.utc[-1] >= b.utc[0]:
+        return False
+    return a.keys[-1].astype("M8[D]") < b.keys[0].astype("M8[D]")
 
 
 def _obstacle(x: Side, y: Side, a: Labels, b: Labels) -> str | None:

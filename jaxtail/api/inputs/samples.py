@@ -96,7 +96,7 @@ def _clean(
     for table, own, extent in zip(tables, rows, ranges, strict=True):
         if not all(math.isfinite(low) and math.isfinite(high) for low, high in extent):
             complete = _complete_rows(table, nan_policy)
-            complete = complete if own.index is None else complete[own.index]
+            complete = complete if own.positions is None else complete[own.positions]
             keep = complete if keep is None else keep & complete
     if keep is not None:
         kept = np.flatnonzero(keep)
@@ -111,10 +111,10 @@ def _clean(
 
     samples = []
     for table, own, extent, label in zip(tables, rows, ranges, labels, strict=True):
-        values = table.values if own.index is None else _take(table.values, own.index)
+        values = table.values if own.positions is None else _take(table.values, own.positions)
         _screen(table, values, _ranges(values) if omitted else extent, tail)
         if tail == "lower":
-            values = np.negative(values, out=None if own.index is None else values)
+            values = np.negative(values, out=None if own.positions is None else values)
         d = values.shape[1]
         names = (label,) if d == 1 else table.columns or tuple(f"column {j}" for j in range(d))
         dates = None if own.dates is None else read_only(own.dates)

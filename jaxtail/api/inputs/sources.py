@@ -68,7 +68,8 @@ def take_apart(data: Any, name: str) -> Parts:
     shape = getattr(data, "shape", None)
     if isinstance(shape, tuple) and shape:
         check_size(shape, max(shape), name)
-    if type(data) is np.ndarray and shape and data.dtype.names is None:
+    container = type(data)
+    if container is np.ndarray and shape and data.dtype.names is None:
         return Parts(to_floats(data, name))
     if is_from(data, "pandas", "Series"):
         values = to_floats(_pandas_array(data), _titled(name, data.name))
@@ -123,7 +124,7 @@ def _refuse_other_things(data: Any, name: str) -> None:
     elif getattr(data, "shape", None) == () or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")
     ):
-        fix = "Pass one value for each observation."
+        fix = fix or "Pass one value for each observation."
     if fix:
         raise TypeError(
             f"{name} must be an array, a list, a series or a frame of numbers, but is "

@@ -88,7 +88,7 @@ def read_stacks(
 
 
 def _flatten(grid: Grid, rows: Rows) -> np.ndarray:
-    values = grid.values if rows.index is None else grid.values[..., rows.index, :]
+    values = grid.values if rows.positions is None else grid.values[..., rows.positions, :]
     if values.size == 0:
         raise ValueError(f"No row of {grid.side.title} is left: all its dates are missing.")
     return np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
@@ -105,7 +105,7 @@ def _refuse_missing(grid: Grid, rows: Rows, complete: np.ndarray) -> None:
     if not complete.all():
         cell, row = divmod(int(np.argmin(complete)), complete.shape[1])
         at = tuple(int(i) for i in np.unravel_index(cell, grid.values.shape[:-2]))
-        row = row if rows.index is None else rows.index[row]
+        row = row if rows.positions is None else rows.positions[row]
         found = f"a missing value (NaN) in cell {at}, at position {row} in time"
     elif lacking := rows.total - complete.shape[1]:
         found = f"{lacking} missing rows, for lack of a date or a match in the other stack"

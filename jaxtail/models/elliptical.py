@@ -78,7 +78,7 @@ def _beyond(square: Array, chi2: Array, df: Parameter, z: Array) -> Array:
     if isinstance(df, float) and df % 2 == 0 and df <= _SMALL_DF:
         # q = (1 − √y) / 2 is Beta(m, m), whose distribution function is a polynomial.
         m, q = int(df) // 2, x / (2 + 2 * jnp.sqrt(y))
-        return q**m * sum(math.comb(m - 1 + j, j) * (1 - q) ** j for j in range(m))
+        return q**m * sum((math.comb(m - 1 + j, j) * (1 - q) ** j for j in range(m)), 0 * q)
     # Near the centre x rounds to 1, so go through its complement there.
     a = at(df, z, POSITIVE) / 2
     centre = y * (a + 2.5) < 1.5

@@ -46,9 +46,9 @@ def _negative_logistic(
     x, own, others, *noise = random_exponential(key, (5, n))
     target = others / x
     if theta is None:
-        ratio = jnp.minimum(jnp.expm1(own / 2), (target + jnp.sqrt(target * (target + 4))) / 2)
+        ratio = jnp.minimum(1 / jnp.expm1(own / 2), (target + jnp.sqrt(target * (target + 4))) / 2)
     else:
-        own_ratio = jnp.exp(_log_expm1(own * theta / (1 + theta)) / theta)
+        own_ratio = jnp.exp(-_log_expm1(own * theta / (1 + theta)) / theta)
         ratio = jnp.minimum(own_ratio, _others_ratio(target, theta))
     # Khoudraji's device: independent noise takes a share 1 − ψ of each margin.
     columns = [

@@ -70,6 +70,6 @@ def rows(name: str, matrix: Any) -> tuple[tuple[Any, ...], ...]:
         nested = tuple(tuple(row) for row in matrix)
     except TypeError:
         nested = ()
-    if len({len(row) for row in nested}) != 1 or not nested[0]:
+    if len({len(row) for row in nested}) != 1 or not all(nested):
         raise ValueError(f"{name} must be a matrix with rows of one length, not {matrix!r}.")
     return nested

@@ -149,6 +149,10 @@ def csv(text, **options):
         ),
         (csv("a;b\n1;2"), 'sep=";"'),
         (pd.Series(["1.5", None, "n/a"], name="q"), r"x \('q'\).*'n/a' at position 2.*na_values"),
+        (["1,173.6"], 'with thousands=","'),
+        (["1.173,6"], 'decimal="," and thousands="."'),
+        (["(118.89)"], "leading '-'"),
+        (["#DIV/0!"], "na_values"),
         ([1.0, "2.5"], "'2.5' at position 1.*astype"),
         ([[1, 2], [3, "-"]], "'-' at row 1, column 1"),
         (np.array(["1", "x"]), "the text 'x' at position 1"),
@@ -189,6 +193,7 @@ def test_a_traced_array_is_refused():
 @pytest.mark.parametrize(
     ("data", "columns", "message"),
     [
+        (csv("day;a\n1;0,5\n2;0,25"), 1, "sep=';' and decimal=','"),
         ([], 1, r"x is empty: it has shape \(0,\)"),
         (SX[:0], 1, "is empty"),
         (pd.DataFrame(index=DAYS), 1, r"shape \(60, 0\)"),

@@ -88,6 +88,11 @@ def test_a_total_row_is_refused():
         one(pd.Series(X, [*DAYS[:-1].strftime("%Y-%m-%d"), "Total"]))
 
 
+def test_an_unlabelled_total_warns():
+    with pytest.warns(JaxtailWarning, match="sum of all the others"):
+        one(np.append(abs(X), abs(X).sum()))
+
+
 def test_missing_rows_leave_both_samples_only_when_paired():
     a, b = changed(X, 3, np.nan), changed(Y, [3, 8], np.nan)
     x, y, paired = two(a, b, tail="lower")

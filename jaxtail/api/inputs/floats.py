@@ -20,6 +20,7 @@ DATE_TEXT = re.compile(
 )
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]*,[\d,.]+([eE][-+]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
+_LEDGER_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 MOVE_DATES = (
     "Dates belong in the index: use set_index, or read the file with index_col and "
     "parse_dates=True; or select only the columns of numbers."
@@ -161,12 +162,18 @@ def _fix_for_text(text: str) -> str:
     if DATE_TEXT.match(text):
         return MOVE_DATES
     if _COMMA_NUMBER.fullmatch(text):
+        if text.count(",") > 1 or text.rfind(".") > text.rfind(","):
+            return 'Read the file with thousands=",".'
+        if "." in text:
+            return 'Read the file with decimal="," and thousands=".".'
         return 'Read the file with decimal=",", or with thousands="," if commas group the digits.'
     if grouped := _GROUPED_NUMBER.fullmatch(text):
         return f"Read the file with thousands={grouped[1][0]!r}."
     if "−" in text:
         return "Replace the typographic minus sign with '-', then convert with astype(float)."
-    if any(map(str.isdigit, text)):
+    if _LEDGER_NEGATIVE.fullmatch(text):
+        return "Write negative numbers with a leading '-', then convert with astype(float)."
+    if any(map(str.isdigit, text)) and not text.startswith("#"):  # #DIV/0! is a missing value
         return (
             "Strip any unit or symbol and convert with astype(float); "
             "if the column labels the rows, use set_index."

@@ -96,7 +96,9 @@ def _by_label(
 
     rows_x = np.arange(x.n) if a.order is None else a.order
     rows_y = np.arange(y.n) if b.order is None else b.order
-    partner = _find(keys_x[rows_x], keys_y[rows_y])
+    keys_x = keys_x if a.order is None else keys_x[rows_x]
+    keys_y = keys_y if b.order is None else keys_y[rows_y]
+    partner = _find(keys_x, keys_y)
     found = partner >= 0
     shared = int(np.count_nonzero(found))
     if paired is False or (paired is None and 10 * shared <= min(x.n, y.n)):
@@ -108,7 +110,9 @@ def _by_label(
             f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}."
         )
     for side, labels, keys, rows in ((x, a, keys_x, rows_x), (y, b, keys_y, rows_y)):
-        repeats = rows[_find(keys[rows], keys[rows]) != np.arange(len(rows))]
+        if _rises(keys):
+            continue
+        repeats = rows[_find(keys, keys) != np.arange(len(rows))]
         if repeats.size:
             raise ValueError(
                 f"{both} have different indexes, and the label {show(labels.keys[repeats[0]])} "
@@ -170,9 +174,15 @@ def _find(keys: np.ndarray, among: np.ndarray) -> np.ndarray:
     """The first position of each key among the others, or -1."""
     if len(among) == 0:
         return np.full(len(keys), -1)
-    order = np.argsort(among, kind="stable")
-    at = order[np.minimum(np.searchsorted(among[order], keys), len(among) - 1)]
-    return np.where(among[at] == keys, at, -1)
+    order = None if _rises(among) else np.argsort(among, kind="stable")
+    at = np.searchsorted(among[:-1] if order is None else among[order[:-1]], keys)
+    at = at if order is None else order[at]
+    at[among[at] != keys] = -1
+    return at
+
+
+def _rises(keys: np.ndarray) -> bool:
+    return bool((keys[1:] > keys[:-1]).all())
 
 
 def _span(side: Side, labels: Labels) -> str:

@@ -135,10 +135,10 @@ def _ranges(values: np.ndarray) -> Ranges:
     if d > 8:
         return list(zip(values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True))
     # NumPy is many times slower at reducing a narrow array along its rows.
-    columns = [values[:, j] for j in range(d)]
-    if len(values) < 50_000:  # argmin has the least overhead, but copies a read-only array
+    if len(values) < 50_000:  # argmin has the least overhead, given a contiguous, writable array
+        columns = [values[:, j].copy() for j in range(d)]
         return [(c.item(c.argmin()), c.item(c.argmax())) for c in columns]
-    return [(float(c.min()), float(c.max())) for c in columns]
+    return [(float(c.min()), float(c.max())) for c in values.T]
 
 
 def _complete_rows(table: Table, nan_policy: str) -> np.ndarray:
@@ -194,13 +194,25 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
         )
 
 
+def _ends_in_total(column: np.ndarray) -> bool:
+    if column[-1] == 0 or np.count_nonzero(column) < 20:
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isclose(column[:-1].sum(), column[-1], rel_tol=1e-9)
+
+
 def _screen(table: Table, values: np.ndarray, ranges: Ranges, tail: str) -> None:
-    """Refuse a constant column, and warn of a fill value."""
+    """Refuse a constant column, and warn of a total or a fill value."""
     for j, (low, high) in enumerate(ranges):
         if low == high:
             raise ValueError(
                 f"{table.column_title(j)} is constant, so it has no tail: its {len(values)} usable "
                 f"values all equal {low:g} (shape {table.shape}). Check that it is the right data."
+            )
+        if values.item(-1, j) in (low, high) and _ends_in_total(values[:, j]):
+            warn(
+                f"The last value of {table.column_title(j)}, {values[-1, j]:g}, is the sum of all "
+                "the others. If that row is a table's total, drop it."
             )
         for sign, extreme in ((1, high), (-1, low)):
             if sign * extreme > fill_floor(sign, tail) and is_fill(values[:, j], extreme, sign):

@@ -60,6 +60,14 @@ def as_table(parts: Parts, name: str) -> Table:
     if keys is not None and len(keys) == 1 and keys[0] != 0:
         own_name = keys[0]
     own_name = None if own_name is None else str(own_name)
+    if own_name and labels and labels.kind == "text":
+        # pandas splits such a file at its decimal commas, and keeps only the last digits as data.
+        for separator in ";\t":
+            if separator in own_name and repr(separator)[1:-1] in repr(labels.keys[0]):
+                raise ValueError(
+                    f"{name} is named {own_name!r}, so its file was split at the wrong character. "
+                    f"Read it with sep={separator!r} and decimal=','."
+                )
     return Table(name, values, shape, labels, columns, own_name)
 
 

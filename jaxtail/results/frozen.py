@@ -51,7 +51,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         kind = value.dtype.kind
         if kind == "M":
-            return np.datetime_as_string(np.asarray(value), unit="auto").tolist()
+            return np.datetime_as_string(np.asarray(value, "datetime64"), unit="auto").tolist()
         if kind in "biuU" or (kind == "f" and np.isfinite(value).all()):
             return value.tolist()
         return plain(value.tolist())

@@ -91,7 +91,7 @@ class Pairwise(Result):
         tested = np.flatnonzero(~np.isnan(p))
         finding = text.discoveries(adjusted, "pair", self.hypothesis, self.correction)
         order = np.lexsort((-self.statistic[i, j][tested], p[tested]))
-        rows = tested[order[:10]]
+        rows: list[int] = tested[order[:10]].tolist()
         table = [["pair", "statistic", "p-value", "adjusted"]]
         for r in rows:
             pair = f"{self.labels[i[r]]} vs {self.labels[j[r]]}"

@@ -138,7 +138,7 @@ class TailTestResult(Result):
         return text.Summary(self.title, finding, facts, table, notes)
 
     def _p(self) -> str:
-        return f"p {'=' if self.pvalue else ''} {text.pvalue(self.pvalue)}".replace("  ", " ")
+        return ("p = " if self.pvalue else "p ") + text.pvalue(self.pvalue)
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         """The summary's table, and the remarks that go with it."""

@@ -28,7 +28,7 @@ class Summary(NamedTuple):
     notes: Sequence[str]
 
     def text(self) -> str:
-        lines = [self.title, *_wrap(self.finding), ""]
+        lines = [self.title, *_wrap(self.finding)] + [""] * bool(self.facts)
         width = max((len(name) for name, _ in self.facts), default=0)
         lines += [f"  {name:<{width}}  {value}" for name, value in self.facts]
         if self.table:
@@ -47,7 +47,7 @@ class Summary(NamedTuple):
             for name, value in self.facts
         )
         parts = [
-            f"<p><strong>{escape(self.title)}</strong><br>{escape(self.finding)}</p>",
+            f"<p><strong>{escape(self.title)}</strong><br/>{escape(self.finding)}</p>",
             f"<table>{facts}</table>",
         ]
         if self.table:
@@ -61,7 +61,9 @@ class Summary(NamedTuple):
 
 
 def _wrap(sentence: str) -> list[str]:
-    return textwrap.wrap(sentence, 88, break_on_hyphens=False, break_long_words=False)
+    joined = sentence.replace(" = ", "\0=\0")  # keeps "p = 0.28" on one line
+    lines = textwrap.wrap(joined, 88, break_on_hyphens=False, break_long_words=False)
+    return [line.replace("\0", " ") for line in lines]
 
 
 def _cells(tag: str, cells: Iterable[str], align: str) -> str:

@@ -78,7 +78,8 @@ def dots(ax: Any, x: Any, y: Any, band: tuple[Any, Any] | None, label: str | Non
     (line,) = ax.plot(x, y, linestyle="none", label=label and safe(label), zorder=3, **style)
     _count(ax, line)
     if band is not None:
-        ax.vlines(x, *band, color=style["color"], linewidth=1.6)
+        ax.plot([x, x], np.reshape(band, (2, -1)), color=style["color"], linewidth=1.6)
+    ax.margins(y=0.2)  # room for the legend
 
 
 def positions(axis: Axis) -> tuple[Any, bool]:

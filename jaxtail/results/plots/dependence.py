@@ -59,6 +59,7 @@ def kl_shares(result: "KLTestResult", ax: Any) -> Any:
             color=canvas.COLOURS[j],
             label=canvas.safe(key),
         )
+    ax.margins(x=0.3)  # room for the legend
     canvas.name_ticks(ax.yaxis, [result.sets[j] for j in rows])
     ax.set(xlabel=canvas.safe(result.quantity), xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
     some = f"the {len(rows)} of {len(result.sets):,} sets that contribute most"
@@ -89,7 +90,7 @@ def martingale_points(result: "MartingaleTestResult", ax: Any) -> Any:
     ax.set(xlim=(0, result.horizon), ylim=(0, result.horizon))
     ax.set_xlabel(canvas.safe(f"{columns[0]} (0 is most extreme)"))
     ylabel = f"{columns[1]} (0 is most extreme)"
-    return canvas.finish(ax, heading(result), ylabel, loc="upper right", framealpha=0.9)
+    return canvas.finish(ax, heading(result), ylabel, loc="upper left", framealpha=0.9)
 
 
 def martingale_process(result: "MartingaleTestResult", ax: Any) -> Any:

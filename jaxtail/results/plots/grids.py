@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _GREY = "0.7"
 _MOST_WRITTEN = 8  # up to this many samples, each cell has room for its p-value
+_MOST_DOTTED = 60  # past this many cells across a map, dots would hide them
 _LEAST = 1e-4  # the darkest p-value; a fixed scale lets plots be compared
 
 
@@ -29,6 +30,16 @@ def _mark(ax: Any, x: Any, y: Any, cells_across: int) -> None:
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     size = np.clip(0.35 * 72 * inches / cells_across, 0.8, 6)
     ax.scatter(x, y, s=size**2, color="white", edgecolors="black", linewidths=size / 8)
+
+
+def _outline(ax: Any, x: Any, y: Any, found: Any) -> None:
+    """A line around the marked cells, whose edges are `x` and `y`."""
+    padded, style = np.pad(found, 1), {"color": canvas.COLOURS[1], "linewidth": 0.9}
+    i, j = np.nonzero(np.diff(padded[1:-1], axis=1))
+    ax.vlines(x[j], y[i], y[i + 1], **style)
+    i, j = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
+    ax.hlines(y[i], x[j], x[j + 1], **style)
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
 
 
 def _caption(title: str, mark: str, alpha: float, correction: str | None, grey: bool) -> str:
@@ -71,7 +82,8 @@ def pairwise(result: "Pairwise", ax: Any, alpha: float, cluster: bool) -> Any:
                 j, i, value + "*" * int(adjusted[i, j] <= alpha), ha="center", va="center", **look
             )
     else:
-        _mark(ax, *np.nonzero(adjusted <= alpha)[::-1], size)
+        rows, columns = np.nonzero(adjusted <= alpha)
+        _mark(ax, columns, rows, size)
     names = [canvas.safe(result.labels[i]) for i in order]
     font = {"fontsize": "medium" if written else "small" if size <= 30 else "xx-small"}
     flat = size * (max(map(len, names)) + 1) <= 40
@@ -93,7 +105,7 @@ def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
         values, found = values.reshape(1, -1), found.reshape(1, -1)
     elif dims[0].lower() in ("lon", "longitude", "x"):
         dims, coords, values, found = dims[::-1], coords[::-1], values.T, found.T
-    ax = canvas.axes(ax, (7.0, 2.8) if strip else (7.0, 4.6))
+    ax = canvas.axes(ax, (7.0, 3.4) if strip else (7.0, 4.6))
     y, x = _place(ax.yaxis, coords[0]), _place(ax.xaxis, coords[1])
     shown = values if kind == "statistic" else np.maximum(values, _LEAST)
     mesh = ax.pcolormesh(_edges(x), _edges(y), shown, rasterized=True, **_scale(kind))
@@ -104,13 +116,17 @@ def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
         label=labels.get(kind, canvas.safe(result.statistic_name)),
         extend="neither" if kind == "statistic" else "min",
     )
-    rows, columns = np.nonzero(found)
-    _mark(ax, x[columns], y[rows], max(len(x), int(1.4 * len(y))))
+    across = max(len(x), int(1.4 * len(y)))
+    if dotted := strip or across <= _MOST_DOTTED:
+        rows, columns = np.nonzero(found)
+        _mark(ax, x[columns], y[rows], min(across, 30) if strip else across)
+    else:
+        _outline(ax, _edges(x), _edges(y), found)
     if strip:
         ax.set_yticks([])
     ax.set(xlabel=canvas.safe(dims[1]), ylabel=canvas.safe(dims[0]))
-    grey = bool(np.isnan(values).any())
-    ax.set_title(_caption(result.title, "○", alpha, result.correction, grey), fontsize="medium")
+    mark, grey = "○" if dotted else "outlined:", bool(np.isnan(values).any())
+    ax.set_title(_caption(result.title, mark, alpha, result.correction, grey), fontsize="medium")
     return ax
 
 

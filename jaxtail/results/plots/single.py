@@ -86,8 +86,9 @@ def estimate(
     ax = canvas.axes(ax)
     if np.ndim(result.estimate) == 0:
         # Numbers drawn on the same axes line up side by side.
-        names = [t.get_text() for t in ax.get_xticklabels()] if ax.has_data() else []
-        names = [name.replace(r"\$", "$") for name in names] + [label or axis._names()[0]]
+        named = isinstance(ax.xaxis.get_major_locator(), canvas.matplotlib("ticker").FixedLocator)
+        names = [tick.get_text().replace(r"\$", "$") for tick in ax.get_xticklabels() if named]
+        names.append(label or axis._names()[0])
         canvas.dots(ax, [len(names) - 1], [result.estimate], band, None)
         axis = Axis(axis.label, tuple(names))
     else:

@@ -152,13 +152,13 @@ class Mixture(Copula):
 
     def _levels(self, key: PRNGKeyArray, z: Float[Array, " n"]) -> Levels:
         choice, *keys = jax.random.split(key, len(self.copulas) + 1)
-        u = jax.random.uniform(choice, z.shape)
+        u = 1 / (1 + random_odds(choice, z.shape))
         levels, *others = (c._levels(k, z) for c, k in zip(self.copulas, keys, strict=True))
         edges = itertools.accumulate(at(weight, z, _WEIGHT) for weight in self.weights)
         for other, edge in zip(others, edges, strict=False):
             edge = at(edge, z, _WEIGHT)
             levels = Levels._make(
-                jnp.where(u < edge, kept, jnp.where(u >= edge, new, jnp.nan))
+                jnp.where(u <= edge, kept, jnp.where(u > edge, new, jnp.nan))
                 for kept, new in zip(levels, other, strict=True)
             )
         return levels

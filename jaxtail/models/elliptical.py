@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula
 from .interval import POSITIVE, Interval
-from .levels import Levels, random_exponential
+from .levels import Levels, random_exponential, random_odds
 from .parameters import Parameter, at, checked, rows, whole
 
 Correlation: TypeAlias = Parameter | Sequence[Sequence[float]]
@@ -53,7 +53,10 @@ def checked_correlation(owner: str, correlation: Any, dim: int | None) -> tuple[
 
 def random_normal(key: PRNGKeyArray, correlation: Any, dim: int, z: Array) -> Float[Array, "dim n"]:
     """Standard normal columns with the given correlation."""
-    noise = jax.random.normal(key, (dim, len(z)))
+    # Box and Muller (1958).
+    first, second = random_odds(key, (2, (dim + 1) // 2, len(z)))
+    radius, angle = jnp.sqrt(2 * jnp.log1p(first)), jnp.pi * (1 - second) / (1 + second)
+    noise = jnp.concatenate([radius * jnp.cos(angle), radius * jnp.sin(angle)])[:dim]
     if isinstance(correlation, tuple):
         return jnp.matmul(jnp.linalg.cholesky(jnp.array(correlation)), noise, precision="highest")
     rho, mean = at(correlation, z, _common(dim)), sum(noise) / dim

@@ -34,8 +34,7 @@ class Levels(NamedTuple):
         return cls(jnp.expm1(exponential), jnp.log(exponential))
 
 
-def random_odds(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-    """The odds `(1 − u) / u` of uniforms with 64 random bits, in either precision."""
+def _odds(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
     # Complementing the bits gives 1 − u exactly, before anything is rounded.
     if jnp.result_type(float) == jnp.float64:
         bits = jax.random.bits(key, shape, jnp.uint64)
@@ -46,6 +45,14 @@ def random_odds(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
 
     high, low = jax.random.bits(key, (2, *shape), jnp.uint32)
     return number(~high, ~low) / number(high, low)
+
+
+def random_odds(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+    """The odds `(1 − u) / u` of uniforms with 64 random bits, in either precision."""
+    # A branch that is always taken makes XLA store the draws. Otherwise it fuses a Philox
+    # generator into every use of them, which is up to three times slower on a CPU.
+    always = jax.lax.optimization_barrier(jnp.bool_(True))
+    return jax.lax.cond(always, lambda: _odds(key, shape), lambda: jnp.ones(shape, float))
 
 
 def random_exponential(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:

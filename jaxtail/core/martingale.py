@@ -6,15 +6,14 @@ from typing import Any, Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float
 
 from .evi import index_flags, log_moments, moment_index, negative_part
 from .martingale_density import bandwidths
 from .martingale_transform import transform
-from .order import TailOrder, share
 from .procedure import Prepared, Status
 from .tail_procedure import TailProcedure
-from .wiener import STATISTICS, WienerSheet, sheet_statistics
+from .wiener import STATISTICS, WienerSheet, sheet_pvalues, sheet_statistics
 
 
 def default_k(n: int) -> int:
@@ -22,31 +21,19 @@ def default_k(n: int) -> int:
     return math.isqrt(min(math.isqrt(n**3), 100 * n))
 
 
-def standardise(
-    x: Float[Array, "n 2"],
-    threshold: Float[Array, " 2"],
-    scale: Float[Array, " 2"],
-    evi: Float[Array, " 2"],
-) -> Float[Array, "n 2"]:
+def standardise(x: Array, threshold: Array, scale: Array, evi: Array) -> Array:
     """Equation (5), with `b` the threshold and `a` the threshold times `scale`."""
     z = (x - threshold) / threshold / scale
     log = jnp.log1p(jnp.maximum(evi * z, -1)) / jnp.where(evi == 0, 1, evi)
     return jnp.exp(-jnp.where(evi == 0, z, log))
 
 
-def _joint_extremes(x: Float[Array, "n 2"], order: TailOrder, k: Int[Array, ""]) -> Array:
-    """The number of rows in the top `k` of both columns, with ties counted by their shares."""
-    threshold = order.values[:, k]
-    tied = share(order.above[:, k], order.equal[:, k], k * 1.0)
-    shares = jnp.where(x == threshold, tied, x > threshold)
-    return jnp.sum(shares[:, 0] * shares[:, 1])
-
-
-def _keep(points: Float[Array, "n 2"], reach: ArrayLike, size: int) -> tuple[Array, Array]:
+def _keep(points: Float[Array, "2 n"], reach: Array, size: int) -> tuple[Array, Array]:
     """The first `size` points with both coordinates below `reach`, then NaN; and if more exist."""
-    near = jnp.maximum(points[:, 0], points[:, 1]) < reach
-    place = jnp.where(near, jnp.cumsum(near, dtype=jnp.int32) - 1, size)
-    return jnp.full((size, 2), jnp.nan).at[place].set(points, mode="drop"), near.sum() > size
+    near = (points[0] < reach) & (points[1] < reach)
+    count = jnp.cumsum(near, dtype=jnp.int32)
+    kept = jnp.full((size, 2), jnp.nan).at[jnp.where(near, count - 1, size)]
+    return kept.set(points.T, mode="drop"), count[-1] > size
 
 
 class MartingaleTest(TailProcedure):
@@ -79,7 +66,7 @@ class MartingaleTest(TailProcedure):
             raise ValueError(f"statistic must be one of {STATISTICS}, not {self.functional!r}.")
         if not (self.delta > 0 and self.delta + 1 < self.horizon < math.inf):
             raise ValueError(
-                "The process covers the square from delta to delta + 1, so it needs delta > 0 and a "
+                "The process runs from delta to delta + 1, so it needs delta > 0 and a "
                 f"finite horizon > delta + 1. Got delta={self.delta} and horizon={self.horizon}."
             )
         if not 0 < self.bandwidth_factor < math.inf:
@@ -99,17 +86,23 @@ class MartingaleTest(TailProcedure):
         # A point matters if a kernel reaches from it to the horizon. At most about `reach · k` do.
         reach = self.horizon + bandwidths(k * 1.0, self.bandwidth_factor)[1]
         room = math.ceil((self.horizon + self.bandwidth_factor) * self.capacity)
-        points, cramped, joint = [], [], []
-        for j, x in enumerate(samples):
-            standard = standardise(x, threshold[j], scale[j], evi[j])
-            kept, more = _keep(standard, reach[j], min(room, len(x)))
-            points.append(kept)
-            cramped.append(more)
-            joint.append(_joint_extremes(x, order[2 * j : 2 * j + 2], k[j]))
-        joint = jnp.stack(joint)
+        rows = max(map(len, samples))
+        padded = [
+            jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples
+        ]
+        x = jnp.stack(padded).mT
+        standard = standardise(x, threshold[..., None], scale[..., None], evi[..., None])
+        size = min(room, rows)
+        points, cramped = jax.vmap(lambda *each: _keep(*each, size))(standard, reach)
+
+        # The tail dependence coefficient, with ties at a threshold counted by their shares.
+        tied = order.shares(survey.k)[jnp.arange(4), survey.k].reshape(2, 2, 1)
+        shares = jnp.where(x == threshold[..., None], tied, x > threshold[..., None])
+        joint = jnp.sum(shares[:, 0] * shares[:, 1], axis=1)
+        apart = jnp.abs(points[..., 0] - points[..., 1]) > 1e-9
 
         process, method = transform(
-            (points[0], points[1]),
+            points,
             k * 1.0,
             evi,
             delta=self.delta,
@@ -119,15 +112,15 @@ class MartingaleTest(TailProcedure):
         )
         statistics = sheet_statistics(process)
         method |= Status.NOT_FINITE.when(~jnp.isfinite(statistics).all())
+        method |= Status.IDENTICAL_COLUMNS.when(~apart.any(axis=1).all() & (joint > 0).all())
         # Report the first cause alone: whatever follows from it means nothing.
         method = jnp.where(joint.sum() == 0, Status.NO_JOINT_EXTREMES.value, method)
-        method = jnp.where(cramped[0] | cramped[1], Status.NEEDS_ROOM.value, method)
+        method = jnp.where(cramped.any(), Status.NEEDS_ROOM.value, method)
         method = jnp.where(((survey.status | columns) & Status.FATAL.value).any(), 0, method)
 
-        pvalues = [WienerSheet(name).sf(statistics[i]) for i, name in enumerate(STATISTICS)]
         report = {
             "statistics": statistics,
-            "pvalues": jnp.stack(pvalues),
+            "pvalues": sheet_pvalues(statistics),
             "process": process,
             "points": tuple(points),
             "tail_dependence": joint / k,

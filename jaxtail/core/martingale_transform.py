@@ -4,13 +4,15 @@ This is equation (16) of Can, Einmahl and Laeven. Arrays on a grid are indexed `
 coordinate, along which the transformation scans, comes first.
 """
 
+import itertools
 import math
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .martingale_density import CHUNK, Density, bandwidths, interpolate, matmul, over_chunks
+from .loops import entry
+from .martingale_density import MULTIPLE, Density, bandwidths, interpolate, matmul
 from .martingale_scores import basis
 from .procedure import Status
 from .wiener import GRID
@@ -19,6 +21,7 @@ _LEAST_DENSITY = 1e-8
 _MOST_OUTER_CELLS = 400
 _MOST_PAIRS = 5e7  # of points, for exact kernel sums at the points; reached near k = 2200
 _LEAST_CELLS_PER_BANDWIDTH = 25  # for interpolation in their place
+_WIDEST_SWEEP = 1.5  # the grid's extent over the bandwidth factor
 
 
 def _edges(delta: float, horizon: float) -> list[float]:
@@ -34,29 +37,91 @@ def _edges(delta: float, horizon: float) -> list[float]:
 
 
 def _pool(
-    points: tuple[Array, Array], delta: float, horizon: float
-) -> tuple[Float[Array, "2 m"], Bool[Array, " m"], Int[Array, ""], Int[Array, ""]]:
+    points: Float[Array, "2 m 2"], delta: float, horizon: float
+) -> tuple[Float[Array, "size 2"], Bool[Array, " size"], Int[Array, ""], Int[Array, ""]]:
     """Both samples in one array: the points in (δ, T]², the others, then points out of reach.
 
     Also returns which are the second sample's, and where the first two groups end.
     """
-    both = jnp.concatenate(points)
-    size = -(-len(both) // CHUNK) * CHUNK
-    used = ~jnp.isnan(both[:, 0] + both[:, 1])
-    inside = (jnp.minimum(*both.T) > delta) & (jnp.maximum(*both.T) <= horizon)
-    inner, outer = jnp.cumsum(jnp.stack([inside, used & ~inside]), axis=1, dtype=jnp.int32)
-    place = jnp.where(inside, inner - 1, jnp.where(used, inner[-1] + outer - 1, size))
-    row = jnp.full(size, len(both)).at[place].set(jnp.arange(len(both)), mode="drop")
-    pooled = both.at[row].get(mode="fill", fill_value=1e6 * horizon)
-    return pooled.T, row >= len(points[0]), inner[-1], inner[-1] + outer[-1]
+    both = points.reshape(-1, 2)
+    both = jnp.pad(both, ((0, -len(both) % MULTIPLE), (0, 0)), constant_values=jnp.nan)
+    both, size = jnp.where(jnp.isnan(both), 1e6 * horizon, both), len(both)
+    low, high = jnp.minimum(*both.T), jnp.maximum(*both.T)
+    group = jnp.where((low > delta) & (high <= horizon), 0, jnp.where(high < 1e6 * horizon, 1, 2))
+    row = jax.lax.rem(jnp.sort(group * size + jnp.arange(size), stable=False), size)
+    count, used = jnp.sum(group <= jnp.arange(2)[:, None], axis=1)
+    return both[row], row >= points.shape[1], count, used
+
+
+def _at_atoms(
+    density: Density, atoms: Array, count: Array, on_grid: Array, middle: Array, width: Array
+) -> Float[Array, "3 m"]:
+    """The kernel estimates at the atoms: exact sums, unless their quadratic cost would dominate."""
+    if len(atoms) ** 2 <= _MOST_PAIRS:
+        return density.at(atoms, count)
+    coarse = density.bandwidth.min() < _LEAST_CELLS_PER_BANDWIDTH * width.max()
+    exact = coarse | (count.astype(float) * density.count <= _MOST_PAIRS)
+    return jnp.where(exact, density.at(atoms, count * exact), interpolate(on_grid, middle, atoms))
+
+
+def _information(
+    on_grid: Float[Array, "3 g g"], inverse: Array, on_axes: Float[Array, "2 2 4 g"], width: Array
+) -> Float[Array, "100 8 8"]:
+    """Equation (14) at the midpoints `t`, each counting half of its own strip.
+
+    A score is `f'(s) + f(s) r₁ / r` or `g'(t) + g(t) r₂ / r`. So each strip's integral of `q qᵀ r`
+    comes from integrals of six fields against functions of `s` alone.
+    """
+    r, r1, r2 = on_grid
+    (f, g), (df, dg) = on_axes.mT
+
+    def outer(a: Array, b: Array) -> Array:
+        return a[:, :, None] * b[:, None, :]
+
+    def along(*terms: tuple[Array, Array]) -> Array:
+        fields, functions = zip(*terms, strict=True)
+        weighted = jnp.concatenate([(a.T * width).T for a in functions])
+        return jnp.tensordot(jnp.concatenate(fields, axis=1), weighted, 1, precision="highest")
+
+    mixed = outer(df, f) + outer(f, df)
+    xx = along((r, outer(df, df)), (r1, mixed), (r1 * r1 * inverse, outer(f, f)))
+    xy = outer(along((r, df), (r1, f)), dg) + outer(along((r2, df), (r1 * r2 * inverse, f)), g)
+    a, b, c = matmul(jnp.stack([r, r2, r2 * r2 * inverse]), width)[..., None, None]
+    yy = a * outer(dg, dg) + b * (outer(dg, g) + outer(g, dg)) + c * outer(g, g)
+    strips = jnp.block([[xx, xy], [xy.mT, yy]])
+    remaining = (1 - jnp.tri(GRID, width.size) + jnp.eye(GRID, width.size) / 2) * width
+    return jnp.tensordot(remaining, strips, 1, precision="highest")
+
+
+def _drift(
+    slope: Float[Array, "t 8"], on_grid: Float[Array, "3 t s"], on_axes: Float[Array, "2 2 4 t"]
+) -> Float[Array, "t s"]:
+    """`q(s, t)ᵀ slope(t) r(s, t)`."""
+    r, r1, r2 = on_grid
+    f, df = sum(slope[:, a, None] * on_axes[:, 0, a, None] for a in range(4))
+    g, dg = sum(slope[:, 4 + a] * on_axes[:, 1, a] for a in range(4))[..., None]
+    return (df + dg) * r + f * r1 + g * r2
+
+
+def _invert(matrices: Float[Array, "t 8 8"]) -> Float[Array, "t 8 8"]:
+    """Gauss-Jordan elimination of all at once. Positive definite matrices need no pivoting."""
+    index = jnp.arange(matrices.shape[-1])[:, None]
+
+    def eliminate(i: Array, a: Array) -> Array:
+        column = jnp.where(index == i, -1, entry(a, i))
+        pivot = entry(entry(a, i), i)
+        rest = jnp.where((index == i) | (index[:, None] == i), 0, a)
+        return rest - column[:, None] * column / pivot
+
+    return -jax.lax.fori_loop(0, len(index), eliminate, matrices.T).T
 
 
 def solve(
     matrices: Float[Array, "t 8 8"], vectors: Float[Array, "t 8"]
 ) -> tuple[Float[Array, "t 8"], Bool[Array, ""]]:
     """Solve each system, and say whether any needed the pseudo-inverse (Remark 4.3)."""
-    least = 4096 * jnp.finfo(matrices.dtype).eps
-    diagonal = jnp.diagonal(matrices, axis1=1, axis2=2)
+    least = float(jnp.finfo(matrices.dtype).eps) ** 0.75
+    diagonal = matrices.reshape(len(matrices), -1)[:, :: matrices.shape[-1] + 1]
     scale = jnp.where(diagonal > 0, diagonal, 1) ** -0.5
     matrices, vectors = matrices * scale[:, None] * scale[..., None], (vectors * scale)[..., None]
 
@@ -68,15 +133,15 @@ def solve(
 
     # The size of the inverse bounds the least eigenvalue. The loop runs once or not at all:
     # unlike `cond`, it skips the slow branch under `vmap` too, unless some data set needs it.
-    inverse = jnp.linalg.inv(matrices)
-    doubtful = ~(jnp.sum(inverse**2, axis=(1, 2)) < least**-2).all()
+    inverse = _invert(matrices)
+    doubtful = ~(jnp.abs(inverse) < 1 / least / 8).all()
     start = doubtful, matmul(inverse, vectors), jnp.asarray(False)
     _, solution, singular = jax.lax.while_loop(lambda carry: carry[0], by_eigenvalues, start)
     return solution[..., 0] * scale, singular
 
 
 def transform(
-    points: tuple[Float[Array, "m1 2"], Float[Array, "m2 2"]],
+    points: Float[Array, "2 m 2"],
     k: Float[Array, " 2"],
     evi: Float[Array, "2 2"],
     *,
@@ -90,56 +155,44 @@ def transform(
     `points` are the standardised samples, with NaN in unused rows. `evi` is indexed by sample, then
     margin.
     """
-    edges = jnp.array(_edges(delta, horizon))
-    middle, width = (edges[1:] + edges[:-1]) / 2, jnp.diff(edges)
-    centre = math.sqrt((delta + 0.5) * horizon)
-    pooled, second, atoms, count = _pool(points, delta, horizon)
-    density = Density(pooled, second, count, k, bandwidths(k, bandwidth_factor), edge_correction)
-    r, r1, r2 = on_grid = density.on_grid(middle)
+    edges = _edges(delta, horizon)
+    nodes = [(a + b) / 2 for a, b in itertools.pairwise(edges)]
+    middle, width = jnp.array(nodes), jnp.array([b - a for a, b in itertools.pairwise(edges)])
+    pooled, second, count, used = _pool(points, delta, horizon)
+    density = Density(pooled, second, used, k, bandwidths(k, bandwidth_factor), edge_correction)
+    products, sweep = (lambda: density.by_products(nodes)), (lambda: density.by_sweep(nodes))
+    if middle.dtype == jnp.float64 and horizon - delta <= _WIDEST_SWEEP * bandwidth_factor:
+        on_grid = jax.lax.platform_dependent(cpu=sweep, default=products)
+    else:
+        on_grid = products()
 
     # Integrals against dη are sums over its atoms, the points in (δ, T]².
-    root_kappa = jnp.sum(1 / (k - jnp.sqrt(k))) ** -0.5
-    mass = root_kappa * jnp.where(second, -1 / k[1], 1 / k[0]) * (jnp.arange(second.size) < atoms)
-    exact = (atoms * count.astype(float) <= _MOST_PAIRS) | (
-        density.bandwidth.min() < _LEAST_CELLS_PER_BANDWIDTH * width.max()
-    )
+    is_atom = jnp.arange(len(pooled)) < count
+    atoms = jnp.where(is_atom[:, None], pooled, horizon)
+    mass = jnp.sum(1 / (k - jnp.sqrt(k))) ** -0.5 * jnp.where(second, -1 / k[1], 1 / k[0]) * is_atom
+    at_atoms = _at_atoms(density, atoms, count, on_grid, middle, width)
+    r = jnp.where(is_atom, at_atoms[0], 1)
+    everywhere = jnp.concatenate([jnp.stack([middle, middle]), atoms.T], axis=1)
+    functions = jnp.stack(basis(everywhere, evi, math.sqrt((delta + 0.5) * horizon)))
+    on_axes, (values, slopes) = jnp.split(functions, [len(nodes)], axis=-1)
+    scored = ((slopes + values * (at_atoms[1:] / r)[:, None]) * mass).reshape(8, -1)
+    # Cells are closed above. The margin keeps a threshold, at exactly 1, in its own cell.
+    steps = (atoms.T - delta) * GRID - max(1e-9, 256 * float(jnp.finfo(r.dtype).eps))
+    s, t = steps.astype(jnp.int32)
+    jumps = jnp.zeros((GRID, GRID)).at[t, s].add(mass / jnp.sqrt(r), mode="drop")
+    passed = jnp.minimum(steps[1] + 0.5, GRID).astype(jnp.int32)  # midpoints below the atom
+    ahead = matmul(1 - jnp.tri(GRID, GRID + 1), jnp.zeros((GRID + 1, 8)).at[passed].add(scored.T))
 
-    def add_atoms(total: tuple[Array, Array], at: Array, mass: Array) -> tuple[Array, Array]:
-        at = jnp.where(mass != 0, at, centre)
-        estimates = density.at(at, exact)
-        estimates = jax.lax.cond(exact, lambda: estimates, lambda: interpolate(on_grid, middle, at))
-        r = jnp.where(mass != 0, estimates[0], 1)
-        values, slopes = basis(at, evi, centre)
-        q = (slopes + values * (estimates[1:] / r)[:, None]).reshape(8, -1)
-        # Cells are closed above. The margin keeps a threshold, at exactly 1, in its own cell.
-        steps = (at - delta) * GRID - 1e-9
-        s, t = jnp.maximum(steps, 0).astype(jnp.int32)
-        passed = jnp.minimum(steps[1] + 0.5, GRID).astype(jnp.int32)  # midpoints below the atom
-        jumps = total[0].at[t, s].add(mass / jnp.sqrt(r), mode="drop")
-        return jumps, total[1].at[passed].add((q * mass).T)
-
-    start = jnp.zeros((GRID, GRID)), jnp.zeros((GRID + 1, 8))
-    jumps, scored = over_chunks(add_atoms, start, atoms, pooled, mass)
-    ahead = matmul(1 - jnp.tri(GRID, GRID + 1), scored)
-
-    # q √r, times the root of the cell's area: its squares sum to the information, equation (14).
-    positive = r > _LEAST_DENSITY
-    weight = jnp.where(positive, jnp.sqrt(width[:, None] * width / jnp.where(positive, r, 1)), 0)
-    values, slopes = basis(jnp.stack([middle, middle]), evi, centre)
-    r, r1, r2 = ((estimate * weight)[:, None] for estimate in on_grid)
-    q = jnp.concatenate(
-        [slopes[0] * r + values[0] * r1, slopes[1].T[..., None] * r + values[1].T[..., None] * r2],
-        axis=1,
-    )
-    strips = matmul(q, q.mT).reshape(-1, 64)
-    remaining = 1 - jnp.tri(GRID, middle.size) + jnp.eye(GRID, middle.size) / 2
-    slope, singular = solve(matmul(remaining, strips).reshape(GRID, 8, 8), ahead)
-    compensator = matmul(slope[:, None], q[:GRID, :, :GRID])[:, 0] / GRID
+    positive = on_grid[0] > _LEAST_DENSITY
+    inverse = jnp.where(positive, 1 / jnp.where(positive, on_grid[0], 1), 0)
+    slope, singular = solve(_information(on_grid * positive, inverse, on_axes, width), ahead)
+    square = (..., slice(GRID), slice(GRID))
+    drift = _drift(slope, on_grid[square], on_axes[..., :GRID]) * jnp.sqrt(inverse[square])
 
     running = jnp.tri(GRID)
-    process = matmul(matmul(running, (jumps - compensator).T), running.T)
+    process = matmul(matmul(running, (jumps - drift / GRID**2).T), running.T)
     status = (
-        Status.NO_DENSITY.when(~positive[:GRID, :GRID].any() | (atoms == 0))
+        Status.NO_DENSITY.when(~positive[square].any() | (count == 0))
         | Status.THIN_DENSITY.when(~positive.all())
         | Status.SINGULAR.when(singular)
     )

@@ -4,6 +4,7 @@ import functools
 from importlib import resources
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -28,6 +29,18 @@ def _table() -> dict[str, tuple[float, ...]]:
     return dict(zip(("pvalue", *STATISTICS), zip(*rows, strict=True), strict=True))
 
 
+def _pvalue(x: Float[Array, ""], quantiles: Float[Array, " rows"]) -> Float[Array, ""]:
+    pvalues = jnp.array(_table()["pvalue"])
+    i = jnp.clip(jnp.sum(quantiles <= x), 1, quantiles.size - 1)
+    part = jnp.maximum(x - quantiles[i - 1], 0) / (quantiles[i] - quantiles[i - 1])
+    return jnp.maximum(pvalues[i - 1] * (pvalues[i] / pvalues[i - 1]) ** part, pvalues[-1])
+
+
+def sheet_pvalues(statistics: Float[Array, " 3"]) -> Float[Array, " 3"]:
+    """The p-values of `sheet_statistics`, if the process is a standard Wiener sheet."""
+    return jax.vmap(_pvalue)(statistics, jnp.array([_table()[name] for name in STATISTICS]))
+
+
 class WienerSheet(NullLaw):
     """The law of the "ks", "cvm" or "ad" statistic of a Wiener sheet on the 100 by 100 grid.
 
@@ -36,7 +49,5 @@ class WienerSheet(NullLaw):
 
     statistic: str = eqx.field(static=True)
 
-    def sf(self, x: Float[Array, "..."], /) -> Float[Array, "..."]:
-        quantiles, pvalues = (jnp.array(_table()[name]) for name in (self.statistic, "pvalue"))
-        between = jnp.exp(jnp.interp(x, quantiles, jnp.log(pvalues)))
-        return jnp.where(x >= quantiles[-1], pvalues[-1], between)
+    def sf(self, x: Float[Array, ""], /) -> Float[Array, ""]:
+        return _pvalue(x, jnp.array(_table()[self.statistic]))

@@ -1,5 +1,45 @@
 """Test whether two samples have the same extremes."""
 
+from . import core, models
+from .api.evi import constant_evi_test, evi, evi_test
+from .api.fit import fit_tail_copula, tail_copula_gof_test
+from .api.interrupt import Interrupted
+from .api.martingale import martingale_test
+from .api.options import options
+from .api.scedasis import constant_scedasis_test, integrated_scedasis, scedasis, scedasis_test
+from .api.tail_copula import sequential_tail_copula, tail_copula, tail_copula_test, tail_dependence
 from .api.warn import ClusteringWarning, JaxtailWarning
+from .core.procedure import Procedure
+from .results import Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
 
-__all__ = ["ClusteringWarning", "JaxtailWarning"]
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClusteringWarning",
+    "Estimate",
+    "Interrupted",
+    "JaxtailWarning",
+    "KPath",
+    "Pairwise",
+    "PowerStudy",
+    "Procedure",
+    "TailTestMap",
+    "TailTestResult",
+    "constant_evi_test",
+    "constant_scedasis_test",
+    "core",
+    "evi",
+    "evi_test",
+    "fit_tail_copula",
+    "integrated_scedasis",
+    "martingale_test",
+    "models",
+    "options",
+    "scedasis",
+    "scedasis_test",
+    "sequential_tail_copula",
+    "tail_copula",
+    "tail_copula_gof_test",
+    "tail_copula_test",
+    "tail_dependence",
+]

@@ -1,0 +1,1 @@
+"""NumPy-facing functions: check the input, run the engine, wrap the result."""

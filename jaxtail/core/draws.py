@@ -61,18 +61,18 @@ class Draw(eqx.Module):
         """All the multipliers `ξ`."""
         return self.centred() + 1
 
-    def weighted_sum(self, weights: Float[Array, "slots *m"]) -> Float[Array, "*m"]:
+    def weighted_sum(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
         """`Σ ε_j w_j`, for one vector of weights or for each column of a matrix."""
 
         def parallel() -> Array:
-            return jnp.tensordot(self.centred(), weights, 1, precision="highest")
+            return product(self.centred(), weights)
 
         def add_word(total: Array, i: Array, w: Array) -> Array:
             terms = zip(self.unrolled(i), jnp.unstack(w), strict=True)
             return total + pairwise_sum([epsilon * weight for epsilon, weight in terms])
 
         def add_product(total: Array, i: Array, w: Array) -> Array:
-            return total + jnp.tensordot(self.chunk(i, len(w)), w, 1, precision="highest")
+            return total + product(self.chunk(i, len(w)), w)
 
         def sequential() -> Array:
             zero = jnp.zeros(weights.shape[1:], weights.dtype)
@@ -154,6 +154,11 @@ def choose_form(
     if form is None:
         return jax.lax.platform_dependent(cpu=sequential, default=parallel)
     return sequential() if form == "sequential" else parallel()
+
+
+def product(a: Array, b: Array) -> Array:
+    """A matrix product in full precision; by default a GPU would round its inputs to ten bits."""
+    return jnp.matmul(a, b, precision="highest")
 
 
 def running_sum(values: Array, form: Form | None) -> Array:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from .direct import descent, positions
-from .draws import Draw
+from .draws import Draw, product
 from .order import tail_order, whole
 from .procedure import Prepared
 from .smoothing import local_mean, slot_times, span_times, time_kernel
@@ -56,14 +56,14 @@ class TimeCurve(TailProcedure):
         else:
             kernel = time_kernel(slot_times(tail), self.at, self.bandwidth)
             spread = time_kernel(span_times(tail), self.at, self.bandwidth)
-        curves = _product(mass, kernel)
+        curves = product(mass, kernel)
 
         def linearised(mass: Array, kernel: Array) -> Array:
-            return (mass.sum(0)[:, None] * kernel - _product(mass.T, curves)) / len(mass)
+            return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
 
         if self.method == "dm":
             position = positions(tail)
-            strict = _product(
+            strict = product(
                 (position < survey.k[:, None]) / survey.k[:, None].astype(float), kernel
             )
             descents = tuple(descent(tail, j, k) for j, k in enumerate(survey.k))
@@ -83,12 +83,8 @@ class TimeCurve(TailProcedure):
         descents, position, kernel, strict = state[1]
         cut, total = map(jnp.stack, zip(*(walk.cut(draw[0]) for walk in descents), strict=True))
         kept = jnp.where(position < cut[:, None], draw[0].multipliers(), 0)
-        curves = jnp.where(total[:, None] > 0, _product(kept, kernel) / total[:, None], strict)
+        curves = jnp.where(total[:, None] > 0, product(kept, kernel) / total[:, None], strict)
         return _floored_mean(curves) - _floored_mean(strict)
-
-
-def _product(a: Array, b: Array) -> Array:
-    return jnp.matmul(a, b, precision="highest")
 
 
 def _floored_mean(curves: Array) -> Array:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .direct import descent, positions
-from .draws import Draw, running_sum
+from .draws import Draw, product, running_sum
 from .laws import BridgeIntegral, BridgeSupremum, NullLaw
 from .procedure import Prepared
 from .scedasis import masses
@@ -24,7 +24,7 @@ N_TIMES = 101
 def _report(tail: Tail, mass: Array) -> dict[str, Array]:
     """Each column's integrated scedasis, with the standard error of its linearisation."""
     until = tail.until(jnp.arange(N_TIMES) / (N_TIMES - 1)).astype(mass.dtype)
-    curves = jnp.matmul(mass, until, precision="highest")
+    curves = product(mass, until)
     errors = [
         tail.standard_error(m[:, None] * (until - c)) for m, c in zip(mass, curves, strict=True)
     ]
@@ -45,7 +45,9 @@ class ScedasisTest(TailProcedure):
         )
         mass, width = masses(tail, k), tail.span / tail.n
         step = mass[0] - mass[1]
-        gap, pooled = running_sum(jnp.stack([step, k @ mass / k.sum()], axis=1), None).T
+        gap, pooled = running_sum(
+            jnp.stack([step, (k[:, None] * mass).sum(0) / k.sum()], axis=1), None
+        ).T
         terms = self._term(gap, width)
         statistic = self._scaled(harmonic_mean(k), terms.max() if self._ks else terms.sum())
         if self.method == "dm":

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from .draws import product
 from .tail import Tail
 
 _TREND_BANDWIDTH = 0.3
@@ -44,6 +45,6 @@ def local_mean(tail: Tail, weights: Float[Array, "slots m"]) -> Float[Array, "sl
     """The weight that each slot's span would hold if the weights followed their smooth trend."""
     grid = jnp.linspace(0, 1, _TREND_GRID)
     kernel = time_kernel(slot_times(tail), grid, _TREND_BANDWIDTH)
-    trend = jnp.matmul(kernel.T, weights, precision="highest")
+    trend = product(kernel.T, weights)
     density = jax.vmap(jnp.interp, (None, None, 1), 1)(span_times(tail), grid, trend)
     return density * (tail.span / tail.n)[:, None]

@@ -59,7 +59,7 @@ class Tail(eqx.Module):
         inside = whole(self.n * z) - self.rows.index[:, None]
         return jnp.clip(inside / jnp.maximum(self.span, 1)[:, None], 0, 1)
 
-    def standard_error(self, weights: Float[Array, "slots *m"]) -> Float[Array, "*m"]:
+    def standard_error(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
         """The exact standard deviation of the multipliers' weighted sum."""
         if self.rows.block_size is not None:
             run = self.rows.index // self.rows.block_size

@@ -45,7 +45,7 @@ def compiled(function: Callable[..., Any], static: Any, platform: str) -> Any:
         return function(*rebuild(static, arrays))
 
     program.__name__ = function.__name__
-    return jax.jit(program, compiler_options=_options(platform))
+    return Program(program, platform)
 
 
 @functools.lru_cache(maxsize=256)
@@ -63,26 +63,28 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> Any:
 
     program.__name__ = function.__name__
     if team.size == 1:
-        return jax.jit(program, compiler_options=_options(team.platform))
+        return Program(program, team.platform)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
     mapped = jax.shard_map(
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
     # A process can read only its own devices, so across processes the program gathers its result.
     output = NamedSharding(team.mesh, same if team.spans_processes else dealt)
-    return jax.jit(mapped, out_shardings=output, compiler_options=_options(team.platform))
+    return Program(mapped, team.platform, out_shardings=output)
 
 
-def _options(platform: str) -> dict[str, Any] | None:
-    return _CPU_OPTIONS if platform == "cpu" and _cpu_options_known() else None
+class Program:
+    """A jitted function with its platform's compiler options, if this JAX knows them."""
 
+    def __init__(self, function: Callable[..., Any], platform: str, **jit: Any) -> None:
+        self._jit = functools.partial(jax.jit, function, **jit)
+        self.jitted = self._jit(compiler_options=_CPU_OPTIONS if platform == "cpu" else None)
 
-@functools.cache
-def _cpu_options_known() -> bool:
-    """Whether this JAX accepts the options. They affect speed alone, so may be dropped."""
-    try:
-        with jax.default_device(jax.local_devices(backend="cpu")[0]):
-            jax.jit(lambda: None, compiler_options=_CPU_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self.jitted(*arguments)
+        except jax.errors.JaxRuntimeError as error:
+            if not any(option in str(error) for option in _CPU_OPTIONS):
+                raise
+            self.jitted = self._jit()  # the options affect speed alone
+            return self.jitted(*arguments)

@@ -1,0 +1,89 @@
+"""The points at which curves are estimated, and the axes and names that they are shown with."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.copula_process import ANGLE_STEP, N_ANGLES
+from ..core.scedasis_tests import N_TIMES
+from ..results import Axis
+from .arguments import numbers, require_memory
+from .inputs import Sample
+
+TIMES = np.arange(N_TIMES) / (N_TIMES - 1)
+ANGLES = (np.arange(N_ANGLES) + 0.5) * ANGLE_STEP
+ANGLE_AXIS = Axis("angle (radians)", ANGLES)
+STATISTIC_NAMES = {
+    "cvm": "Cramér-von Mises statistic",
+    "ks": "Kolmogorov-Smirnov statistic",
+    "ad": "Anderson-Darling statistic",
+}
+
+
+def read_times(at: Any, slots: int) -> np.ndarray:
+    """`at` as times in [0, 1]."""
+    times = np.array(numbers("at", TIMES if at is None else at), ndmin=1)
+    if times.ndim != 1:
+        raise ValueError(f"at must be a sequence of times, but has shape {times.shape}.")
+    _check_times(times)
+    check_size(len(times), slots)
+    return times
+
+
+def read_points(at: Any, width: int) -> np.ndarray:
+    """`at` as rows of `(x, y)` or, with `width` 3, of `(x, y, time)`."""
+    points = np.array(numbers("at", at), ndmin=2)
+    if points.shape[1:] != (width,):
+        raise ValueError(f"at must have shape (m, {width}), but has shape {np.shape(at)}.")
+    if points[:, :2].min() < 0 or np.isinf(points[:, :2]).all(axis=1).any():
+        raise ValueError(
+            "The x and y in each row of at must not be negative, and at most one may be infinite."
+        )
+    _check_times(points[:, 2:])
+    return points
+
+
+def _check_times(times: np.ndarray) -> None:
+    if (outside := times[(times < 0) | (times > 1)]).size:
+        raise ValueError(
+            f"The times in at are shares of the sample, from 0 to 1, but one is {outside[0]:g}."
+        )
+
+
+def check_size(points: int, slots: int) -> None:
+    """Refuse more points than their covariance matrix and weights leave memory for."""
+    needed = 8 * points * (4 * points + 8 * slots)
+    require_memory(needed, f"An estimate at {points:,} points", "Pass fewer points in at.")
+
+
+def time_axis(times: np.ndarray, sample: Sample) -> Axis:
+    """Time `z` is row `floor(nz)`, and has that row's date."""
+    rows = np.clip(np.floor(times * sample.n + 1e-9).astype(int) - 1, 0, sample.n - 1)
+    return Axis("time", times, None if sample.dates is None else sample.dates[rows])
+
+
+def point_axis(points: np.ndarray, sample: Sample) -> Axis:
+    """The one coordinate, or the angle, that varies among points; else the points by name."""
+    varies = (points != points[0]).any(axis=0)
+    if varies.sum() == 1 and np.isfinite(points[:, varies]).all():
+        j = int(varies.argmax())
+        return time_axis(points[:, 2], sample) if j == 2 else Axis("xy"[j], points[:, j])
+    radii = np.hypot(points[:, 0], points[:, 1])
+    if (
+        varies.any()
+        and not varies[2:].any()
+        and np.isfinite(radii[0])
+        and np.allclose(radii, radii[0])
+    ):
+        return Axis(ANGLE_AXIS.label, np.arctan2(points[:, 1], points[:, 0]))
+    return Axis("point", tuple(f"({', '.join(f'{v:.3g}' for v in row)})" for row in points))
+
+
+def compared(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+    """A test's `estimates` and `standard_errors`, by the samples' labels."""
+    return {
+        name: {
+            s.label: v if v.ndim else float(v) for s, v in zip(samples, report[name], strict=True)
+        }
+        for name in ("estimates", "standard_errors")
+    }

@@ -1,0 +1,196 @@
+"""One call of a test or an estimator: read, plan, observe, replicate, wrap."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.procedure import Status
+from ..engine import settings, single
+from ..engine.devices import choose_team
+from ..engine.kernels import Observation, as_tuple, bar
+from ..engine.tally import Tally
+from .arguments import choose_seed, require_memory
+from .inputs import Sample, read_one, read_two
+from .interrupt import Interrupted
+from .laws import HostLaw
+from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
+from .resampling import AUTO, check_explicit, no_bootstrap
+from .verdicts import announce
+
+_EXACT_ROWS = 2**16
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A run that has its statistic, and has yet to make its replicates."""
+
+    plan: Plan
+    samples: tuple[Sample, ...]
+    layout: Layout
+    tail: str
+    run: single.Run
+    found: Observation
+
+    def common_fields(self, n_resamples: int) -> dict[str, Any]:
+        """The fields of every result."""
+        resampling, rows = self.plan.resampling, self.found.rows
+        block_size: Any = resampling.block_size
+        if block_size == AUTO:
+            block_size = one_or_tuple([int(r.block_size) for r in as_tuple(rows)])
+        return {
+            "k": one_or_tuple(self.layout.k) if self.layout.k else None,
+            "n": one_or_tuple([sample.n for sample in self.samples]),
+            "n_omitted": one_or_tuple([sample.n_omitted for sample in self.samples]),
+            "tail": self.tail,
+            "paired": self.layout.paired if len(self.samples) == 2 else None,
+            "seed": self.run.seed if n_resamples else None,
+            "method": "asymptotic" if self.found.law is not None else resampling.method,
+            "multipliers": resampling.multipliers if n_resamples else None,
+            "n_resamples": n_resamples,
+            "block_size": block_size,
+        }
+
+    def finish(
+        self, method: Method, wrap: Callable[[Tally | None], Any], covariance: bool = False
+    ) -> Any:
+        """Make the replicates, if any, and wrap them. Ctrl-C wraps those made so far."""
+        found, run = self.found, self.run
+        if found.law is not None or run.n_resamples == 0:
+            return wrap(None)
+        level = bar(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
+        tally = Tally(run.n_resamples, found.statistic.shape, level, covariance)
+        try:
+            single.replicate(run, found, tally)
+        except KeyboardInterrupt:
+            raise Interrupted(wrap(tally) if tally.count > 1 else None) from None
+        return wrap(tally)
+
+
+def call(function: Callable[..., Any], arguments: Arguments) -> Any:
+    """Run a public function, given all its arguments by name."""
+    method = METHODS[function]
+    return call_method(method, [arguments[name] for name in "xy"[: method.n_samples]], arguments)
+
+
+def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
+    samples, paired = read_samples(method, data, arguments)
+    n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
+    layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), paired, infers(arguments))
+    observed = observe(method, method.build(layout, arguments), samples, layout, arguments)
+    found = observed.found
+    announce(found.status, samples, layout.k, observed.tail)
+
+    def wrap(tally: Tally | None) -> Any:
+        if not np.isfinite(found.statistic).all() or (tally is not None and tally.undefined.any()):
+            announce(np.array(Status.NOT_FINITE.value), samples, layout.k, observed.tail)
+        plan = observed.plan
+        outcome = _test_fields(found, tally) if method.is_test else _estimate_fields(found, tally)
+        common = observed.common_fields(0 if tally is None else tally.count)
+        return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
+
+    return observed.finish(method, wrap, covariance=found.statistic.ndim == 1)
+
+
+def infers(arguments: Arguments) -> bool:
+    """Whether a call gives a p-value or an interval, and not a point estimate alone."""
+    n_resamples = arguments.get("n_resamples")
+    return not (isinstance(n_resamples, int) and n_resamples == 0)
+
+
+def read_samples(
+    method: Method, data: Any, arguments: Arguments
+) -> tuple[tuple[Sample, ...], bool]:
+    """The clean samples, and whether they are paired."""
+    policy = {"columns": method.columns, **{key: arguments[key] for key in ("tail", "nan_policy")}}
+    if len(data) != method.n_samples:
+        raise TypeError(f"{method.name} takes {method.n_samples} sample(s), but got {len(data)}.")
+    if len(data) == 1:
+        return (read_one(data[0], **policy),), False
+    *samples, paired = read_two(*data, paired=arguments.get("paired", method.paired), **policy)
+    return tuple(samples), paired
+
+
+def observe(
+    method: Method, plan: Plan, samples: tuple[Sample, ...], layout: Layout, arguments: Arguments
+) -> Observed:
+    """Send the samples down, and bring up the statistic and the status."""
+    options, resampling = settings.current(), plan.resampling
+    team = choose_team(options)
+    rng = arguments.get("rng")
+    if rng is None and resampling.scheme is None:
+        rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
+    run = single.Run(
+        plan.procedure,
+        resampling.scheme,
+        resampling.explicit,
+        resampling.n_resamples,
+        choose_seed(rng, team),
+        team,
+        options,
+    )
+    values = [sample.values for sample in samples]
+    if plan.standardise is not None:
+        values = [plan.standardise(j, part) for j, part in enumerate(values)]
+    try:
+        run, found = single.observe(run, padded(values) if method.has_k else tuple(values))
+    except KeyboardInterrupt:
+        raise Interrupted from None
+    if found.law is not None:
+        no_bootstrap(arguments, "the null law has a closed form.")
+    elif resampling.explicit is not None:
+        check_explicit(resampling.explicit, tuple(int(rows.n) for rows in as_tuple(found.rows)))
+    return Observed(plan, samples, layout, arguments["tail"], run, found)
+
+
+def padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Samples with rows of NaN added, up to one of a few lengths. Rows run along axis -2."""
+    n = max(part.shape[-2] for part in values)
+    size = room_for(n, least=1024)
+    if n > _EXACT_ROWS:  # finer steps, since doubling would now waste real time and memory
+        size = math.ceil(n / (size // 16)) * (size // 16)
+    require_memory(40 * size * sum(part[..., 0, :].size for part in values), "The data", "")
+    result = []
+    for part in values:
+        result.append(np.empty((*part.shape[:-2], size, part.shape[-1])))
+        result[-1][..., : part.shape[-2], :] = part
+        result[-1][..., part.shape[-2] :, :] = np.nan
+    return tuple(result)
+
+
+def one_or_tuple(values: Any) -> Any:
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def number_or_array(array: Any) -> Any:
+    return float(array) if np.ndim(array) == 0 else array
+
+
+def _test_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
+    if found.statistic.ndim:
+        raise TypeError(
+            f"A test's statistic must be a scalar, not of shape {found.statistic.shape}."
+        )
+    if tally is None:
+        assert found.law is not None
+        law = HostLaw(found.law)
+        return {"statistic": float(found.statistic), "pvalue": float(found.pvalue), "law": law}
+    pvalue = float(tally.pvalue)
+    return {
+        "statistic": float(found.statistic),
+        "pvalue": pvalue,
+        "pvalue_standard_error": math.sqrt(pvalue * (1 - pvalue) / tally.count),
+        "null_distribution": tally.stored,
+    }
+
+
+def _estimate_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
+    fields = {"estimate": number_or_array(found.statistic)}
+    if tally is not None:
+        variance = np.diagonal(tally.spread) if tally.covariance else tally.spread
+        fields["covariance"] = number_or_array(tally.spread)
+        fields["standard_error"] = number_or_array(np.sqrt(np.maximum(variance, 0)))
+        fields["bootstrap_distribution"] = tally.stored + found.statistic
+    return fields

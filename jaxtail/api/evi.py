@@ -1,0 +1,199 @@
+"""The extreme value index: its estimate, and the tests on it."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.constant_evi import ConstantEviTest
+from ..core.evi import Evi, EviTest
+from ..results import (
+    Axis,
+    Estimate,
+    TailTestResult,
+)
+from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from .axes import (
+    compared,
+)
+from .call import call
+from .docstrings import documented
+from .inputs import Sample, whole_number
+from .plans import Arguments, Layout, Plan, builds
+from .resampling import Resampling, multiplier_bootstrap
+
+_QUANTITY = "extreme value index"
+
+
+@documented
+def evi(
+    x: Any,
+    k: int | None = None,
+    *,
+    estimator: Literal["hill", "moment"] = "hill",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate the extreme value index, which measures how heavy a tail is.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    estimator : {"hill", "moment"}
+        Hill's assumes a heavy tail. The moment estimator also allows an index of 0 or less.
+    {shared}
+
+    References
+    ----------
+    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
+    copula", Statistica Sinica, Section 3.3.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> index = jt.evi(rng.pareto(2, 50_000) + 1, 2500, rng=0)
+    >>> round(index.estimate, 1), round(index.standard_error, 2)
+    (0.5, 0.01)
+    """
+    return call(evi, locals())
+
+
+@builds(evi, n_samples=1, columns=1, is_test=False)
+def _evi(layout: Layout, arguments: Arguments) -> Plan:
+    estimator = one_of("estimator", arguments["estimator"], ("hill", "moment"))
+    resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
+    fields = {
+        "title": f"Extreme value index ({'Hill' if estimator == 'hill' else 'moment estimator'})",
+        "quantity": _QUANTITY,
+        "bounds": (0.0 if estimator == "hill" else -np.inf, np.inf),
+    }
+    return Plan(
+        layout.procedure(Evi, resampling, estimator=estimator), resampling, Estimate, fields
+    )
+
+
+@documented
+def evi_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    paired: bool | None = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether two series have equally heavy tails.
+
+    The statistic is ``k (γ₁ - γ₂)²``, with Hill's estimates. Both tails must be heavy. Their
+    scales, and their dependence on each other, may change over time.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n,)
+    k : int or pair of int, optional
+        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {shared}
+
+    References
+    ----------
+    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
+    copula", Statistica Sinica, Section 4.1.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.pareto(2, 2000) + 1, rng.pareto(4, 2000) + 1
+    >>> jt.evi_test(x, y, 200, rng=0).pvalue
+    0.0001
+    """
+    return call(evi_test, locals())
+
+
+@builds(evi_test, n_samples=2, columns=1, is_test=True)
+def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, dm_default="exponential")
+    fields = {
+        "title": "Test of equal extreme value indices",
+        "hypothesis": "the two tails are equally heavy",
+        "quantity": _QUANTITY,
+    }
+    return Plan(layout.procedure(EviTest, resampling), resampling, TailTestResult, fields, compared)
+
+
+@documented
+def constant_evi_test(
+    x: Any,
+    k: int | None = None,
+    *,
+    n_periods: int = 4,
+    tail: Tail = "upper",
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether a series' tail is equally heavy throughout, as the scedasis methods assume.
+
+    Hill's estimates in periods with equally many extremes are compared with the whole sample's,
+    and the statistic is referred to a chi-squared law.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    n_periods : int
+        The number of periods.
+    {shared}
+
+    References
+    ----------
+    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.concatenate([rng.pareto(1, 2000) + 1, 5 * (rng.pareto(4, 2000) + 1)])
+    >>> jt.constant_evi_test(x, 400).pvalue < 0.001
+    True
+    """
+    return call(constant_evi_test, locals())
+
+
+@builds(constant_evi_test, n_samples=1, columns=1, is_test=True)
+def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
+    n_periods = whole_number(arguments["n_periods"], "n_periods", least=2)
+    if layout.k[0] < 2 * n_periods:
+        raise ValueError(
+            f"n_periods = {n_periods} leaves fewer than 2 of the k = {layout.k[0]} extremes in a "
+            "period. Use fewer periods or a larger k."
+        )
+
+    def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        (sample,), ends = samples, [*report["last_rows"].tolist(), samples[0].n - 1]
+        if sample.dates is None:
+            axis = Axis("period", tuple(f"to row {end + 1}" for end in ends))
+        else:
+            dates = np.datetime_as_string(sample.dates[ends], unit="auto")
+            axis = Axis("period", tuple(f"to {date}" for date in dates))
+        reference = "whole sample", float(report["index"])
+        return compared(samples, report) | {"axis": axis, "reference": reference}
+
+    fields = {
+        "title": "Test of a constant extreme value index",
+        "hypothesis": "the tail is equally heavy throughout",
+        "quantity": _QUANTITY,
+    }
+    procedure = layout.procedure(ConstantEviTest, Resampling(), n_periods=n_periods)
+    return Plan(procedure, Resampling(), TailTestResult, fields, describe)

@@ -1,0 +1,191 @@
+"""Parametric tail copulas: fitting a family, and testing its fit."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.fit import Fit, GoodnessOfFit
+from ..models import TailCopulaFamily, tail_family
+from ..results import (
+    Axis,
+    FitEstimate,
+    TailTestResult,
+)
+from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from .axes import (
+    ANGLE_AXIS,
+    ANGLES,
+)
+from .call import call
+from .docstrings import documented
+from .inputs import Sample, whole_number
+from .plans import Arguments, Layout, Plan, builds
+from .resampling import multiplier_bootstrap
+
+
+@documented
+def fit_tail_copula(
+    x: Any,
+    k: int | None = None,
+    *,
+    family: str | TailCopulaFamily,
+    estimator: Literal["distance", "moment"] = "distance",
+    k_bootstrap: int | None = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> FitEstimate:
+    """Fit a parametric family to a pair's tail copula.
+
+    The result's `estimate` holds the free parameters, and its `model` the fitted tail copula. A
+    fit that fails is an error, and one that ends on a boundary gives a warning.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    family : str or jaxtail.models.TailCopulaFamily
+        "clayton", "logistic", "asymmetric-negative-logistic", "mixed" or "husler-reiss"; or an
+        object, which may hold parameters fixed.
+    estimator : {"distance", "moment"}
+        Minimum distance along the unit circle; or, for one free parameter, matching the integral
+        over the triangle ``x + y ≤ 1``.
+    k_bootstrap : int, optional
+        Another `k` for the bootstrap process alone.
+    {shared}
+
+    References
+    ----------
+    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
+    Bernoulli 19, Section 4.2.
+
+    Examples
+    --------
+    >>> import jax, jaxtail as jt
+    >>> x = jt.models.Gumbel(2.0).sample(jax.random.key(0), 2000)
+    >>> round(jt.fit_tail_copula(x, 200, family="logistic", rng=0).estimate, 1)
+    0.5
+    """
+    return call(fit_tail_copula, locals())
+
+
+@builds(fit_tail_copula, n_samples=1, columns=2, is_test=False)
+def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
+    family = tail_family(arguments["family"])
+    estimator = one_of("estimator", arguments["estimator"], ("distance", "moment"))
+    resampling = multiplier_bootstrap(arguments, estimator=True)
+    if not family.free:
+        raise ValueError(f"family {family!r} has no free parameter to fit. Leave one out.")
+    if estimator == "moment" and len(family.free) > 1:
+        raise ValueError(
+            f"estimator='moment' has one equation, but family has the free parameters "
+            f"{family.free}. Hold all but one fixed, or use estimator='distance'."
+        )
+    k_bootstrap = arguments["k_bootstrap"]
+    if k_bootstrap is not None:
+        k_bootstrap = whole_number(k_bootstrap, "k_bootstrap", least=2)
+        if k_bootstrap >= layout.n[0]:
+            raise ValueError(
+                f"k_bootstrap must be below the {layout.n[0]} rows, not {k_bootstrap}."
+            )
+        if resampling.n_resamples == 0:
+            raise ValueError("k_bootstrap would have no effect with n_resamples=0. Leave it out.")
+        k_bootstrap = np.int32(k_bootstrap)
+
+    def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "model": family.with_parameters(report["theta"].tolist()),
+            "converged": bool(report["converged"]),
+            "on_boundary": bool(report["on_boundary"].any()),
+            "empirical": report["empirical"],
+            "fitted": report["fitted"],
+        }
+
+    several = len(family.free) > 1
+    fields = {
+        "title": f"Fit of the {family.name} tail copula ({estimator} estimator)",
+        "quantity": "parameter" if several else family.free[0],
+        "parameters": family.free,
+        "axis": Axis("parameter", family.free) if several else None,
+        "bounds": tuple(np.array(family.bounds).T) if several else family.bounds[0],
+        "angles": ANGLES,
+    }
+    procedure = layout.procedure(
+        Fit, resampling, family=family, estimator=estimator, k_bootstrap=k_bootstrap
+    )
+    return Plan(procedure, resampling, FitEstimate, fields, describe)
+
+
+@documented
+def tail_copula_gof_test(
+    x: Any,
+    k: int | None = None,
+    *,
+    family: str | TailCopulaFamily,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether a pair's tail copula belongs to a parametric family.
+
+    The statistic is `k` times the squared distance from the empirical tail copula to the nearest
+    member of the family.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    family : str or jaxtail.models.TailCopulaFamily
+        "clayton", "logistic", "asymmetric-negative-logistic", "mixed" or "husler-reiss"; or an
+        object, which may hold parameters fixed.
+    {shared}
+
+    References
+    ----------
+    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
+    Bernoulli 19, Section 4.2.
+
+    Examples
+    --------
+    >>> import jax, jaxtail as jt
+    >>> x = jt.models.Gumbel(2.0).sample(jax.random.key(0), 2000)
+    >>> jt.tail_copula_gof_test(x, 200, family=jt.models.LogisticTail(theta=0.9), rng=0).pvalue
+    0.0001
+    """
+    return call(tail_copula_gof_test, locals())
+
+
+@builds(tail_copula_gof_test, n_samples=1, columns=2, is_test=True)
+def _tail_copula_gof_test(layout: Layout, arguments: Arguments) -> Plan:
+    family, resampling = tail_family(arguments["family"]), multiplier_bootstrap(arguments)
+
+    def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        model = family.with_parameters(report["theta"].tolist())
+        boundary = (
+            " It lies on a boundary of the parameters." if report["on_boundary"].any() else ""
+        )
+        return {
+            "estimates": {samples[0].label: report["empirical"]},
+            "standard_errors": {samples[0].label: report["standard_error"]},
+            "reference": (repr(model), report["fitted"]),
+            "notes": (f"The nearest member of the family is {model!r}.{boundary}",),
+        }
+
+    fields = {
+        "title": "Goodness-of-fit test for a tail copula",
+        "hypothesis": f"the tail copula is in the {family.name} family",
+        "quantity": "tail copula",
+        "axis": ANGLE_AXIS,
+    }
+    procedure = layout.procedure(GoodnessOfFit, resampling, family=family)
+    return Plan(procedure, resampling, TailTestResult, fields, describe)

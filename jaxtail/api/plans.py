@@ -1,0 +1,145 @@
+"""How a public function describes itself, so that every way of running it is written once."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.clusters import AUTO_RUNS
+from ..core.procedure import Procedure
+from ..core.tail_procedure import TailProcedure
+from .inputs import Sample, choose_k, default_k
+from .resampling import AUTO, Resampling
+
+Arguments = Mapping[str, Any]
+Describe = Callable[[tuple[Sample, ...], dict[str, Any]], dict[str, Any]]
+Builder = TypeVar("Builder", bound=Callable[["Layout", Arguments], "Plan"])
+
+
+def room_for(size: float, least: int = 32) -> int:
+    """The least power of two that holds `size`. Few sizes mean few compiled programs."""
+    return max(least, 1 << (int(np.ceil(size)) - 1).bit_length())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that a builder may know of the data.
+
+    Attributes
+    ----------
+    n, k
+        For each sample, its rows and its `k`; over many runs, the largest.
+    d
+        The number of columns in a sample.
+    check_clusters
+        Whether anyone will be told of serial dependence.
+    """
+
+    n: tuple[int, ...]
+    d: int
+    k: tuple[int, ...]
+    paired: bool
+    check_clusters: bool = True
+
+    def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
+        """A procedure of this kind, with the common fields set and with room for its rows."""
+        k, size, n = np.array(self.k, np.int32), resampling.block_size, max(self.n)
+        procedure = kind(
+            k=k,
+            k_max=k,
+            method=resampling.method if resampling.method in ("pdm", "dm") else None,
+            paired=self.paired,
+            all_rows=resampling.explicit is not None and resampling.method == "dm",
+            block_size=None if size == 1 else np.int32(size),
+            max_runs=32 if size == 1 else AUTO_RUNS if size == AUTO else room_for(n / size),
+            check_clusters=self.check_clusters and size == 1,
+            **own,
+        )
+        depth = n if procedure.all_rows else max(procedure.depth(max(self.k)), max(self.k))
+        return dataclasses.replace(procedure, capacity=room_for(min(depth + 2, n)))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a builder returns.
+
+    Attributes
+    ----------
+    result
+        The class of a single call's result.
+    fields
+        The result's fields that do not depend on the data, such as its title.
+    describe
+        Gives the other fields that are particular to the method, from the samples and the report.
+    standardise
+        If given, `standardise(j, values)` transforms sample `j` on the host before all else.
+        `values` has the columns last, and has already been negated for the lower tail.
+    """
+
+    procedure: Procedure
+    resampling: Resampling
+    result: type
+    fields: dict[str, Any]
+    describe: Describe = field(default=lambda samples, report: {})
+    standardise: Callable[[int, np.ndarray], np.ndarray] | None = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A public test or estimator.
+
+    Attributes
+    ----------
+    columns
+        The columns of a sample: 1, 2, "any" or "several".
+    paired
+        For two samples, True or False if the function has no `paired` argument.
+    """
+
+    function: Callable[..., Any]
+    build: Callable[[Layout, Arguments], Plan]
+    n_samples: int
+    columns: Any
+    is_test: bool
+    paired: bool | None = None
+    default_k: Callable[[int], int] = default_k
+    has_k: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    def bind(self, options: Arguments) -> dict[str, Any]:
+        """The function's keyword arguments and `k`: those in `options`, and else their defaults."""
+        parameters = inspect.signature(self.function).parameters.values()
+        known = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY or p.name == "k"}
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(f"{self.name} takes no {unknown[0]!r}. It takes: {', '.join(known)}.")
+        bound = known | dict(options)
+        if missing := [name for name, value in bound.items() if value is inspect.Parameter.empty]:
+            raise TypeError(f"{self.name} needs the argument {missing[0]!r}.")
+        return bound
+
+    def choose_k(self, k: Any, n: tuple[int, ...], d: int) -> tuple[int, ...]:
+        """One `k` for each sample, or for each column of a group."""
+        if not self.has_k:
+            return ()
+        if self.columns == "any":
+            return choose_k(k, n * d, sequence_of="column" if d > 1 or np.ndim(k) else None)
+        return choose_k(k, n, default=self.default_k, sequence_of="sample" if len(n) == 2 else None)
+
+
+METHODS: dict[Callable[..., Any], Method] = {}
+
+
+def builds(function: Callable[..., Any], **facts: Any) -> Callable[[Builder], Builder]:
+    """Register a public function's one builder. `facts` are the other fields of `Method`."""
+
+    def register(build: Builder) -> Builder:
+        METHODS[function] = Method(function, build, **facts)
+        return build
+
+    return register

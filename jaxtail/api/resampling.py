@@ -1,0 +1,149 @@
+"""The arguments that choose a bootstrap, checked against each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.schemes import SCHEMES, Scheme
+from .arguments import Default, numbers, one_of
+from .inputs import whole_number
+from .warn import warn
+
+MAX_RESAMPLES = 10**9
+AUTO = 0
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """A checked choice of bootstrap. With no replicates there is none.
+
+    Attributes
+    ----------
+    method, multipliers
+        Their names, as the result records them.
+    block_size
+        Rows that share a multiplier, or `AUTO`.
+    """
+
+    n_resamples: int = 0
+    method: str | None = None
+    multipliers: str | None = None
+    scheme: Scheme | None = None
+    explicit: tuple[np.ndarray, ...] | None = None
+    block_size: int = 1
+
+
+def replicate_count(value: Any, *, allow_none: bool = False) -> int:
+    """`n_resamples`. An estimator may take 0, but needs two for a standard error."""
+    count = whole_number(value, "n_resamples", least=0 if allow_none else 1)
+    if allow_none and count == 1:
+        raise ValueError("n_resamples must be 0, or at least 2 for a standard error, but is 1.")
+    if count > MAX_RESAMPLES:
+        raise ValueError(f"n_resamples is {count:,}, past the limit of 10^9 replicates.")
+    return count
+
+
+def block_length(value: Any) -> int:
+    """`block_size` as a number of rows, or `AUTO`."""
+    if isinstance(value, str):
+        if value != "auto":
+            raise ValueError(f"block_size must be a number of rows or 'auto', but is {value!r}.")
+        return AUTO
+    return min(whole_number(value, "block_size", least=1), 2**27)
+
+
+def no_bootstrap(arguments: Mapping[str, Any], why: str) -> Resampling:
+    """Refuse any argument that only a bootstrap could honour."""
+    n_resamples = arguments.get("n_resamples", 0)
+    given = {
+        "n_resamples": not isinstance(n_resamples, Default) and n_resamples != 0,
+        "method": arguments.get("method", "pdm") != "pdm",
+        "multipliers": arguments.get("multipliers") is not None,
+        "block_size": block_length(arguments.get("block_size", 1)) != 1,
+    }
+    for name, is_given in given.items():
+        if is_given:
+            raise ValueError(f"{name} would have no effect: {why} Leave {name} out.")
+    return Resampling()
+
+
+def multiplier_bootstrap(
+    arguments: Mapping[str, Any], *, estimator: bool = False, dm_default: str = "two-point"
+) -> Resampling:
+    """Check `n_resamples`, `method`, `multipliers` and `block_size`."""
+    method = one_of("method", arguments.get("method", "pdm"), ("pdm", "dm"))
+    count = replicate_count(arguments["n_resamples"], allow_none=estimator)
+    if count == 0:
+        return no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
+    block_size, choice = block_length(arguments.get("block_size", 1)), arguments["multipliers"]
+    if block_size != 1 and method == "dm":
+        raise ValueError("method='dm' has no block form. Use method='pdm' with block_size.")
+
+    if choice is None or isinstance(choice, str):
+        default = dm_default if method == "dm" else "two-point"
+        name = one_of("multipliers", default if choice is None else choice, SCHEMES)
+        if name == "normal" and method == "dm":
+            raise ValueError(
+                "method='dm' needs multipliers that are never negative, so not 'normal'. "
+                "Use 'exponential' or 'two-point', or method='pdm'."
+            )
+        if name == "multinomial" and block_size != 1:
+            raise ValueError(
+                "multipliers='multinomial' resamples single rows, and cannot go with block_size. "
+                "Use 'two-point', 'exponential' or 'normal'."
+            )
+        return Resampling(count, method, name, SCHEMES[name], None, block_size)
+
+    explicit = _explicit(choice, method, block_size)
+    if not isinstance(arguments["n_resamples"], Default) and count != len(explicit[0]):
+        raise ValueError(
+            f"n_resamples is {count}, but multipliers holds {len(explicit[0])} replicates. "
+            "Leave n_resamples out."
+        )
+    count = replicate_count(len(explicit[0]), allow_none=estimator)
+    return Resampling(count, method, "explicit", None, explicit, block_size)
+
+
+def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ...]:
+    several = isinstance(choice, tuple | list) and len(choice) > 0 and np.ndim(choice[0]) == 2
+    arrays = tuple(numbers("multipliers", part) for part in (choice if several else [choice]))
+    if any(a.ndim != 2 or len(a) != len(arrays[0]) for a in arrays):
+        raise ValueError(
+            "multipliers must have shape (B, n), or be a pair of such arrays with one B, but has "
+            f"shape {' and '.join(str(a.shape) for a in arrays)}."
+        )
+    if block_size == AUTO:
+        raise ValueError("Explicit multipliers need a known block_size, not 'auto'.")
+    for array in arrays:
+        if not np.isfinite(array).all():
+            raise ValueError("multipliers holds an infinity; they must be finite.")
+        if method == "dm" and array.min() < 0:
+            raise ValueError("method='dm' needs multipliers that are never negative. Use 'pdm'.")
+        first = np.arange(array.shape[1]) // block_size * block_size
+        if block_size > 1 and not np.array_equal(array, array[:, first]):
+            raise ValueError(
+                f"With block_size={block_size}, multipliers must be equal within each run of "
+                f"{block_size} rows. Build them with np.repeat(values, {block_size}, axis=1)."
+            )
+        mean, variance = array.mean(), array.var()
+        slack = 0.1 + 20 * (block_size / array.size) ** 0.5
+        if abs(mean - 1) > slack or (variance > 0.05 and abs(variance - 1) > slack):
+            warn(
+                f"multipliers has mean {mean:.3g} and variance {variance:.3g}. They are used as "
+                "they are, and the bootstrap is valid only if both are 1."
+            )
+    return arrays
+
+
+def check_explicit(explicit: tuple[np.ndarray, ...], sizes: tuple[int, ...]) -> None:
+    """Explicit multipliers need one array for each independent sample, and a column a row."""
+    if tuple(array.shape[1] for array in explicit) != sizes:
+        wanted = " and ".join(f"(B, {n})" for n in sizes)
+        form = "one array" if len(sizes) == 1 else "a pair of arrays, one for each sample,"
+        raise ValueError(
+            f"multipliers must be {form} of shape {wanted}, with a column for each usable row, "
+            f"but has shape {' and '.join(str(a.shape) for a in explicit)}. Paired samples share "
+            "one array; independent ones (paired=False) take a pair."
+        )

@@ -1,0 +1,272 @@
+"""The timing of extremes: the scedasis function, its integral, and the tests on them."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.scedasis import TimeCurve
+from ..core.scedasis_tests import ConstantScedasisTest, ScedasisTest
+from ..results import (
+    Estimate,
+    TailTestResult,
+)
+from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
+from .axes import (
+    STATISTIC_NAMES,
+    TIMES,
+    compared,
+    read_times,
+    time_axis,
+)
+from .call import call
+from .docstrings import documented
+from .plans import Arguments, Layout, Plan, builds
+from .resampling import Resampling, block_length, multiplier_bootstrap, no_bootstrap
+
+_INTEGRATED = "share of extremes so far"
+
+
+@documented
+def integrated_scedasis(
+    x: Any,
+    k: int | None = None,
+    *,
+    at: Any = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate the share of a series' extremes that have come by each time.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    at : array_like, optional
+        Times in [0, 1], as shares of the rows; by default 101 equally spaced ones.
+    {shared}
+
+    References
+    ----------
+    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
+    copula", Statistica Sinica, Section 3.2.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = (rng.pareto(1, 2000) + 1) * np.repeat([3, 1], 1000)
+    >>> jt.integrated_scedasis(x, 200, at=[0.5, 1], rng=0).estimate.round(1).tolist()
+    [0.8, 1.0]
+    """
+    return call(integrated_scedasis, locals())
+
+
+@builds(integrated_scedasis, n_samples=1, columns=1, is_test=False)
+def _integrated_scedasis(layout: Layout, arguments: Arguments) -> Plan:
+    at = read_times(arguments["at"], 2 * sum(layout.k))
+    fields = {"title": "Integrated scedasis", "quantity": _INTEGRATED, "bounds": (0.0, 1.0)}
+    return _curve(layout, arguments, at, None, fields | {"reference": ("constant", at)})
+
+
+@documented
+def scedasis(
+    x: Any,
+    k: Any = None,
+    *,
+    at: Any = None,
+    bandwidth: float = 0.3,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate the frequency of extremes over time, relative to its mean.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,) or (n, g)
+        A series, or a group of series whose mean scedasis is wanted.
+    k : int or sequence of int, optional
+        The number of extremes in each column; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    at : array_like, optional
+        Times in [0, 1], as shares of the rows; by default 101 equally spaced ones.
+    bandwidth : float
+        The half-width of the biweight kernel, as a share of the rows; at most 1.
+    {shared}
+
+    References
+    ----------
+    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = (rng.pareto(1, 2000) + 1) * np.linspace(0.2, 1.8, 2000)
+    >>> early, late = jt.scedasis(x, 200, at=[0.2, 0.8], rng=0).estimate
+    >>> bool(early < 1 < late)
+    True
+    """
+    return call(scedasis, locals())
+
+
+@builds(scedasis, n_samples=1, columns="any", is_test=False)
+def _scedasis(layout: Layout, arguments: Arguments) -> Plan:
+    at = read_times(arguments["at"], 2 * sum(layout.k))
+    bandwidth = positive("bandwidth", arguments["bandwidth"])
+    if bandwidth > 1:
+        raise ValueError(f"bandwidth is a share of the rows, so at most 1, but is {bandwidth:g}.")
+    fields = {
+        "title": "Scedasis" if layout.d == 1 else f"Mean scedasis of {layout.d} series",
+        "quantity": "relative frequency of extremes",
+        "bounds": (0.0, np.inf),
+        "reference": ("constant", 1.0),
+    }
+    return _curve(layout, arguments, at, np.float64(bandwidth), fields)
+
+
+def _curve(
+    layout: Layout, arguments: Arguments, at: np.ndarray, bandwidth: Any, fields: dict[str, Any]
+) -> Plan:
+    resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
+    return Plan(
+        layout.procedure(TimeCurve, resampling, at=at, bandwidth=bandwidth),
+        resampling,
+        Estimate,
+        fields | {"at": at},
+        lambda samples, _: {"axis": time_axis(at, samples[0])},
+    )
+
+
+@documented
+def scedasis_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    statistic: Literal["cvm", "ks"] = "cvm",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether the extremes of two paired series are spread over time in the same way.
+
+    The test compares their integrated scedasis functions. It uses ranks alone, and the series'
+    dependence on each other may change over time.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n,)
+    k : int or pair of int, optional
+        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    statistic : {"cvm", "ks"}
+        The mean squared difference (Cramér-von Mises), or the largest (Kolmogorov-Smirnov).
+    {shared}
+
+    References
+    ----------
+    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
+    copula", Statistica Sinica, Section 4.2.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.pareto(1, (2, 2000)) + 1
+    >>> jt.scedasis_test(x, y * np.linspace(0.1, 1.9, 2000), 200, rng=0).pvalue < 0.01
+    True
+    """
+    return call(scedasis_test, locals())
+
+
+@builds(scedasis_test, n_samples=2, columns=1, is_test=True, paired=True)
+def _scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, dm_default="exponential")
+    fields = {
+        "title": "Test of equal scedasis functions",
+        "hypothesis": "the extremes of both series are spread over time in the same way",
+    }
+    return _test(layout, arguments, ScedasisTest, resampling, fields)
+
+
+@documented
+def constant_scedasis_test(
+    x: Any,
+    k: int | None = None,
+    *,
+    statistic: Literal["cvm", "ks"] = "cvm",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether a series' extremes are equally frequent at all times.
+
+    The null law is a Brownian bridge's. With `block_size`, the pdm bootstrap takes its place; only
+    then do `n_resamples` and `multipliers` apply.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    statistic : {"cvm", "ks"}
+        The mean squared difference (Cramér-von Mises), or the largest (Kolmogorov-Smirnov).
+    {shared}
+
+    References
+    ----------
+    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = (rng.pareto(1, 2000) + 1) * np.linspace(0.1, 1.9, 2000)
+    >>> jt.constant_scedasis_test(x, 200).pvalue < 0.001
+    True
+    """
+    return call(constant_scedasis_test, locals())
+
+
+@builds(constant_scedasis_test, n_samples=1, columns=1, is_test=True)
+def _constant_scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
+    if block_length(arguments["block_size"]) == 1:
+        resampling = no_bootstrap(arguments, "without block_size the null law has a closed form.")
+    else:
+        resampling = multiplier_bootstrap(arguments)
+    fields = {
+        "title": "Test of a constant scedasis",
+        "hypothesis": "extremes are equally frequent at all times",
+        "reference": ("constant", TIMES),
+    }
+    return _test(layout, arguments, ConstantScedasisTest, resampling, fields)
+
+
+def _test(
+    layout: Layout, arguments: Arguments, kind: Any, resampling: Resampling, fields: dict[str, Any]
+) -> Plan:
+    functional = one_of("statistic", arguments["statistic"], ("cvm", "ks"))
+    return Plan(
+        layout.procedure(kind, resampling, functional=functional),
+        resampling,
+        TailTestResult,
+        fields | {"statistic_name": STATISTIC_NAMES[functional], "quantity": _INTEGRATED},
+        lambda samples, report: compared(samples, report) | {"axis": time_axis(TIMES, samples[0])},
+    )

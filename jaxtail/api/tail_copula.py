@@ -1,0 +1,239 @@
+"""Tail copulas: their estimates, and the test of whether two are equal."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.tail_copula import TailCopula, TailCopulaTest
+from ..results import Estimate, TailTestResult
+from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
+from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points
+from .call import call
+from .docstrings import documented
+from .plans import Arguments, Layout, Plan, builds
+from .resampling import multiplier_bootstrap
+
+
+@documented
+def tail_copula(
+    x: Any,
+    k: int | None = None,
+    *,
+    at: Any = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate a pair's tail copula, which describes how its extremes occur together.
+
+    ``Λ(x, y)`` is the number of rows in both the top ``k x`` of the first column and the top
+    ``k y`` of the second, divided by `k`.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    at : array_like, shape (m, 2), optional
+        The points; one coordinate of each may be infinite. By default, 100 on the unit circle.
+    {shared}
+
+    References
+    ----------
+    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
+    Bernoulli 19, Sections 2 and 3.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> jt.tail_copula(x, 200, at=[[1, 1], [0.5, np.inf]], rng=0).estimate.round(1).tolist()
+    [0.5, 0.5]
+    """
+    return call(tail_copula, locals())
+
+
+@builds(tail_copula, n_samples=1, columns=2, is_test=False)
+def _tail_copula(layout: Layout, arguments: Arguments) -> Plan:
+    circle = np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
+    at = circle if arguments["at"] is None else read_points(arguments["at"], 2)
+    return _estimate(layout, arguments, at, {"title": "Tail copula", "quantity": "tail copula"})
+
+
+@documented
+def sequential_tail_copula(
+    x: Any,
+    k: int | None = None,
+    *,
+    at: Any = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate how a pair's joint extremes accumulate over time.
+
+    This is `tail_copula` with the count stopped at a time, and the whole sample's thresholds.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    at : array_like, shape (m, 3), optional
+        Rows of x, y and a time in [0, 1]; by default ``(1, 1, z)`` at 101 equally spaced times.
+    {shared}
+
+    References
+    ----------
+    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
+    copula", Statistica Sinica, equation (3.14) and Theorem 2.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> curve = jt.sequential_tail_copula(x, 200, rng=0)
+    >>> curve.estimate[[0, -1]].round(1).tolist()
+    [0.0, 0.5]
+    """
+    return call(sequential_tail_copula, locals())
+
+
+@builds(sequential_tail_copula, n_samples=1, columns=2, is_test=False)
+def _sequential_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
+    diagonal = np.stack(np.broadcast_arrays(1.0, 1.0, TIMES), axis=1)
+    at = diagonal if arguments["at"] is None else read_points(arguments["at"], 3)
+    fields = {"title": "Sequential tail copula", "quantity": "joint extremes so far, over k"}
+    return _estimate(layout, arguments, at, fields)
+
+
+@documented
+def tail_dependence(
+    x: Any,
+    k: int | None = None,
+    *,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate χ, the chance that one variable is extreme given that the other is.
+
+    Parameters
+    ----------
+    x : array_like, shape (n, 2)
+    k : int, optional
+        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {shared}
+
+    References
+    ----------
+    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
+    Bernoulli 19. χ is the tail copula at (1, 1).
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> round(jt.tail_dependence(x, 200, rng=0).estimate, 1)
+    0.5
+    """
+    return call(tail_dependence, locals())
+
+
+@builds(tail_dependence, n_samples=1, columns=2, is_test=False)
+def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, estimator=True)
+    fields = {"title": "Tail dependence", "quantity": "tail dependence χ", "bounds": (0.0, 1.0)}
+    return Plan(
+        layout.procedure(TailCopula, resampling, at=np.ones(2)), resampling, Estimate, fields
+    )
+
+
+def _estimate(layout: Layout, arguments: Arguments, at: np.ndarray, fields: dict[str, Any]) -> Plan:
+    resampling = multiplier_bootstrap(arguments, estimator=True)
+    finite = np.isfinite(at[:, :2])
+    extent = np.float64(min(at[:, :2][finite].max(), layout.n[0]))
+    procedure = layout.procedure(
+        TailCopula, resampling, at=at, extent=extent, unbounded=not finite.all()
+    )
+    check_size(len(at), 2 * procedure.capacity)
+    return Plan(
+        procedure,
+        resampling,
+        Estimate,
+        fields | {"at": at, "bounds": (0.0, at[:, :2].min(axis=1))},
+        lambda samples, _: {"axis": point_axis(at, samples[0])},
+    )
+
+
+@documented
+def tail_copula_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    paired: bool | None = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether two pairs have the same tail dependence.
+
+    The statistic is the squared distance between their tail copulas along the unit circle. It uses
+    ranks alone, so the margins may differ.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, 2)
+        Independent samples may differ in length.
+    k : int or pair of int, optional
+        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {shared}
+
+    References
+    ----------
+    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
+    Bernoulli 19, Section 4.1.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> y = np.maximum(9 * rng.pareto(1, (1500, 1)), rng.pareto(1, (1500, 2)))
+    >>> jt.tail_copula_test(x, y, 150, rng=0).pvalue
+    0.0001
+    """
+    return call(tail_copula_test, locals())
+
+
+@builds(tail_copula_test, n_samples=2, columns=2, is_test=True)
+def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments)
+    fields = {
+        "title": "Test of equal tail copulas",
+        "hypothesis": "the two pairs have the same tail dependence",
+        "quantity": "tail copula",
+        "axis": ANGLE_AXIS,
+    }
+    procedure = layout.procedure(TailCopulaTest, resampling)
+    return Plan(procedure, resampling, TailTestResult, fields, compared)

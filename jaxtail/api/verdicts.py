@@ -1,0 +1,190 @@
+"""Turning a procedure's status into an error, a warning, or a short reason."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.procedure import Status
+from .inputs import Sample
+from .warn import ClusteringWarning, JaxtailWarning, warn
+
+
+class Verdict(NamedTuple):
+    """A flag's short reason, and its full message, with fields that `_facts` fills."""
+
+    reason: str
+    message: str
+
+
+_VERDICTS = {
+    Status.INVALID: Verdict("rejected by the procedure", "The procedure cannot use {who}."),
+    Status.TOO_FEW_ROWS: Verdict("too few rows for k", "{who} has too few rows for k = {k}."),
+    Status.LEAST_THRESHOLD: Verdict(
+        "threshold is the least value",
+        "With k = {k}, the threshold of {who} is its least extreme value, as with dry days: only "
+        "{n_above_least} values lie beyond it. {least_remedy}",
+    ),
+    Status.NOT_POSITIVE: Verdict(
+        "threshold is not positive",
+        "With k = {k}, the threshold of {who} is not {sign}, and the estimate of the index takes "
+        "its logarithm. {positive_remedy} If the extremes are the {other_end} values, pass "
+        'tail="{other_tail}".',
+    ),
+    Status.FLAT_TAIL: Verdict(
+        "the extremes are all equal",
+        "The k = {k} most extreme values of {who} are all equal, as if capped, so its tail has no "
+        "index. Use a larger k, or uncensored data.",
+    ),
+    Status.SHORT_PERIOD: Verdict(
+        "a period has too few values",
+        "A period has too few values beyond zero for its own threshold: the extremes are bunched "
+        "in time. Use a smaller n_periods or a smaller k.",
+    ),
+    Status.TOO_FEW_RUNS: Verdict(
+        "too few runs of block_size rows",
+        "block_size leaves fewer than 5 runs in the {n} rows of {who}, too few for a bootstrap. "
+        "Use a smaller block_size, or 'auto'.",
+    ),
+    Status.NO_JOINT_EXTREMES: Verdict(
+        "no joint extremes",
+        "There are no joint extremes, and this method assumes tail dependence. The variables may "
+        'be tail independent; else try a larger k, or tail="{other_tail}".',
+    ),
+    Status.FIT_FAILED: Verdict(
+        "the fit did not converge",
+        "The fit did not converge. Check the family's formula and ranges, hold a parameter "
+        "fixed, or use a larger k.",
+    ),
+    Status.ONE_SET: Verdict(
+        "one set is left",
+        "After sparse sets are merged only one set is left, so there is nothing to compare. The "
+        "columns may be identical; else use a larger k, a smaller min_count or other sets.",
+    ),
+    Status.BAD_PARTITION: Verdict(
+        "invalid risk or partition",
+        "risk must give a finite number that is not negative, and partition a label from 0 to "
+        "n_sets - 1, for every point. One of them did not.",
+    ),
+    Status.NO_DENSITY: Verdict(
+        "no density of joint extremes",
+        "The density of joint extremes is estimated as zero, and this test assumes a positive "
+        "one. Use a larger k or bandwidth_factor, or tail_copula_test.",
+    ),
+    Status.NOT_FINITE: Verdict(
+        "not finite", "The statistic or one of its replicates is not finite for these data."
+    ),
+    Status.MANY_TIES: Verdict(
+        "many ties at the threshold",
+        "More than sqrt(k) values of {who} tie at the threshold (k = {k}). The data are coarsely "
+        "rounded, and the result is approximate. Compare other values of k.",
+    ),
+    Status.CLUSTERED: Verdict(
+        "clustered extremes",
+        "The extremes of {who} come in clusters, but the rows are taken as independent, so "
+        "p-values are too small and intervals too narrow. Pass block_size='auto' (dm, "
+        "martingale_test and constant_evi_test have no block form: decluster for those).",
+    ),
+    Status.TAIL_INDEPENDENT: Verdict(
+        "no joint extremes",
+        "{sample} has no joint extremes at k = {k}. The theory assumes tail dependence, so "
+        'p-values and intervals may be wrong. Try a larger k, or tail="{other_tail}".',
+    ),
+    Status.IDENTICAL_COLUMNS: Verdict(
+        "identical columns",
+        "The columns of {sample} have identical extremes, in the same order. The theory assumes "
+        "that dependence is not perfect. Check that one column is not a copy of the other.",
+    ),
+    Status.ON_BOUNDARY: Verdict(
+        "the fit is on a boundary",
+        "The fit ended on the boundary of a parameter's range, where intervals and p-values are "
+        "approximate. The family may not suit the data; or hold that parameter fixed.",
+    ),
+    Status.THIN_DENSITY: Verdict(
+        "the density vanishes in places",
+        "The estimated density of joint extremes vanishes in places, where the test assumes it "
+        "positive. Those places are left out, and the p-value is approximate.",
+    ),
+    Status.SINGULAR: Verdict(
+        "a singular information matrix",
+        "An information matrix is singular, so its pseudo-inverse is used and the p-value is "
+        "approximate. The dependence may be too strong or too weak for this test.",
+    ),
+}
+
+
+def is_fatal(flag: int) -> bool:
+    return bool(flag & Status.FATAL)
+
+
+def reason(status: int) -> str:
+    """Why a run with these flags has no result, or "" if it has one."""
+    if not is_fatal(status):
+        return ""
+    known = (v.reason for flag, v in _VERDICTS.items() if flag & status and is_fatal(flag))
+    return next(known, f"status {status}")
+
+
+def announce(
+    status: np.ndarray, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
+) -> None:
+    """Raise the first error that the flags call for, or else give their warnings."""
+    flags = status.ravel().tolist()
+    if not any(flags):
+        return
+    said = set()
+    for flag, verdict in _VERDICTS.items():
+        for entry in (i for i, value in enumerate(flags) if value & flag):
+            message = verdict.message.format(**_facts(entry, len(flags), samples, k, tail))
+            if is_fatal(flag):
+                raise ValueError(message)
+            if message not in said:
+                said.add(message)
+                warn(message, _category(flag))
+    if fatal := [value for value in flags if is_fatal(value)]:
+        raise ValueError(f"The procedure gave status {fatal[0]} for these data.")
+
+
+def announce_many(status: np.ndarray, unit: str) -> None:
+    """Give one warning for each kind of doubt about the runs that have a result."""
+    usable = status[(status & Status.FATAL.value) == 0]
+    for flag, verdict in _VERDICTS.items():
+        if count := np.count_nonzero(usable & flag.value):
+            advice = " P-values are too small; see block_size." if flag is Status.CLUSTERED else ""
+            warn(
+                f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
+                _category(flag),
+            )
+
+
+def _category(flag: Status) -> type[JaxtailWarning]:
+    return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
+
+
+def _facts(
+    entry: int, entries: int, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
+) -> dict[str, object]:
+    """The words for one entry of the status: a column, or else the data as a whole."""
+    columns = [(sample, j) for sample in samples for j in range(len(sample.columns))]
+    by_column = entries == len(columns) + 1 and entry < len(columns)
+    sample, j = columns[entry if by_column else 0]
+    name = sample.name if sample.label == sample.name else f"{sample.name} ({sample.label})"
+    who = name if len(sample.columns) == 1 else f"{name}[{sample.columns[j]!r}]"
+    values, upper = sample.values[:, j], tail == "upper"
+    n_above_least = np.count_nonzero(values > values.min())
+    largest_k = min(np.count_nonzero(values > 0), n_above_least) - 1
+
+    def remedy(largest: int) -> str:
+        return f"The largest k that works is {largest}." if largest > 1 else "No k would work."
+
+    return {
+        "who": who if by_column else "these data",
+        "sample": name if by_column else "A sample",
+        "k": k[min(entry * len(k) // len(columns), len(k) - 1)] if k else "?",
+        "n": sample.n,
+        "n_above_least": n_above_least,
+        "least_remedy": remedy(int(n_above_least) - 1),
+        "positive_remedy": remedy(int(largest_k)),
+        "sign": "positive" if upper else "negative (it must be positive once negated)",
+        "other_end": "smallest" if upper else "largest",
+        "other_tail": "lower" if upper else "upper",
+    }

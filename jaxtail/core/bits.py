@@ -1,0 +1,60 @@
+"""Sets of slots as packed bits: 32 to a word, from the top bit down.
+
+Words run along the first axis. Any further axes, such as replicates, come along.
+"""
+
+import functools
+import operator
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, UInt32
+
+from .draws import WORD
+
+
+def pack(member: Bool[Array, "slots *lanes"]) -> UInt32[Array, "words *lanes"]:
+    """A set bit for each member."""
+    padding = [(0, -len(member) % WORD)] + [(0, 0)] * (member.ndim - 1)
+    bits = jnp.pad(member, padding).reshape(-1, WORD, *member.shape[1:]).astype(jnp.uint32)
+    return jnp.sum(bits << _along(_shifts(), bits.ndim - 1), axis=1, dtype=jnp.uint32)
+
+
+def unpack(words: UInt32[Array, "words *lanes"]) -> Bool[Array, "slots *lanes"]:
+    """Whether each slot is a member."""
+    bits = words[:, None] >> _along(_shifts(), words.ndim)
+    return (bits & 1 == 1).reshape(-1, *words.shape[1:])
+
+
+def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
+    """Each slot's entry in a table that has one for each word."""
+    return table.at[slot >> 5].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def from_slot(words: UInt32[Array, "words *lanes"], slot: Int[Array, " m"]) -> Array:
+    """Each slot's word, shifted so that its own bit is on top and the earlier ones are gone."""
+    return word_of(words, slot) << _along((slot & 31).astype(jnp.uint32), words.ndim)
+
+
+def reorder(words: UInt32[Array, "words *lanes"], slots: Int[Array, " m"]) -> Array:
+    """The bits of `slots`, packed in that order; `m` is a multiple of 32.
+
+    Written out bit by bit, it compiles to one loop that never stores an unpacked bit.
+    """
+    place = jax.jit(lambda slot, shift: from_slot(words, slot) >> 31 << shift)
+    columns = jnp.unstack(slots.reshape(-1, WORD).T)
+    placed = (place(slot, WORD - 1 - j) for j, slot in enumerate(columns))
+    return functools.reduce(operator.or_, placed)
+
+
+def ones(words: UInt32[Array, "..."]) -> Int[Array, "..."]:
+    """The number of set bits in each word."""
+    return jax.lax.population_count(words).astype(jnp.int32)
+
+
+def _shifts() -> UInt32[Array, "32"]:
+    return jnp.arange(WORD - 1, -1, -1, dtype=jnp.uint32)
+
+
+def _along(vector: Array, ndim: int) -> Array:
+    return vector.reshape(-1, *[1] * (ndim - 1))

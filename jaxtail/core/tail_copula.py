@@ -1,0 +1,108 @@
+"""Estimating a tail copula, and testing whether two are equal: Bücher and Dette, Section 4.1."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from .copula_process import (
+    CopulaProcedure,
+    DirectProcess,
+    angle_integral,
+    arc,
+    dependence_flags,
+    empirical,
+    pdm_weights,
+)
+from .draws import Draw, weighted_sum
+from .order import tail_order
+from .procedure import Prepared
+from .tail import gather_tail
+from .tail_procedure import harmonic_mean
+
+
+def empirical_tail_copula(
+    x: Float[ArrayLike, "n 2"], k: Int[ArrayLike, ""], at: Float[ArrayLike, "m coordinates"]
+) -> Float[Array, " m"]:
+    """The upper tail copula from ranks: Bücher and Dette (2.2), Hu and Hou (3.14).
+
+    Each row of `at` is `(x, y)`, of which one may be infinite, or `(x, y, z)` to count only the
+    rows that came by time `z`.
+
+    Examples
+    --------
+    >>> x = jnp.array([[9.0, 9.0], [8.0, 1.0], [1.0, 8.0], [2.0, 2.0]])
+    >>> empirical_tail_copula(x, 2, jnp.array([[1.0, 1.0], [1.0, jnp.inf]])).tolist()
+    [0.5, 1.0]
+    """
+    order = jax.vmap(tail_order)(jnp.asarray(x).T)
+    tail = gather_tail(order, jnp.ones(order.rows.shape, bool))
+    return empirical(tail, jnp.asarray(k), jnp.asarray(at, float))
+
+
+def stable_tail_dependence(
+    x: Float[ArrayLike, "n 2"], k: Int[ArrayLike, ""], at: Float[ArrayLike, "m 2"]
+) -> Float[Array, " m"]:
+    """The stable tail dependence function `l(x, y) = x + y - Λ(x, y)`."""
+    return jnp.sum(jnp.asarray(at), axis=1) - empirical_tail_copula(x, k, at)
+
+
+class TailCopula(CopulaProcedure):
+    """One pair's tail copula at the rows of `at`. With a single point `(x, y)`, a scalar."""
+
+    at: Any
+    unbounded: bool = eqx.field(static=True, default=False)
+
+    def prepare(self, *samples: Array) -> Prepared:
+        survey, at = self.survey(*samples), jnp.atleast_2d(self.at)
+        (tail,), rows = self.tails(survey, 1, run_starts=self.block_size is not None)
+        k, shape = survey.k[0], self.at.shape[:-1]
+        if self.method == "dm":
+            process = DirectProcess.of(tail, k, at, unbounded=self.unbounded)
+        else:
+            process = pdm_weights(tail, k, at).reshape(-1, *shape)
+        state = empirical(tail, k, at).reshape(shape), process
+        return Prepared(state, rows, survey.flags(dependence_flags(tail, k)))
+
+    def statistic(self, state: Any, /) -> Float[Array, "*m"]:
+        return state[0]
+
+    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "*m"]:
+        estimate, process = state
+        if self.method == "dm":
+            return process.deviation(draw[0]).reshape(estimate.shape)
+        return draw[0].weighted_sum(process)
+
+
+class TailCopulaTest(CopulaProcedure):
+    """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas."""
+
+    def prepare(self, *samples: Array) -> Prepared:
+        survey, at = self.survey(*samples), arc()
+        tails, rows = self.tails(survey, 2, run_starts=self.block_size is not None)
+        k = survey.k[::2]
+        curves = jnp.stack([empirical(tails[j], k[j], at) for j in range(2)])
+        weights = [pdm_weights(tails[j], k[j], at) for j in range(2)]
+        if self.method == "dm":
+            processes = tuple(DirectProcess.of(tails[j], k[j], at) for j in range(2))
+        else:
+            processes = self.difference(*weights)
+        errors = jnp.stack([tails[j].standard_error(weights[j]) for j in range(2)])
+        flags = jnp.stack([dependence_flags(tails[j], k[j]) for j in range(2)]).repeat(2)
+        report = {"estimates": curves, "standard_errors": errors}
+        state = harmonic_mean(k) / 2, curves, processes
+        return Prepared(state, rows, survey.flags(flags), report)
+
+    def statistic(self, state: Any, /) -> Float[Array, ""]:
+        scale, curves, _ = state
+        return scale * angle_integral((curves[0] - curves[1]) ** 2)
+
+    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
+        scale, _, processes = state
+        if self.method == "dm":
+            gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
+        else:
+            gap = weighted_sum(draw, processes)
+        return scale * angle_integral(gap**2)

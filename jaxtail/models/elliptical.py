@@ -1,5 +1,6 @@
 """Correlated normal and Student t variables, and the t copula."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -72,7 +73,7 @@ def random_chi2(key: PRNGKeyArray, df: Parameter, z: Array) -> Float[Array, " n"
     terms = list(draws[:pairs])
     if odd:  # Box and Muller's squared normal.
         terms.append(draws[-1] * jnp.sin(jnp.pi / 2 * jnp.exp(-draws[-2])) ** 2)
-    return 2 * sum(terms[1:], terms[0])
+    return 2 * functools.reduce(jnp.add, terms)
 
 
 def _beyond(square: Array, chi2: Array, df: Parameter, z: Array) -> Array:

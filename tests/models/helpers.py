@@ -9,9 +9,14 @@ def key():
     return jax.random.key(0, impl="philox4x32")
 
 
+def quick_jit(function):
+    """`jit` without the last round of optimisation, which takes longer than these tests run."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+
+
 def draw(model, x64, runs, n):
     """Samples made under jit and vmap, by a program that also lowers for CUDA."""
-    run = jax.jit(jax.vmap(lambda k: model.sample(k, n)))
+    run = quick_jit(jax.vmap(lambda k: model.sample(k, n)))
     with jax.enable_x64(x64):
         keys = jax.random.split(key(), runs)
         assert jax.export.export(run, platforms=["cuda"])(keys).platforms == ("cuda",)

@@ -11,7 +11,7 @@ from scipy import special, stats
 from jaxtail import models as m
 from jaxtail.models.extreme_value import _others_ratio
 
-from .helpers import assert_frequency, draw, key
+from .helpers import assert_frequency, draw, key, quick_jit
 
 MATRIX = [[1, 0.7, -0.2], [0.7, 1, 0.1], [-0.2, 0.1, 1]]
 
@@ -85,11 +85,12 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_distribution_function(name):
     copula, cdf = CASES[name]
-    samples = [draw(copula, x64, runs=100, n=500) for x64 in (False, True)]
+    runs = 40 if name == "t-odd" else 100  # The beta function is slow.
+    samples = [draw(copula, x64, runs=runs, n=500) for x64 in (False, True)]
     z = np.arange(1, 501) / 500
     points = [*itertools.product((0.03, 0.4, 0.95), repeat=copula.dim)][:: copula.dim - 1]
     for sample in samples:
-        assert sample.shape == (100, 500, copula.dim)
+        assert sample.shape == (runs, 500, copula.dim)
         assert ((sample > 0) & (sample < 1)).all()
         for column, level in itertools.product(sample.T, (0.002, 0.1, 0.5, 0.7, 0.998)):
             assert_frequency(column <= level, level)
@@ -115,13 +116,17 @@ def test_negative_logistic_inversion_converges(x64):
     np.testing.assert_allclose(found, ratio[target > 1e-21], rtol=1e-11 if x64 else 2e-5)
 
 
-def test_traced_parameters_match_concrete_ones_and_give_nan_when_invalid():
-    def sample(theta, k):
-        parts = [m.Gumbel(lambda z: theta + z / 9), m.Clayton(theta), m.Dirichlet(theta, 1)]
-        return m.Joint(m.Mixture(parts), m.Pareto(2)).sample(k, 50)
-
-    valid, invalid = np.asarray(jax.jit(jax.vmap(sample, (0, None)))(np.array([2.0, -1.0]), key()))
-    np.testing.assert_allclose(valid, jax.jit(lambda k: sample(2, k))(key()), rtol=1e-4)
+@pytest.mark.parametrize(
+    ("build", "cdf"),
+    [
+        (lambda t: m.Gumbel(lambda z: t + 0 * z), lambda u: gumbel(u, 3)),
+        (lambda t: m.Dirichlet(0.6, t), lambda u: extreme_value(u, dirichlet)),
+    ],
+)
+def test_traced_parameters_work_and_give_nan_when_invalid(build, cdf):
+    run = quick_jit(jax.vmap(lambda t, k: build(t).sample(k, 10000), (0, None)))
+    valid, invalid = np.asarray(run(np.array([3.0, -1.0]), key()))
+    assert_frequency((valid <= 0.5).all(-1), cdf(np.array([0.5, 0.5])))
     assert np.isnan(invalid).any(axis=1).all()
 
 

@@ -13,6 +13,8 @@ from scipy.stats import norm
 
 from jaxtail import models as m
 
+from .helpers import quick_jit
+
 
 def husler_reiss(x, y, t):
     shift = np.log(x / y) / (2 * t)
@@ -58,7 +60,7 @@ def test_values_and_derivatives(name, x64):
         return family.evaluate(theta, X, Y)
 
     with jax.enable_x64(x64):
-        run = jax.jit(jax.vmap(lambda t: (curve(t), jax.hessian(curve)(t))))
+        run = quick_jit(jax.vmap(lambda t: (curve(t), jax.hessian(curve)(t))))
         value, hessian = map(np.asarray, run(np.array([theta, *itertools.product(*extremes)])))
 
     assert np.isfinite(hessian).all()

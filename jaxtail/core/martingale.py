@@ -83,9 +83,10 @@ class MartingaleTest(TailProcedure):
         threshold = order.values[jnp.arange(4), survey.k].reshape(2, 2)
         columns = jax.vmap(lambda order, k: index_flags(order, k, moment=True))(order, survey.k)
 
-        # A point matters if a kernel reaches from it to the horizon. At most about `reach · k` do.
+        # A point matters if a kernel reaches from it to the horizon. About `reach · k` do, or
+        # more when an index is estimated badly.
         reach = self.horizon + bandwidths(k * 1.0, self.bandwidth_factor)[1]
-        room = math.ceil((self.horizon + self.bandwidth_factor) * self.capacity)
+        room = math.ceil(1.5 * (self.horizon + self.bandwidth_factor) * self.capacity)
         rows = max(map(len, samples))
         padded = [
             jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples
@@ -93,7 +94,7 @@ class MartingaleTest(TailProcedure):
         x = jnp.stack(padded).mT
         standard = standardise(x, threshold[..., None], scale[..., None], evi[..., None])
         size = min(room, rows)
-        points, cramped = jax.vmap(lambda *each: _keep(*each, size))(standard, reach)
+        points, cramped = jax.vmap(lambda p, r: _keep(p, r, size))(standard, reach)
 
         # The tail dependence coefficient, with ties at a threshold counted by their shares.
         tied = order.shares(survey.k)[jnp.arange(4), survey.k].reshape(2, 2, 1)

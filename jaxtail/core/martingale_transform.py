@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .loops import entry
+from .loops import entry, over_chunks, pairwise_sum
 from .martingale_density import MULTIPLE, Density, bandwidths, interpolate, matmul
 from .martingale_scores import basis
 from .procedure import Status
@@ -61,7 +61,13 @@ def _at_atoms(
         return density.at(atoms, count)
     coarse = density.bandwidth.min() < _LEAST_CELLS_PER_BANDWIDTH * width.max()
     exact = coarse | (count.astype(float) * density.count <= _MOST_PAIRS)
-    return jnp.where(exact, density.at(atoms, count * exact), interpolate(on_grid, middle, atoms))
+    sums = density.at(atoms, count * exact)
+
+    def fill(out: Array, i: Array, chunk: Array) -> Array:
+        values = interpolate(on_grid, middle, chunk)
+        return jax.lax.dynamic_update_slice_in_dim(out, values, i * MULTIPLE, 1)
+
+    return jnp.where(exact, sums, over_chunks(fill, sums, atoms, MULTIPLE, count * ~exact))
 
 
 def _information(
@@ -98,8 +104,8 @@ def _drift(
 ) -> Float[Array, "t s"]:
     """`q(s, t)ᵀ slope(t) r(s, t)`."""
     r, r1, r2 = on_grid
-    f, df = sum(slope[:, a, None] * on_axes[:, 0, a, None] for a in range(4))
-    g, dg = sum(slope[:, 4 + a] * on_axes[:, 1, a] for a in range(4))[..., None]
+    f, df = pairwise_sum([slope[:, a, None] * on_axes[:, 0, a, None] for a in range(4)])
+    g, dg = pairwise_sum([slope[:, 4 + a] * on_axes[:, 1, a] for a in range(4)])[..., None]
     return (df + dg) * r + f * r1 + g * r2
 
 

@@ -1,7 +1,7 @@
 """Three statistics of a process on the unit square, and their laws for a Wiener sheet."""
 
 import functools
-from importlib import resources
+from pathlib import Path
 
 import equinox as eqx
 import jax
@@ -24,7 +24,7 @@ def sheet_statistics(process: Float[Array, "100 100"]) -> Float[Array, " 3"]:
 @functools.cache
 def _table() -> dict[str, tuple[float, ...]]:
     """The columns of the table that scripts/make_wiener_table.py writes."""
-    text = resources.files(__package__).joinpath("wiener_table.txt").read_text(encoding="ascii")
+    text = Path(__file__).with_name("wiener_table.txt").read_text(encoding="ascii")
     rows = [map(float, line.split()) for line in text.splitlines() if not line.startswith("#")]
     return dict(zip(("pvalue", *STATISTICS), zip(*rows, strict=True), strict=True))
 

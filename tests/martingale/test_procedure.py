@@ -19,7 +19,7 @@ ROWS = 1536
 
 
 def prepare(x, y, k):
-    procedure = MartingaleTest(k=k, k_max=k, capacity=288, functional="ad")
+    procedure = MartingaleTest(k=k, k_max=k, capacity=256, functional="ad")
     prepared = procedure.prepare(x, y)
     statistic = procedure.statistic(prepared.state)
     pvalue = procedure.null_law(prepared.state).sf(statistic)
@@ -38,7 +38,7 @@ def model_one(seed):
     return pareto(rng, 1500, 2, 3), pareto(rng, 1500, 2, 4)
 
 
-@pytest.mark.parametrize(("n", "k"), [(1500, (250, 250)), (900, (260, 120))])
+@pytest.mark.parametrize(("n", "k"), [(1500, (250, 250)), (900, (240, 120))])
 def test_process_and_report_match_numpy(n, k):
     x, y = model_one(0)
     y = y[:n]

@@ -3,9 +3,6 @@
 Words run along the first axis. Any further axes, such as replicates, come along.
 """
 
-import functools
-import operator
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, UInt32
@@ -39,12 +36,14 @@ def from_slot(words: UInt32[Array, "words *lanes"], slot: Int[Array, " m"]) -> A
 def reorder(words: UInt32[Array, "words *lanes"], slots: Int[Array, " m"]) -> Array:
     """The bits of `slots`, packed in that order; `m` is a multiple of 32.
 
-    Written out bit by bit, it compiles to one loop that never stores an unpacked bit.
+    All the words take their next bit at once, so no unpacked bit is ever stored.
     """
-    place = jax.jit(lambda slot, shift: from_slot(words, slot) >> 31 << shift)
-    columns = jnp.unstack(slots.reshape(-1, WORD).T)
-    placed = (place(slot, WORD - 1 - j) for j, slot in enumerate(columns))
-    return functools.reduce(operator.or_, placed)
+
+    def append(packed: Array, slot: Array) -> tuple[Array, None]:
+        return packed << 1 | from_slot(words, slot) >> 31, None
+
+    empty = jnp.zeros((slots.size // WORD, *words.shape[1:]), jnp.uint32)
+    return jax.lax.scan(append, empty, slots.reshape(-1, WORD).T)[0]
 
 
 def ones(words: UInt32[Array, "..."]) -> Int[Array, "..."]:

@@ -1,0 +1,225 @@
+"""The Kullback-Leibler test and divergence, in any dimension."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.kl import KLDivergence, KLTest
+from ..core.kl_sets import Partition, Risk, Sets
+from ..engine.halves import Halves
+from ..results import Estimate, KLTestResult
+from .arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of
+from .call import call
+from .docstrings import documented
+from .inputs import Sample, whole_number
+from .kl_options import choose_margins, choose_sets, set_name
+from .plans import Arguments, Layout, Plan, builds
+from .resampling import Resampling, block_length, no_bootstrap, replicate_count
+
+
+@documented
+def kl_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    risk: Risk | None = None,
+    n_sets: int | None = None,
+    partition: Partition | None = None,
+    margins: Any = "empirical",
+    min_count: int = 10,
+    null: Literal["auto", "bootstrap", "chi2"] = "auto",
+    split: Literal["both", "x", "y"] = "both",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> KLTestResult:
+    """Test whether two independent samples have the same extremal dependence, in any dimension.
+
+    Each sample's `k` points of highest risk are sorted into sets. The statistic is the symmetric
+    Kullback-Leibler divergence between the two samples' shares of those sets.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, d)
+        They may differ in length.
+    k : int or pair of int, optional
+        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    risk : {"euclidean", "sum", "max", "min"} or callable, optional
+        What makes a point on the Pareto scale extreme: by default "euclidean" for two columns,
+        and "max" for more. A callable is a JAX function of one point, with ``r(t x) = t r(x)``.
+    n_sets : int, optional
+        The number of angles (by default 5), or of a callable partition's labels.
+    partition : {"angle", "subset", "count"} or callable, optional
+        Equal angles, which coordinates are large, or how many are. The max and min risks default
+        to "subset" for up to 6 columns and "count" beyond, and other risks to "angle". A callable
+        is a JAX function from one point, divided by the threshold, to a label below `n_sets`.
+    margins : "empirical", "pareto", or two lists of frozen SciPy distributions
+        Whether to rank the columns, take them as standard Pareto already, or transform them.
+    min_count : int
+        Sets with fewer exceedances, in both samples together, are merged.
+    null : {"auto", "bootstrap", "chi2"}
+        The null law. "auto" is chi-squared for known margins without blocks, else the bootstrap.
+    split : {"both", "x", "y"}
+        The sample that the bootstrap splits into halves. "both" takes them in turn.
+    {shared}
+
+    References
+    ----------
+    Engelke, Naveau and Zhou, "A Kullback-Leibler divergence test for multivariate extremes:
+    theory and practice".
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]], 1000)
+    >>> y = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 1000)
+    >>> jt.kl_test(x, y, 100, n_resamples=999, rng=0).pvalue
+    0.001
+    """
+    return call(kl_test, locals())
+
+
+@builds(kl_test, n_samples=2, columns="several", is_test=True, paired=False)
+def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
+    own, standardise = _common(layout, arguments)
+    null = one_of("null", arguments["null"], ("auto", "bootstrap", "chi2"))
+    split = one_of("split", arguments["split"], ("both", "x", "y"))
+    if null == "chi2" and not own["known_margins"]:
+        raise ValueError(
+            "null='chi2' holds only for known margins. Pass margins, or use null='bootstrap'."
+        )
+    blocks = block_length(arguments["block_size"]) != 1
+    if null == "chi2" or (null == "auto" and own["known_margins"] and not blocks):
+        why = "the null law is chi-squared here, unless null='bootstrap'."
+        if split != "both":
+            raise ValueError(f"split would have no effect: {why} Leave split out.")
+        resampling, split = no_bootstrap(arguments, why), None
+    else:
+        resampling = _halves(arguments, replicate_count(arguments["n_resamples"]))
+
+    def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        return _sets_found(own["sets"], samples, report)
+
+    fields = {
+        "hypothesis": "the two samples have the same extremal dependence",
+        "statistic_name": "divergence",
+    }
+    procedure = layout.procedure(KLTest, resampling, split=split, **own)
+    return Plan(procedure, resampling, KLTestResult, fields, describe, standardise)
+
+
+@documented
+def kl_divergence(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    risk: Risk | None = None,
+    n_sets: int | None = None,
+    partition: Partition | None = None,
+    margins: Any = "empirical",
+    min_count: int = 10,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> Estimate:
+    """Estimate how far apart two independent samples' extremal dependence is.
+
+    The estimate is the statistic of `kl_test`. Its standard error and interval come from a linear
+    approximation that fails near a divergence of 0: to ask whether it is 0, use `kl_test`.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, d)
+    k, risk, n_sets, partition, margins, min_count
+        As in `kl_test`.
+    {shared}
+
+    References
+    ----------
+    Engelke, Naveau and Zhou, "A Kullback-Leibler divergence test for multivariate extremes:
+    theory and practice", Theorems 2 and 3.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]], 1000)
+    >>> y = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 1000)
+    >>> low, high = jt.kl_divergence(x, y, 100, rng=0).confidence_interval()
+    >>> low > 0.2
+    True
+    """
+    return call(kl_divergence, locals())
+
+
+@builds(kl_divergence, n_samples=2, columns="several", is_test=False, paired=False)
+def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
+    own, standardise = _common(layout, arguments)
+    if count := replicate_count(arguments["n_resamples"], allow_none=True):
+        resampling = _halves(arguments, count)
+    else:
+        resampling = no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
+
+    def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        if not (count and own["known_margins"] and resampling.block_size == 1):
+            return {}
+        error = float(report["standard_error"])
+        return {"standard_error": error, "covariance": error**2}
+
+    fields = {
+        "title": "Kullback-Leibler divergence",
+        "quantity": "divergence",
+        "bounds": (0.0, np.inf),
+    }
+    procedure = layout.procedure(KLDivergence, resampling, **own)
+    return Plan(procedure, resampling, Estimate, fields, describe, standardise)
+
+
+def _common(layout: Layout, arguments: Arguments) -> tuple[dict[str, Any], Callable | None]:
+    """The fields of both procedures, and what takes a sample to the Pareto scale."""
+    known, standardise = choose_margins(layout.d, arguments)
+    min_count = np.int32(min(whole_number(arguments["min_count"], "min_count", least=1), 2**30))
+    sets = choose_sets(layout.d, arguments)
+    return {"sets": sets, "known_margins": known, "min_count": min_count}, standardise
+
+
+def _halves(arguments: Arguments, count: int) -> Resampling:
+    block_size = block_length(arguments["block_size"])
+    return Resampling(count, "half-sample", scheme=Halves(), block_size=block_size)
+
+
+def _sets_found(sets: Sets, samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+    """The sets that are left after merging, and each sample's exceedances in them."""
+    columns, sparse = samples[0].columns, np.flatnonzero(report["sparse"])
+    left, position = np.unique(report["destination"], return_inverse=True)
+    members = np.bincount(position)
+
+    def name(label: int, size: int) -> str:
+        if size > 2 and label in sparse:
+            return f"{size} sparse sets"
+        if size > 2:
+            return f"{set_name(sets, label, columns)}, or {size - 1} sparse sets"
+        together = sorted({label, *sparse.tolist()}) if size == 2 else [label]
+        return ", or ".join(set_name(sets, j, columns) for j in together)
+
+    fields = {
+        "sets": tuple(map(name, left.tolist(), members.tolist())),
+        "counts": report["counts"][:, left].astype(np.int64),
+        "estimates": {s.label: p[left] for s, p in zip(samples, report["shares"], strict=True)},
+        "contributions": report["contributions"][left],
+        "merged": tuple(set_name(sets, j, columns) for j in sparse.tolist()),
+        "columns": columns,
+    }
+    if sets.d == 2:
+        above = report["labels"] < sets.size
+        fields["points"] = tuple(report["points"][j][above[j]] for j in range(2))
+        fields["point_sets"] = tuple(position[report["labels"][j][above[j]]] for j in range(2))
+    return fields

@@ -1,0 +1,62 @@
+"""From counts in sets to their divergence. Sets run along the first axis."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+
+class Merging(eqx.Module):
+    """The `sparse` sets hand their counts to the set `target`, and are left empty."""
+
+    sparse: Bool[Array, " sets"]
+    target: Int[Array, ""]
+
+    @classmethod
+    def of(cls, pooled: Float[Array, " sets"], min_count: Int[ArrayLike, ""]) -> "Merging":
+        """Merge the sets below `min_count`; if still short, they join the smallest other set."""
+        sparse = pooled < min_count
+        short = jnp.sum(jnp.where(sparse, pooled, 0)) < min_count
+        smallest = jnp.argmin(jnp.where(sparse, jnp.inf, pooled))
+        return cls(sparse, jnp.where(short, smallest, jnp.argmax(sparse)).astype(jnp.int32))
+
+    @property
+    def destination(self) -> Int[Array, " sets"]:
+        """Where each set's count ends up."""
+        return jnp.where(self.sparse, self.target, jnp.arange(self.sparse.size, dtype=jnp.int32))
+
+    def __call__(self, counts: Float[Array, " sets"]) -> Float[Array, " sets"]:
+        moved = jnp.where(self.sparse, counts, 0)
+        receives = jnp.arange(counts.size, dtype=jnp.int32) == self.target
+        return counts - moved + jnp.where(receives, moved.sum(), 0)
+
+
+def filled(a: Float[Array, " sets"], b: Float[Array, " sets"]) -> tuple[Array, Array]:
+    """The counts, with 1/2 for a set that is empty in one sample alone."""
+    return jnp.where((a == 0) & (b > 0), 0.5, a), jnp.where((b == 0) & (a > 0), 0.5, b)
+
+
+def shares(counts: Float[Array, " sets"]) -> Float[Array, " sets"]:
+    """Equation (7), with the counts' own total in place of `k`, of which ties can leave fewer."""
+    return counts / jnp.maximum(counts.sum(), 0.5)
+
+
+def contributions(a: Float[Array, " sets"], b: Float[Array, " sets"]) -> Float[Array, " sets"]:
+    """The terms `(p - q)(log p - log q)` of equation (8), from two samples' counts.
+
+    On a common denominator the difference is exact, so equal shares give exactly 0.
+    """
+    a, b = filled(a, b)
+    p, q = a * b.sum(), b * a.sum()
+    gap, used = jnp.abs(p - q), a > 0
+    return jnp.where(used, gap / (a.sum() * b.sum()) * jnp.log1p(gap / jnp.minimum(p, q)), 0)
+
+
+def gradient(p: Float[Array, " sets"], q: Float[Array, " sets"]) -> Float[Array, " sets"]:
+    """`∂D/∂p_j = log(p_j / q_j) + 1 - q_j / p_j`, of Theorem 2; 0 for a set that is not in use."""
+    ratio = jnp.where(p > 0, q / p, 1)
+    return 1 - ratio - jnp.log(ratio)
+
+
+def multinomial_variance(p: Float[Array, " sets"], slope: Float[Array, " sets"]) -> Array:
+    """One sample's part of Theorem 2's `σ²`."""
+    return jnp.sum(p * (slope - jnp.sum(p * slope)) ** 2)

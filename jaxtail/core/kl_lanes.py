@@ -1,0 +1,110 @@
+"""Counting and selecting among rows, for many replicates side by side.
+
+Arrays here are `(rows, lanes)`, with a replicate in each lane. A CPU is fast only if the lanes
+stay on the last axis, and `vmap` moves them to the front at every gather and loop. So these
+functions carry the lanes themselves, and `in_lanes` lets `vmap` fill them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from .draws import Form
+from .loops import entry, pairwise_sum, unstack
+
+CHUNK = 128
+"""Rows in one step of a sequential sum."""
+_UNROLLED = 16
+_FEW_BINS = 64
+
+
+def in_lanes(function: Callable[[Any, Array], Array]) -> Callable[[Any, Array], Array]:
+    """`function(data, words)`, such that a `vmap` over `words` alone adds to their last axis.
+
+    A `vmap` over `data` becomes a loop, so each data set works in the cache, on its own rows.
+    """
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def _(size: int, batched: list[Any], data: Any, words: Array) -> tuple[Array, bool]:
+        if any(jax.tree.leaves(batched[0])):
+
+            def one(i: Array) -> Array:
+                pick = jax.tree.map(lambda x, has: x[i] if has else x, [data, words], batched)
+                return wrapped(*pick)
+
+            return jax.lax.map(one, jnp.arange(size)), True
+        result = wrapped(data, jnp.moveaxis(words, 0, -2).reshape(*words.shape[1:-1], -1))
+        return jnp.moveaxis(result.reshape(*result.shape[:-1], size, -1), -2, 0), True
+
+    return wrapped
+
+
+def count(
+    test: Callable[[Any], Bool[Array, "rows *lanes"]], data: PyTree, limit: Array, form: Form
+) -> Int[Array, "*lanes"]:
+    """How many rows of `data` pass `test`. Those from `limit` on may be skipped."""
+    if form == "parallel":
+        return jnp.sum(test(data), axis=0, dtype=jnp.int32)
+
+    # Each part is cut from `data` itself: XLA would copy a chunk that several parts share.
+    parts = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK // _UNROLLED, *leaf.shape[1:]), data)
+    passed = jax.jit(lambda i: test(jax.tree.map(lambda p: entry(p, i), parts)).astype(jnp.int32))
+
+    def add(i: Array, total: Array) -> Array:
+        return total + pairwise_sum([passed(i * _UNROLLED + j) for j in range(_UNROLLED)])
+
+    zero = jnp.zeros_like(jax.eval_shape(passed, limit))
+    return pairwise_sum(unstack(jax.lax.fori_loop(0, -(-limit // CHUNK), add, zero)))
+
+
+def histogram(found: Int[Array, "rows lanes"], bins: int, limit: Array, form: Form) -> Array:
+    """How many rows fall in each bin. A row that is in none, as all from `limit` on, has `bins`."""
+    if bins <= _FEW_BINS:
+        each = jnp.arange(bins, dtype=jnp.int32)[:, None]
+        return count(lambda part: part[:, None] == each, found, limit, form)
+    empty = jnp.zeros((bins, found.shape[1]), jnp.int32)
+    return empty.at[found, jnp.arange(found.shape[1])].add(1, mode="drop")
+
+
+def thresholds(
+    risk: Float[Array, "rows lanes"], first: Bool[Array, "rows lanes"], k: Array, form: Form
+) -> tuple[Float[Array, "2 lanes"], Int[Array, ""]]:
+    """Each half's `(k+1)`th largest risk, or 0 if it has none, and a row past all larger ones.
+
+    Floats that are not negative are ordered as their bits are, so counting finds a threshold
+    one bit at a time, with no sort. The rows should come roughly in order of falling risk: the
+    search starts with the leading ones, and is repeated only if a later one turns out to matter.
+    """
+    width = jnp.finfo(risk.dtype).bits
+    integer = jnp.dtype(f"int{width}")
+    keys = jax.lax.bitcast_convert_type(jnp.where(risk > 0, risk, 0), integer)
+    keys = jnp.where(first, keys, ~keys)  # one array for both halves, the second negative
+    rows, flip = len(keys), jnp.array([[0], [-1]], integer)
+
+    def search(limit: Array) -> Array:
+        def refine(i: Array, found: Array) -> Array:
+            trial = found | jnp.asarray(1, integer) << (width - 2 - i).astype(integer)
+            reached = count(lambda z: z[:, None] ^ flip >= trial, keys, limit, form)
+            return jnp.where(reached > k, trial, found)
+
+        return jax.lax.fori_loop(0, width - 1, refine, jnp.zeros((2, keys.shape[1]), integer))
+
+    def widen(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        found = search(state[1])
+        matters = jnp.any((keys > found[0]) | (keys < ~found[1]), axis=1)
+        needed = jnp.max(jnp.where(matters, jnp.arange(1, rows + 1, dtype=jnp.int32), 0))
+        return (state[1] + CHUNK - 1) // CHUNK * CHUNK, needed, found
+
+    if form == "parallel":
+        limit = jnp.int32(rows)
+        found = search(limit)
+    else:
+        likely = jnp.minimum(2 * k + k // 2 + 100, rows).astype(jnp.int32)
+        start = jnp.int32(0), likely, jnp.zeros((2, keys.shape[1]), integer)
+        _, limit, found = jax.lax.while_loop(lambda state: state[1] > state[0], widen, start)
+    return jax.lax.bitcast_convert_type(found, risk.dtype), limit

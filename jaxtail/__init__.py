@@ -1,11 +1,17 @@
 """Test whether two samples have the same extremes."""
 
 from . import core, models
+from .api.custom import run_test
 from .api.evi import constant_evi_test, evi, evi_test
 from .api.fit import fit_tail_copula, tail_copula_gof_test
 from .api.interrupt import Interrupted
+from .api.k_path import k_path
+from .api.map_test import map_test
+from .api.kl import kl_divergence, kl_test
 from .api.martingale import martingale_test
 from .api.options import options
+from .api.pairwise import pairwise
+from .api.power_study import power_study
 from .api.scedasis import constant_scedasis_test, integrated_scedasis, scedasis, scedasis_test
 from .api.tail_copula import sequential_tail_copula, tail_copula, tail_copula_test, tail_dependence
 from .api.warn import ClusteringWarning, JaxtailWarning
@@ -32,9 +38,16 @@ __all__ = [
     "evi_test",
     "fit_tail_copula",
     "integrated_scedasis",
+    "k_path",
+    "map_test",
+    "kl_divergence",
+    "kl_test",
     "martingale_test",
     "models",
     "options",
+    "pairwise",
+    "power_study",
+    "run_test",
     "scedasis",
     "scedasis_test",
     "sequential_tail_copula",

@@ -17,7 +17,7 @@ from .inputs import Sample, read_one, read_two
 from .interrupt import Interrupted
 from .laws import HostLaw
 from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
-from .resampling import AUTO, check_explicit, no_bootstrap
+from .resampling import AUTO, check_explicit
 from .verdicts import announce
 
 _EXACT_ROWS = 2**16
@@ -105,24 +105,17 @@ def read_samples(
 ) -> tuple[tuple[Sample, ...], bool]:
     """The clean samples, and whether they are paired."""
     policy = {"columns": method.columns, **{key: arguments[key] for key in ("tail", "nan_policy")}}
-    if len(data) != method.n_samples:
-        raise TypeError(f"{method.name} takes {method.n_samples} sample(s), but got {len(data)}.")
     if len(data) == 1:
         return (read_one(data[0], **policy),), False
     *samples, paired = read_two(*data, paired=arguments.get("paired", method.paired), **policy)
     return tuple(samples), paired
 
 
-def observe(
-    method: Method, plan: Plan, samples: tuple[Sample, ...], layout: Layout, arguments: Arguments
-) -> Observed:
-    """Send the samples down, and bring up the statistic and the status."""
+def start_run(plan: Plan, rng: Any) -> single.Run:
+    """A plan with its seed, devices and options."""
     options, resampling = settings.current(), plan.resampling
     team = choose_team(options)
-    rng = arguments.get("rng")
-    if rng is None and resampling.scheme is None:
-        rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
-    run = single.Run(
+    return single.Run(
         plan.procedure,
         resampling.scheme,
         resampling.explicit,
@@ -131,22 +124,39 @@ def observe(
         team,
         options,
     )
+
+
+def observe(
+    method: Method, plan: Plan, samples: tuple[Sample, ...], layout: Layout, arguments: Arguments
+) -> Observed:
+    """Send the samples down, and bring up the statistic and the status."""
+    resampling, rng = plan.resampling, arguments.get("rng")
+    if rng is None and resampling.scheme is None:
+        rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
+    run = start_run(plan, rng)
     values = [sample.values for sample in samples]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]
     try:
-        run, found = single.observe(run, padded(values) if method.has_k else tuple(values))
+        run, found = single.observe(run, shaped(method, values))
     except KeyboardInterrupt:
         raise Interrupted from None
-    if found.law is not None:
-        no_bootstrap(arguments, "the null law has a closed form.")
-    elif resampling.explicit is not None:
+    if resampling.explicit is not None:
         check_explicit(resampling.explicit, tuple(int(rows.n) for rows in as_tuple(found.rows)))
     return Observed(plan, samples, layout, arguments["tail"], run, found)
 
 
-def padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Samples with rows of NaN added, up to one of a few lengths. Rows run along axis -2."""
+def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:
+    """Samples, with their rows along axis -2, in the shape that the method's procedure takes."""
+    return _padded(values) if method.has_k else series_as_vectors(values)
+
+
+def series_as_vectors(values: Any) -> tuple[Any, ...]:
+    return tuple(part[..., 0] if part.shape[-1] == 1 else part for part in values)
+
+
+def _padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Samples with rows of NaN added, up to one of a few lengths."""
     n = max(part.shape[-2] for part in values)
     size = room_for(n, least=1024)
     if n > _EXACT_ROWS:  # finer steps, since doubling would now waste real time and memory

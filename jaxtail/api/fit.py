@@ -67,8 +67,8 @@ def fit_tail_copula(
     Examples
     --------
     >>> import jax, jaxtail as jt
-    >>> x = jt.models.Gumbel(2.0).sample(jax.random.key(0), 2000)
-    >>> round(jt.fit_tail_copula(x, 200, family="logistic", rng=0).estimate, 1)
+    >>> x = jt.models.Gumbel(2.0).sample(jax.random.key(0), 40_000)
+    >>> round(jt.fit_tail_copula(x, 2000, family="logistic", rng=0).estimate, 1)
     0.5
     """
     return call(fit_tail_copula, locals())

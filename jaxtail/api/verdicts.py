@@ -9,6 +9,14 @@ from .inputs import Sample
 from .warn import ClusteringWarning, JaxtailWarning, warn
 
 
+class Untestable(ValueError):
+    """These data, and not the arguments, rule out a result."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
 class Verdict(NamedTuple):
     """A flag's short reason, and its full message, with fields that `_facts` fills."""
 
@@ -136,12 +144,12 @@ def announce(
         for entry in (i for i, value in enumerate(flags) if value & flag):
             message = verdict.message.format(**_facts(entry, len(flags), samples, k, tail))
             if is_fatal(flag):
-                raise ValueError(message)
+                raise Untestable(message, verdict.reason)
             if message not in said:
                 said.add(message)
                 warn(message, _category(flag))
     if fatal := [value for value in flags if is_fatal(value)]:
-        raise ValueError(f"The procedure gave status {fatal[0]} for these data.")
+        raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
 
 
 def announce_many(status: np.ndarray, unit: str) -> None:

@@ -78,7 +78,8 @@ def tail_order(
     x = jnp.pad(x, (0, max(capacity - x.size, 0)), constant_values=jnp.nan)
     n = jnp.sum(~jnp.isnan(x), dtype=jnp.int32)
 
-    keys, rows = jax.lax.top_k(_short_keys(x), capacity)
+    # Without the barrier, XLA merges `top_k` with the slices below and falls back on a full sort.
+    keys, rows = jax.lax.optimization_barrier(jax.lax.top_k(_short_keys(x), capacity))
     known = jnp.where(n <= capacity, capacity, jnp.sum(keys > keys[-1], dtype=jnp.int32))
     values = jnp.where(keys > -jnp.inf, x[rows], -jnp.inf)
     values, rows = _settle(values, rows, rows if key is None else _scramble(rows, key))

@@ -2,7 +2,7 @@
 
 import abc
 import enum
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -99,7 +99,15 @@ class Procedure(eqx.Module):
 
     Write `prepare`, `statistic`, and either `replicate` or `null_law`. The first two run in
     float64. `replicate` gets the state rounded to the replicates' precision.
+
+    Attributes
+    ----------
+    columns
+        Optional, on the class: 1 for series, 2 for pairs, or "several". Samples are checked
+        against it, and `map_test` needs it to tell a stack's variables from its cells.
     """
+
+    columns: ClassVar[int | str | None] = None
 
     @abc.abstractmethod
     def prepare(self, *samples: Array) -> Prepared:

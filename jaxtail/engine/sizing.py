@@ -1,5 +1,6 @@
 """How many replicates are vectorised at once (a *tile*), and dispatched at once (a *block*)."""
 
+from ..core.procedure import Procedure
 from .devices import Team
 from .kernels import Replicator, as_tuple
 
@@ -10,6 +11,9 @@ _BLOCK_WORK = {"cpu": 2**25}
 """Slots times replicates in a block: a fraction of a second, at the slowest method's pace."""
 _ACCELERATOR_BLOCK_WORK = 2**31
 _BLOCK_NUMBERS = 2**20
+_STUDY_TILE = 256
+_STUDY_STORED = 2**17
+_CPU_DATA_SETS = 8
 
 
 def power_of_two(size: int | float) -> int:
@@ -44,3 +48,17 @@ def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
     work = _BLOCK_WORK.get(team.platform, _ACCELERATOR_BLOCK_WORK)
     draws = min(work // (slots_of(source) * source.procedure.copies), _BLOCK_NUMBERS // outputs)
     return max(draws // tile, 1)
+
+
+def study_tiles(n_resamples: int, procedure: Procedure) -> tuple[int, int]:
+    """The draws in a tile of one of many data sets, and the tiles kept for its critical value."""
+    draws = max(-(-n_resamples // procedure.per_draw), 1)
+    tile = min(-(-draws // 32) * 32, _STUDY_TILE)
+    return tile, power_of_two(2 * -(-min(draws, _STUDY_STORED) // tile) - 1)
+
+
+def data_sets_at_once(size: int, tile: int, procedure: Procedure, team: Team, total: int) -> int:
+    """The data sets of `size` values that one device vectorises."""
+    fits = power_of_two(team.budget() // (size * (512 + 8 * tile) * procedure.copies))
+    needed = power_of_two(2 * -(-total // team.size) - 1)
+    return min(fits, _CPU_DATA_SETS if team.platform == "cpu" else max(needed, 64))

@@ -1,0 +1,158 @@
+"""One test or estimator along many values of `k`."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..core.over_k import OverK, StackedLaws
+from ..core.procedure import Status
+from ..core.tail_procedure import TailProcedure
+from ..engine.tally import Tally
+from ..results import KPath
+from ..results.multiplicity import min_p
+from .arguments import require_memory
+from .call import Observed, infers, observe, read_samples
+from .custom import find_method
+from .laws import HostLaw
+from .plans import Arguments, Layout, Method, Plan
+from .verdicts import announce, announce_many, reason
+from .warn import holding_warnings, warn
+
+_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at", "axis")
+_BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
+
+
+def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any) -> KPath:
+    """Run a test or an estimator at many values of `k`, on one sort and one set of draws.
+
+    For a test, `joint_pvalue` is one valid p-value for the whole range. Picking the `k` with the
+    least p-value is not valid.
+
+    Parameters
+    ----------
+    function : callable
+        Any of jaxtail's tests or estimators, such as ``jt.evi``.
+    *samples : array_like
+        Its sample or samples.
+    ks : sequence
+        The values of `k`; each may be a pair where the function takes one.
+    **options
+        The function's other arguments.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> x, y = np.random.default_rng(0).pareto(2, (2, 2000)) + 1
+    >>> jt.k_path(jt.evi, x, ks=range(50, 250, 20), rng=0).estimate.shape
+    (10,)
+    >>> jt.k_path(jt.evi_test, x, y**3, ks=range(50, 250, 20), rng=0).joint_pvalue < 0.01
+    True
+    """
+    method = find_method(function, len(samples), options)
+    arguments = method.bind(options)
+    clean, paired = read_samples(method, samples, arguments)
+    n, d = tuple(sample.n for sample in clean), clean[0].values.shape[1]
+    table = read_ks(method, ks, arguments, n, d)
+    layout = Layout(n, d, tuple(table.max(axis=0).tolist()), paired, infers(arguments))
+    plan = over_ks(method.build(layout, arguments), table)
+    observed = observe(method, plan, clean, layout, arguments)
+
+    status = np.bitwise_or.reduce(observed.found.status, axis=1)
+    if all(map(reason, status.tolist())):
+        announce(observed.found.status[0], clean, tuple(table[0].tolist()), observed.tail)
+    announce_many(status, "values of k")
+
+    def wrap(tally: Tally | None) -> KPath:
+        undefined = ~np.isfinite(observed.found.statistic) | (tally is not None and tally.undefined)
+        flags = status | undefined.reshape(len(table), -1).any(axis=1) * Status.NOT_FINITE.value
+        reasons = np.array([reason(flag) for flag in flags.tolist()], dtype=object)
+        usable = reasons == ""
+        if not usable.all():
+            warn(
+                f"{np.count_nonzero(~usable)} of the {len(table)} values of k have no result, and "
+                f"are NaN. The first is k = {table[~usable][0, 0]}: {reasons[~usable][0]}."
+            )
+        fields = observed.common_fields(0 if tally is None else tally.count)
+        fields |= {name: plan.fields[name] for name in _SHARED_FIELDS if name in plan.fields}
+        fields |= {"k": k_labels(table), "reason": reasons}
+        if method.is_test:
+            return KPath(**fields | {"axis": None} | _test_path(observed, tally, usable))
+        axis = {} if "at" not in fields else plan.describe(clean, {})
+        return KPath(**fields | axis | _estimate_path(observed, tally, usable))
+
+    return observed.finish(method, wrap)
+
+
+def read_ks(
+    method: Method, ks: Any, arguments: Arguments, n: tuple[int, ...], d: int
+) -> np.ndarray:
+    """`ks` as a table, with a row for each value and a column for each sample."""
+    if not method.has_k:
+        raise TypeError("ks needs one of jaxtail's own functions: a Procedure holds its own k.")
+    if arguments["k"] is not None:
+        raise TypeError("Pass either k or ks, not both.")
+    if (
+        isinstance(ks, str)
+        or not np.iterable(ks)
+        or not (ks := list(ks))
+        or any(k is None for k in ks)
+    ):
+        raise ValueError(f"ks must be a sequence of one or more values of k, but is {ks!r:.60}.")
+    with holding_warnings() as held:
+        table = np.array([method.choose_k(k, n, d) for k in ks], np.int32)
+    for message, category in {text[-40:]: (text, kind) for text, kind in reversed(held)}.values():
+        warn(message, category)  # one of each kind, however many values of k it concerns
+    return table
+
+
+def over_ks(plan: Plan, table: np.ndarray) -> Plan:
+    """A plan that was built for the largest `k`, mapped over all of them."""
+    inner = plan.procedure
+    assert isinstance(inner, TailProcedure)
+    needed = _BYTES_FOR_EACH_K * table.size * inner.capacity
+    require_memory(needed, f"A run at {len(table):,} values of k", "Pass fewer values in ks.")
+    return dataclasses.replace(plan, procedure=OverK(inner, table))
+
+
+def k_labels(table: np.ndarray) -> np.ndarray:
+    """One number for each `k` where all samples share it."""
+    return (table[:, 0] if (table == table[:, :1]).all() else table).astype(int)
+
+
+def _masked(values: np.ndarray, usable: np.ndarray, axis: int = 0) -> np.ndarray:
+    if usable.all():
+        return values
+    return np.where(usable.reshape(-1, *[1] * (values.ndim - 1 - axis)), values, np.nan)
+
+
+def _test_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> dict[str, Any]:
+    found = observed.found
+    pvalue = found.pvalue if tally is None else tally.pvalue
+    fields = {"statistic": _masked(found.statistic, usable), "pvalue": _masked(pvalue, usable)}
+    if tally is not None:
+        return fields | {
+            "null_distribution": _masked(tally.stored, usable, axis=1),
+            "joint_pvalue": min_p(tally.bar[usable], tally.stored[:, usable]),
+            "joint_method": "min-p",
+        }
+    assert isinstance(found.law, StackedLaws)
+    laws = [jax.tree.map(lambda leaf, i=i: leaf[i], found.law.laws) for i in range(len(usable))]
+    return fields | {
+        "laws": tuple(HostLaw(law) if ok else None for law, ok in zip(laws, usable, strict=True)),
+        "joint_pvalue": min(float(pvalue[usable].min()) * int(usable.sum()), 1.0),
+        "joint_method": "bonferroni",
+    }
+
+
+def _estimate_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> dict[str, Any]:
+    estimate = _masked(observed.found.statistic, usable)
+    if tally is None:
+        return {"estimate": estimate}
+    return {
+        "estimate": estimate,
+        "standard_error": _masked(np.sqrt(np.maximum(tally.spread, 0)), usable),
+        "bootstrap_distribution": tally.stored + estimate,
+    }

@@ -1,0 +1,160 @@
+"""One test in every cell of a grid."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..core.procedure import Procedure
+from ..engine.many import Outcomes, Source, run_many
+from ..engine.progress import Progress
+from ..results import TailTestMap
+from ..results.multiplicity import CORRECTIONS, adjust
+from .arguments import one_of
+from .batches import batch_fields, start_batch
+from .call import shaped
+from .custom import find_method
+from .inputs import Stacks, read_stacks
+from .interrupt import Interrupted
+from .pairwise import warn_if_too_few
+from .plans import Layout, Method
+from .verdicts import announce_many, reason
+from .warn import warn
+
+
+class Cells(Source):
+    """Data sets that the user already has, each with its own `k`."""
+
+    def data_set(
+        self, procedure: Procedure, number: Array, datum: Any
+    ) -> tuple[Procedure, tuple[Array, ...], Array]:
+        samples, k = datum
+        if k is not None:
+            procedure = dataclasses.replace(procedure, k=k, k_max=k)
+        return procedure, samples, jnp.int32(0)
+
+
+def map_test(
+    test: Any, *stacks: Any, axis: int | str = 0, correction: str | None = "bh", **options: Any
+) -> TailTestMap:
+    """Run a test in every cell of a grid, and control the false discovery rate.
+
+    Cells may differ in their missing values. One that cannot be tested gets NaN and a `reason`.
+
+    Parameters
+    ----------
+    test : callable or Procedure
+        Any of jaxtail's tests, or your own.
+    *stacks : array_like
+        One array for each of the test's samples. A pair's variables are on the last axis, and all
+        other axes but `axis` are cells: `(time, lat, lon)` gives a map.
+    axis : int or str
+        The axis, or the xarray dimension, along which the observations run.
+    correction : {"bh", "by", "holm", None}
+        As in `pairwise`.
+    **options
+        The test's other arguments. By default each cell takes the `k` for its own length.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> before, after = np.random.default_rng(0).pareto(2, (2, 1000, 3, 4)) + 1
+    >>> before[:, 0, 0] = np.nan
+    >>> result = jt.map_test(jt.evi_test, before, after, k=100, rng=0)
+    >>> result.pvalue.shape, result.reason[0, 0]
+    ((3, 4), 'no data')
+    """
+    one_of("correction", correction, CORRECTIONS)
+    method = find_method(test, len(stacks), options, test=True)
+    arguments = method.bind(options)
+    cells = read_stacks(
+        stacks,
+        axis=axis,
+        columns=method.columns if method.has_k else test.columns or 1,
+        paired=arguments.get("paired", method.paired),
+        tail=arguments["tail"],
+        nan_policy=arguments["nan_policy"],
+    )
+    usable = np.flatnonzero(cells.reason == "")
+    n = tuple(cells.n[usable].max(axis=0, initial=0).tolist())
+    if usable.size == 0:
+        raise ValueError(f"No cell can be tested. The first one's reason is: {cells.reason[0]}.")
+    d = cells.values[0].shape[-1]
+    layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), cells.paired)
+    plan = method.build(layout, arguments)
+    run, k = start_batch(plan, arguments), _each_k(method, arguments.get("k"), layout, cells)
+    outcomes = Outcomes.empty(len(cells.n))
+
+    def wrap() -> TailTestMap:
+        found = ["not run" if flags < 0 else reason(flags) for flags in outcomes.status.tolist()]
+        reasons = np.where(cells.reason == "", np.array(found, dtype=object), cells.reason)
+        pvalue = np.where(reasons == "", outcomes.pvalue, np.nan)
+        per_cell = {
+            "statistic": np.where(reasons == "", outcomes.statistic, np.nan),
+            "pvalue": pvalue,
+            "adjusted_pvalue": adjust(pvalue, correction),
+            "reason": reasons,
+        }
+        counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
+        if plan.resampling.block_size != 1:
+            counts["block_size"] = outcomes.block_size[:, : len(n)]
+        for name, table in counts.items():
+            if table is not None:
+                per_cell[name] = table if len(n) == 2 else table[:, 0]
+        return TailTestMap(
+            **batch_fields(plan, run, layout, arguments)
+            | {
+                name: plan.fields[name]
+                for name in ("hypothesis", "statistic_name")
+                if name in plan.fields
+            }
+            | {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()},
+            correction=correction,
+            dims=cells.dims,
+            coords=cells.coords,
+        )
+
+    progress = Progress(usable.size, " cells", run.settings.progress)
+    try:
+        for numbers, values in _groups(method, cells, usable):
+            if plan.standardise is not None:
+                values = [plan.standardise(j, part) for j, part in enumerate(values)]
+            data = shaped(method, values), None if k is None else k[numbers]
+            size = sum(part[0].size for part in jax.tree.leaves(data))
+            run_many(
+                run, Cells(), numbers, data, size, outcomes, progress.advance, critical_values=False
+            )
+    except KeyboardInterrupt:
+        raise Interrupted(wrap()) from None
+    finally:
+        progress.close()
+    result = wrap()
+    tested = int(np.count_nonzero(result.reason == ""))
+    if tested == 0:
+        warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
+    announce_many(outcomes.status[usable], "cells")
+    warn_if_too_few(tested, result.n_resamples, correction)
+    return result
+
+
+def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray | None:
+    """Each cell's `k` for each sample."""
+    if not method.has_k:
+        return None
+    if k is not None:
+        return np.broadcast_to(np.array(layout.k, np.int32), cells.n.shape)
+    lengths, which = np.unique(cells.n, return_inverse=True)
+    return np.array([method.default_k(n) for n in lengths.tolist()], np.int32)[which]
+
+
+def _groups(method: Method, cells: Stacks, usable: np.ndarray) -> Any:
+    """The cells that run together. A user's procedure takes no padding, so those equally long."""
+    if method.has_k:
+        yield usable, [part[usable] for part in cells.values]
+        return
+    for lengths in np.unique(cells.n[usable], axis=0):
+        same = usable[(cells.n[usable] == lengths).all(axis=1)]
+        yield same, [part[same, :n] for part, n in zip(cells.values, lengths, strict=True)]

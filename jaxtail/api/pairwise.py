@@ -1,0 +1,168 @@
+"""One test on every pair of some samples."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..engine import settings
+from ..engine.devices import choose_team
+from ..engine.progress import Progress
+from ..results import Pairwise, TailTestResult
+from ..results.multiplicity import CORRECTIONS, adjust, least_adjusted
+from .arguments import choose_seed, one_of
+from .call import call_method
+from .custom import find_method
+from .inputs import Table, read_many
+from .interrupt import Interrupted
+from .verdicts import Untestable
+from .warn import JaxtailWarning, holding_warnings, warn
+
+_SHOWN = 3
+
+
+def pairwise(
+    test: Any, samples: Any, *, correction: str | None = "holm", **options: Any
+) -> Pairwise:
+    """Test every pair of some samples, and correct for their number.
+
+    Each pair's result is that of a single call with ``rng=result.seed``.
+
+    Parameters
+    ----------
+    test : callable or Procedure
+        A test of two samples, such as ``jt.scedasis_test``.
+    samples : table or mapping
+        A table whose columns are the series, or a mapping from names to samples.
+    correction : {"holm", "bh", "by", None}
+        Holm's controls the chance of any false rejection. "bh" (Benjamini-Hochberg) and "by"
+        (Benjamini-Yekutieli, valid under any dependence) control the false discovery rate.
+    **options
+        The test's other arguments. `k` may be a mapping from each sample's name to its own `k`.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> a, b, c = np.random.default_rng(0).pareto(2, (3, 2000)) + 1
+    >>> result = jt.pairwise(jt.evi_test, {"a": a, "b": b, "c": c**3}, k=200, rng=0)
+    >>> (result.adjusted_pvalue[2] <= 0.05).tolist()
+    [True, True, False]
+    """
+    one_of("correction", correction, CORRECTIONS)
+    method = find_method(test, 2, options, test=True)
+    arguments, tables = (
+        method.bind(options),
+        list(read_many(samples, columns=method.columns).values()),
+    )
+    ks = _each_k(arguments.get("k"), tables)
+    if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
+        arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
+    pairs = list(itertools.combinations(range(len(tables)), 2))
+    done: dict[tuple[int, int], TailTestResult | Untestable] = {}
+    progress = Progress(len(pairs), " pairs", settings.current().progress)
+    try:
+        with holding_warnings() as held, settings.Change(progress=False):
+            for i, j in pairs:
+                own = arguments if ks is None else arguments | {"k": (ks[i], ks[j])}
+                try:
+                    done[i, j] = call_method(method, (tables[i], tables[j]), own)
+                except Untestable as error:
+                    done[i, j] = error
+                progress.advance(1)
+    except KeyboardInterrupt:
+        tested = any(isinstance(outcome, TailTestResult) for outcome in done.values())
+        raise Interrupted(_collect(tables, done, correction) if tested else None) from None
+    finally:
+        progress.close()
+
+    errors = [outcome for outcome in done.values() if isinstance(outcome, Untestable)]
+    if len(errors) == len(pairs):
+        raise errors[0]
+    if errors:
+        warn(
+            f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. {errors[0]}"
+        )
+    _repeat_briefly(held)
+    result = _collect(tables, done, correction)
+    warn_if_too_few(len(pairs) - len(errors), result.n_resamples, correction)
+    return result
+
+
+def warn_if_too_few(n_tests: int, n_resamples: int, correction: str | None) -> None:
+    """Warn when no outcome could give a corrected p-value of 0.05."""
+    if n_resamples and (least := least_adjusted(n_tests, n_resamples, correction)) > 0.05:
+        enough = int(np.ceil(20 * least_adjusted(n_tests, 10**12, correction) * 10**12))
+        warn(
+            f"With n_resamples = {n_resamples} and {n_tests} tests, no corrected p-value can be "
+            f"below {least:.3g}, so none can reach 0.05. Use n_resamples of at least {enough}."
+        )
+
+
+def _draws(arguments: Mapping[str, Any]) -> bool:
+    return isinstance(arguments.get("multipliers"), str | None)
+
+
+def _each_k(k: Any, tables: list[Table]) -> list[Any] | None:
+    """Each sample's own `k`, or None if they share one."""
+    if not hasattr(k, "keys"):
+        if np.ndim(k):
+            raise TypeError("k must be one number, or a mapping from each sample's name to its k.")
+        return None
+    names = [table.key for table in tables]
+    if set(names) != set(k.keys()):
+        odd = [name for name in [*names, *k.keys()] if (name in names) != (name in k)]
+        raise ValueError(f"k must have one entry for each sample's name, but {odd} do not match.")
+    return [k[name] for name in names]
+
+
+def _repeat_briefly(held: list[tuple[str, type[JaxtailWarning]]]) -> None:
+    """Give the first few distinct warnings of each category, and count the rest."""
+    for category in dict.fromkeys(kind for _, kind in held):
+        messages = list(dict.fromkeys(text for text, kind in held if kind is category))
+        for message in messages[: _SHOWN - 1]:
+            warn(message, category)
+        if rest := messages[_SHOWN - 1 :]:
+            more = f" (And {len(rest) - 1} more warnings on other samples.)" if rest[1:] else ""
+            warn(rest[0] + more, category)
+
+
+def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: Any) -> Pairwise:
+    size = len(tables)
+    off_diagonal = ~np.eye(size, dtype=bool)
+    statistic, pvalue = np.where(off_diagonal, np.nan, 0.0), np.where(off_diagonal, np.nan, 1.0)
+    reason = np.where(off_diagonal, "not run", "").astype(object)
+    counts = {name: np.zeros((size, size), int) for name in ("k", "n", "n_omitted", "block_size")}
+    paired = np.zeros((size, size), bool)
+    for (i, j), outcome in done.items():
+        both = [i, j], [j, i]
+        reason[both] = outcome.reason if isinstance(outcome, Untestable) else ""
+        if isinstance(outcome, TailTestResult):
+            statistic[both], pvalue[both] = outcome.statistic, outcome.pvalue
+            paired[both] = outcome.paired
+            for name, table in counts.items():
+                table[both] = getattr(outcome, name) or 0
+    upper, adjusted = np.triu_indices(size, 1), pvalue.copy()
+    adjusted[upper] = adjusted.T[upper] = adjust(pvalue[upper], correction)
+    first = next(outcome for outcome in done.values() if isinstance(outcome, TailTestResult))
+    shared = [
+        "title",
+        "hypothesis",
+        "statistic_name",
+        "seed",
+        "tail",
+        "method",
+        "multipliers",
+        "n_resamples",
+    ]
+    return Pairwise(
+        labels=tuple(table.key for table in tables),
+        statistic=statistic,
+        pvalue=pvalue,
+        adjusted_pvalue=adjusted,
+        correction=correction,
+        reason=reason,
+        paired=paired,
+        **counts | ({"k": None} if first.k is None else {}),
+        **{name: getattr(first, name) for name in shared},
+    )

@@ -1,0 +1,207 @@
+"""Many data sets: all three steps of a test as one program, vectorised over data sets."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..core.draws import Form
+from ..core.procedure import Procedure, Status
+from . import kernels, streams
+from .devices import Team
+from .kernels import Observation, Replicator
+from .pipeline import halving, in_order
+from .programs import Arguments, sharded
+from .schemes import Scheme
+from .single import Run
+from .sizing import data_sets_at_once, study_tiles
+
+LEVEL = 0.05
+NOT_RUN = -1
+
+
+class Source(eqx.Module):
+    """Where the data sets come from."""
+
+    @abc.abstractmethod
+    def data_set(
+        self, procedure: Procedure, number: Array, datum: Any
+    ) -> tuple[Procedure, tuple[Array, ...], Array]:
+        """The procedure for one data set, its samples, and any flags that they raise."""
+
+
+class Outcomes(NamedTuple):
+    """Each data set's result. The critical value is at `LEVEL`; the status holds all its flags."""
+
+    statistic: Any
+    pvalue: Any
+    critical_value: Any
+    status: Any
+    block_size: Any
+
+    @classmethod
+    def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
+        floats = (np.full((size, *shape), np.nan) for _ in range(3))
+        return cls(*floats, np.full((size, *shape), NOT_RUN), np.ones((size, 2), int))
+
+
+class Job(NamedTuple):
+    """What the program needs. `stored` tiles of replicates are kept for the critical value."""
+
+    procedure: Procedure
+    source: Source
+    scheme: Scheme | None
+    seed: Any
+    n_resamples: Any
+    dtype: str
+    form: Form
+    tile: int
+    stored: int
+
+
+def run_many(
+    run: Run,
+    source: Source,
+    numbers: np.ndarray,
+    data: Any,
+    size: int,
+    into: Outcomes,
+    advance: Callable[[int], None],
+    *,
+    critical_values: bool,
+) -> None:
+    """Test the data sets with these `numbers`, and write each one's outcome to that row of `into`.
+
+    Parameters
+    ----------
+    data
+        Host arrays with a row for each of `numbers`, or None.
+    size
+        The number of values in one data set.
+    advance
+        Told how many more data sets are done.
+    """
+    team = run.team
+    if not team.has_float64:
+        team = Team((team.observer,), "sequential")
+    team.require_same(run.procedure, source, run.n_resamples, run.seed, numbers, data)
+    tile, stored = study_tiles(run.n_resamples, run.procedure)
+    seed, count = np.uint64(run.seed), np.int64(run.n_resamples)
+    job = Job(
+        run.procedure,
+        source,
+        run.scheme,
+        seed,
+        count,
+        run.settings.dtype,
+        team.form,
+        tile,
+        stored if critical_values else 0,
+    )
+
+    def attempt(width: int) -> None:
+        nonlocal job
+        while (
+            left := np.flatnonzero(into.status.reshape(len(into.status), -1)[numbers, 0] < 0)
+        ).size:
+            if not _run_blocks(job, team, width, numbers, data, left, into, advance):
+                job = job._replace(procedure=job.procedure.enlarged())
+
+    width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, team, len(numbers))
+    halving(attempt, width, team)
+
+
+def _run_blocks(
+    job: Job,
+    team: Team,
+    width: int,
+    numbers: np.ndarray,
+    data: Any,
+    left: np.ndarray,
+    into: Outcomes,
+    advance: Callable[[int], None],
+) -> bool:
+    """Run the data sets at the positions `left`. False if one of them needs more room."""
+    with jax.enable_x64(True):
+        arguments = Arguments(team.put((job,)))
+    program, step = sharded(block, arguments.static, team), width * team.size
+
+    def launch(chosen: np.ndarray) -> Any:
+        chosen = np.pad(chosen, (0, step - len(chosen)), mode="edge")
+        part = jax.tree.map(lambda array: array[chosen], (numbers, data))
+        return program(arguments.arrays, None, team.put(part, split=True))
+
+    blocks = (left[start : start + step] for start in range(0, len(left), step))
+    for chosen, found in in_order(team, launch, blocks, lambda: advance(0)):
+        found = Outcomes(*(a.reshape(step, *a.shape[2:])[: len(chosen)] for a in found))
+        if np.any(found.status & Status.NEEDS_ROOM.value):
+            return False
+        for name in sorted(Outcomes._fields, key="status".__eq__):  # the status marks it as done
+            getattr(into, name)[numbers[chosen]] = getattr(found, name)
+        advance(len(chosen))
+    return True
+
+
+def block(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
+    """One device's data sets."""
+    return jax.vmap(lambda number, datum: _outcome(job, number, datum))(*data)
+
+
+def _outcome(job: Job, number: Array, datum: Any) -> Outcomes:
+    procedure, samples, flags = job.source.data_set(job.procedure, number, datum)
+    seed = streams.output(streams.output(job.seed, 2**61), number)
+    found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
+    shape = found.statistic.shape
+    status = jnp.bitwise_or.reduce(found.status.reshape(*shape, -1), axis=-1) | flags
+    if found.law is not None:
+        pvalue = found.pvalue
+        critical = found.law.isf(LEVEL) if job.stored else jnp.nan
+    else:
+        source = Replicator(
+            procedure, job.scheme, found.state, found.rows, found.plans, seed, job.dtype, job.form
+        )
+        pvalue, critical = _bootstrap(job, source, found)
+    undefined = ~jnp.isfinite(found.statistic) | jnp.isnan(pvalue)
+    status |= Status.NOT_FINITE.when(undefined & ~kernels.is_fatal(status))
+    values = (
+        jnp.where(kernels.is_fatal(status), jnp.nan, v) for v in (found.statistic, pvalue, critical)
+    )
+    rows = () if found.rows is None else kernels.as_tuple(found.rows)
+    sizes = [1 if r.block_size is None else r.block_size for r in rows] or [1]
+    return Outcomes(*values, status, jnp.array([sizes[0], sizes[-1]]))
+
+
+def _bootstrap(job: Job, source: Replicator, found: Observation) -> tuple[Array, Any]:
+    """The p-value from all replicates, and the critical value from those stored."""
+    shape, size = found.statistic.shape, job.tile * source.procedure.per_draw
+    level = kernels.bar(source.procedure, found.statistic, job.dtype)
+
+    def add_tile(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        i, reached, stored = state
+        values = jnp.moveaxis(source.drawn(i * job.tile, job.tile), 0, -1)
+        wanted = i * size + jnp.arange(size) < job.n_resamples
+        hits = jnp.where(jnp.isnan(values), jnp.nan, values >= level[..., None])
+        if job.stored:
+            kept = jnp.where(wanted, values, -jnp.inf).astype(stored.dtype)
+            stored = jax.lax.dynamic_update_index_in_dim(
+                stored, kept, jnp.minimum(i, job.stored), -2
+            )
+        return i + 1, reached + jnp.where(wanted, hits, 0).sum(axis=-1), stored
+
+    stored = jnp.full((*shape, job.stored + 1, size), -jnp.inf, job.dtype)  # the last is a dump
+    start = jnp.int64(0), jnp.zeros(shape), stored
+    _, reached, stored = jax.lax.while_loop(
+        lambda s: s[0] * size < job.n_resamples, add_tile, start
+    )
+    pvalue = (1 + reached) / (job.n_resamples + 1)
+    if not job.stored:
+        return pvalue, jnp.nan
+    room, one_in = job.stored * size, round(1 / LEVEL)
+    top, _ = jax.lax.top_k(stored[..., :-1, :].reshape(*shape, room), room // one_in + 1)
+    rank = (jnp.minimum(job.n_resamples, room) + 1) // one_in
+    return pvalue, jnp.where(rank > 0, top[..., rank - 1].astype(float), jnp.inf)

@@ -1,0 +1,40 @@
+"""P-values for many tests at once."""
+
+import numpy as np
+
+from .frozen import Array
+
+CORRECTIONS = ("holm", "bh", "by", None)
+
+
+def adjust(pvalue: Array, correction: str | None) -> Array:
+    """Holm's, Benjamini and Hochberg's or Benjamini and Yekutieli's adjustment. NaN is no test."""
+    adjusted, tested = np.array(pvalue, float), ~np.isnan(pvalue)
+    p = adjusted[tested]
+    if correction == "holm":
+        order = np.argsort(p)
+        p[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(p.size, 0, -1)), 1)
+    elif correction is not None and p.size:
+        from scipy.stats import false_discovery_control  # slow to import
+
+        p = false_discovery_control(p, method=correction)
+    adjusted[tested] = p
+    return adjusted
+
+
+def least_adjusted(n_tests: int, n_resamples: int, correction: str | None) -> float:
+    """The adjusted p-value when every bootstrap test gives the least p-value that it can."""
+    return float(adjust(np.full(max(n_tests, 1), 1 / (n_resamples + 1)), correction)[0])
+
+
+def min_p(bars: Array, replicates: Array) -> float:
+    """One p-value for several statistics whose replicates share their draws.
+
+    The observation joins the replicates, and each of them gets its least p-value over the columns.
+    The result is the share whose least p-value is at most the observation's (Westfall and Young).
+    """
+    table = np.vstack([bars, replicates])
+    least = np.full(len(table), len(table))
+    for column in table.T:
+        least = np.minimum(least, len(table) - np.searchsorted(np.sort(column), column))
+    return float(np.mean(least <= least[0]))

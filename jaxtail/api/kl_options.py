@@ -11,6 +11,7 @@ from ..core.kl_sets import Sets
 from .arguments import one_of
 from .inputs import whole_number
 from .plans import Arguments
+from .verdicts import Untestable
 
 MAX_SETS = 4096
 _ANGLES = 5
@@ -23,6 +24,8 @@ def choose_sets(d: int, arguments: Arguments) -> Sets:
     if risk is None:
         risk = "euclidean" if d == 2 else "max"
     _name_or_function("risk", risk, ("euclidean", "sum", "max", "min"), d)
+    if callable(risk):
+        _require_homogeneous(risk, d)
     by_coordinate = risk in ("max", "min")
     if partition is None:
         partition = ("subset" if d <= _MOST_FOR_SUBSETS else "count") if by_coordinate else "angle"
@@ -90,10 +93,11 @@ def choose_margins(
         beyond = np.stack([law.cdf(-v) if lower else law.sf(v) for law, v in columns], axis=-1)
         if (impossible := ~(beyond > 0) & ~np.isnan(values)).any():
             at = tuple(np.argwhere(impossible)[0])
-            raise ValueError(
+            raise Untestable(
                 f"margins gives no chance to a value as extreme as "
                 f"{-values[at] if lower else values[at]:g}, in column {at[-1]} of {'xy'[sample]}. "
-                "Check that distribution and its parameters, or use margins='empirical'."
+                "Check that distribution and its parameters, or use margins='empirical'.",
+                "a value outside its margin",
             )
         return 1 / np.maximum(beyond, np.finfo(float).tiny)
 
@@ -130,3 +134,14 @@ def _name_or_function(name: str, value: Any, names: tuple[str, ...], d: int) -> 
         ) from error
     if result.shape:
         raise TypeError(f"{name} must give one number for a point, but gave shape {result.shape}.")
+
+
+def _require_homogeneous(risk: Callable[..., Any], d: int) -> None:
+    point = np.linspace(1.3, 2.9, d, dtype=np.float32)
+    for x in (point, point[::-1]):
+        once, twice = (float(risk(jnp.asarray(scale * x))) for scale in (1, 2))
+        if not np.isclose(twice, 2 * once, rtol=1e-4, atol=1e-6):
+            raise ValueError(
+                f"risk must be homogeneous, with risk(2 x) = 2 risk(x), but doubling a point took "
+                f"it from {once:.4g} to {twice:.4g}. Take a root, as in a norm."
+            )

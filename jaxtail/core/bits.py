@@ -10,14 +10,14 @@ from jaxtyping import Array, Bool, Int, UInt32
 from .draws import WORD
 
 
-def pack(member: Bool[Array, "slots *lanes"]) -> UInt32[Array, "words *lanes"]:
+def pack(member: Bool[Array, "slots ..."]) -> UInt32[Array, "words ..."]:
     """A set bit for each member."""
     padding = [(0, -len(member) % WORD)] + [(0, 0)] * (member.ndim - 1)
     bits = jnp.pad(member, padding).reshape(-1, WORD, *member.shape[1:]).astype(jnp.uint32)
     return jnp.sum(bits << _along(_shifts(), bits.ndim - 1), axis=1, dtype=jnp.uint32)
 
 
-def unpack(words: UInt32[Array, "words *lanes"]) -> Bool[Array, "slots *lanes"]:
+def unpack(words: UInt32[Array, "words ..."]) -> Bool[Array, "slots ..."]:
     """Whether each slot is a member."""
     bits = words[:, None] >> _along(_shifts(), words.ndim)
     return (bits & 1 == 1).reshape(-1, *words.shape[1:])
@@ -28,12 +28,12 @@ def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
     return table.at[slot >> 5].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def from_slot(words: UInt32[Array, "words *lanes"], slot: Int[Array, " m"]) -> Array:
+def from_slot(words: UInt32[Array, "words ..."], slot: Int[Array, " m"]) -> Array:
     """Each slot's word, shifted so that its own bit is on top and the earlier ones are gone."""
     return word_of(words, slot) << _along((slot & 31).astype(jnp.uint32), words.ndim)
 
 
-def reorder(words: UInt32[Array, "words *lanes"], slots: Int[Array, " m"]) -> Array:
+def reorder(words: UInt32[Array, "words ..."], slots: Int[Array, " m"]) -> Array:
     """The bits of `slots`, packed in that order; `m` is a multiple of 32.
 
     All the words take their next bit at once, so no unpacked bit is ever stored.

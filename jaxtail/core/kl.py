@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from .clusters import is_clustered
 from .draws import PackedMultipliers
 from .kl_counts import Merging, contributions, filled, gradient, multinomial_variance, shares
 from .kl_halves import Ranking, Splittable, half_counts
@@ -20,7 +21,7 @@ from .kl_sets import Sets, exceeds
 from .laws import ChiSquared, NullLaw
 from .order import TailOrder, tail_order
 from .procedure import Prepared, Rows, Status
-from .tail_procedure import TailProcedure, reach
+from .tail_procedure import Survey, TailProcedure, reach
 
 
 class Comparison(eqx.Module):
@@ -79,7 +80,7 @@ class KLProcedure(TailProcedure):
         padded = [
             jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples
         ]
-        survey = dataclasses.replace(self, capacity=rows).survey(*padded)
+        survey = self._survey_all(padded)
         order = jax.tree.map(lambda leaf: leaf.reshape(2, -1, *leaf.shape[1:]), survey.order)
         x = jnp.stack(padded).swapaxes(1, 2) if self.known_margins else _pareto_scale(order)
         k = jnp.asarray(self.k)
@@ -99,7 +100,7 @@ class KLProcedure(TailProcedure):
         }
         slots = dataclasses.replace(slots, block_size=survey.block_size)
         each = tuple(jax.tree.map(lambda leaf, j=j: leaf[j], slots) for j in range(2))
-        status = survey.flags(jnp.repeat(flags, self.sets.d), Status.ONE_SET.when(one_set))
+        status = survey.flags(flags.ravel(), Status.ONE_SET.when(one_set))
         return Prepared(state, each[self.halved], status, report)
 
     def statistic(self, state: Comparison, /) -> Float[Array, ""]:
@@ -119,6 +120,16 @@ class KLProcedure(TailProcedure):
         """Whether any row at all can be among a half's exceedances. A run can hold all top rows."""
         unbounded = not self.known_margins and math.isinf(self.sets.spread)
         return unbounded or self.block_size is not None
+
+    def _survey_all(self, samples: list[Array]) -> Survey:
+        """Sort the columns in full, for their ranks. The check for clusters needs the top alone."""
+        whole = dataclasses.replace(self, capacity=len(samples[0]), check_clusters=False)
+        survey = whole.survey(*samples)
+        if not self.check_clusters:
+            return survey
+        top = jax.tree.map(lambda v: v[:, : self.capacity] if v.ndim > 1 else v, survey.order)
+        clustered = Status.CLUSTERED.when(jax.vmap(is_clustered)(top, survey.k))
+        return dataclasses.replace(survey, status=survey.status | clustered)
 
     def _sample(self, x: Float[Array, "d rows"], order: TailOrder, k: Array, k_max: Array) -> Any:
         """One sample's counts, `Splittable`, `Rows`, flags, and points to plot."""
@@ -147,12 +158,14 @@ class KLProcedure(TailProcedure):
         else:
             margins = jax.vmap(lambda one: Ranking.of(one, slot_of, slots, candidates))(order)
 
+        bad_risk = callable(sets.risk) & ((threshold <= 0) | ~jnp.all(risk >= 0))
         flags = (
-            Status.NEEDS_ROOM.when((count > candidates) | ((k >= room) & (room < rows)))
-            | Status.NOT_POSITIVE.when((threshold <= 0) | jnp.any(x < 0))
-            | Status.FLAT_TAIL.when(~above.any())
-            | Status.BAD_PARTITION.when(counts[-1] > 0)
-            | Status.INVALID.when(callable(sets.risk) and not_homogeneous(sets, x))
+            Status.NEEDS_ROOM.when(
+                (count > candidates) | ((k >= self.capacity) & (n > self.capacity))
+            )
+            | Status.INVALID.when(jnp.any(x < 0, axis=1))
+            | Status.FLAT_TAIL.when(~above.any() & ~bad_risk)
+            | Status.BAD_PARTITION.when(bad_risk | (counts[-1] > 0))
         )
         top = by_risk.rows[:room]
         report = {"points": (x[:, top] / threshold).T, "labels": label[top]}
@@ -197,7 +210,6 @@ class KLTest(KLProcedure):
     def replicate(self, state: Comparison, draw: tuple[PackedMultipliers, ...], /) -> Array:
         counts = self.half_counts(state, draw)
         divergence = jax.vmap(contributions)(counts[:, 0], counts[:, 1]).sum(1)
-        divergence = jnp.where(jnp.isnan(counts[:, 0, 0]), jnp.nan, divergence)
         scaled = divergence * (state.k[self.halved] // 2) * jnp.sum(1 / state.k) / 2
         return scaled if self.per_draw > 1 else scaled[0]
 
@@ -218,12 +230,6 @@ class KLDivergence(KLProcedure):
         half = jax.vmap(jax.vmap(shares))(self.half_counts(state, draw))
         errors = (half[:, 0] - half[:, 1]) * jnp.sqrt(state.k // 2 / (2 * state.k))[:, None]
         return jnp.sum(state.gradient * errors)
-
-
-def not_homogeneous(sets: Sets, x: Float[Array, "d rows"]) -> Bool[Array, ""]:
-    """Whether `r(2x) = 2 r(x)` fails, or is undefined, at any of the points."""
-    once, twice = sets.risk_of(list(x)), sets.risk_of(list(2 * x))
-    return ~jnp.all(jnp.abs(twice - 2 * once) <= 1e-5 * (jnp.abs(twice) + x.max(0)))
 
 
 def _pareto_scale(order: TailOrder) -> Float[Array, "2 d rows"]:

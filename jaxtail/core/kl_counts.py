@@ -32,7 +32,8 @@ class Merging(eqx.Module):
 
 def filled(a: Float[Array, " sets"], b: Float[Array, " sets"]) -> tuple[Array, Array]:
     """The counts, with 1/2 for a set that is empty in one sample alone."""
-    return jnp.where((a == 0) & (b > 0), 0.5, a), jnp.where((b == 0) & (a > 0), 0.5, b)
+    least = (a + b > 0).astype(a.dtype) / 2
+    return jnp.maximum(a, least), jnp.maximum(b, least)
 
 
 def shares(counts: Float[Array, " sets"]) -> Float[Array, " sets"]:
@@ -47,8 +48,8 @@ def contributions(a: Float[Array, " sets"], b: Float[Array, " sets"]) -> Float[A
     """
     a, b = filled(a, b)
     p, q = a * b.sum(), b * a.sum()
-    gap, used = jnp.abs(p - q), a > 0
-    return jnp.where(used, gap / (a.sum() * b.sum()) * jnp.log1p(gap / jnp.minimum(p, q)), 0)
+    gap = jnp.abs(p - q)
+    return jnp.where(gap == 0, 0, gap / (a.sum() * b.sum()) * jnp.log1p(gap / jnp.minimum(p, q)))
 
 
 def gradient(p: Float[Array, " sets"], q: Float[Array, " sets"]) -> Float[Array, " sets"]:

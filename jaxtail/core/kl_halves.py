@@ -102,7 +102,8 @@ def half_counts(
         lambda: parallel(samples, words[..., None]),
     )
     counts = counts.reshape(len(words), 2, -1).astype(dtype)
-    return jnp.where(counts[..., sets.size :].sum() > 0, jnp.nan, counts[..., : sets.size])
+    valid, invalid = counts[..., : sets.size], counts[..., sets.size :]
+    return jnp.where(invalid.sum() > 0, jnp.full_like(valid, jnp.nan), valid)
 
 
 def _counts(

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int
 
 from .draws import Form
 from .loops import entry, pairwise_sum, unstack
@@ -44,29 +44,43 @@ def in_lanes(function: Callable[[Any, Array], Array]) -> Callable[[Any, Array], 
     return wrapped
 
 
-def count(
-    test: Callable[[Any], Bool[Array, "rows *lanes"]], data: PyTree, limit: Array, form: Form
-) -> Int[Array, "*lanes"]:
-    """How many rows of `data` pass `test`. Those from `limit` on may be skipped."""
+def total(term: Callable[[Array], Array], rows: Array, limit: Array, form: Form) -> Array:
+    """The sum of the integers `term(rows)` over the rows. Those from `limit` on may be skipped."""
     if form == "parallel":
-        return jnp.sum(test(data), axis=0, dtype=jnp.int32)
+        terms = term(rows)
+        return jnp.sum(terms, axis=0, dtype=terms.dtype)
 
-    # Each part is cut from `data` itself: XLA would copy a chunk that several parts share.
-    parts = jax.tree.map(lambda leaf: leaf.reshape(-1, CHUNK // _UNROLLED, *leaf.shape[1:]), data)
-    passed = jax.jit(lambda i: test(jax.tree.map(lambda p: entry(p, i), parts)).astype(jnp.int32))
+    # Each part is cut from `rows` itself: XLA would copy a chunk that several parts share.
+    parts = rows.reshape(-1, CHUNK // _UNROLLED, *rows.shape[1:])
+    part = jax.jit(lambda i: term(entry(parts, i)))
 
-    def add(i: Array, total: Array) -> Array:
-        return total + pairwise_sum([passed(i * _UNROLLED + j) for j in range(_UNROLLED)])
+    def add(i: Array, sums: Array) -> Array:
+        return sums + pairwise_sum([part(i * _UNROLLED + j) for j in range(_UNROLLED)])
 
-    zero = jnp.zeros_like(jax.eval_shape(passed, limit))
+    zero = jnp.zeros_like(jax.eval_shape(part, limit))
     return pairwise_sum(unstack(jax.lax.fori_loop(0, -(-limit // CHUNK), add, zero)))
+
+
+def count_two(
+    tests: Callable[[Array], tuple[Array, Array]], rows: Array, limit: Array, form: Form
+) -> Int[Array, "2 ..."]:
+    """How many rows pass each of two tests. Where the counts fit, they share one word."""
+    if len(rows) >= 2**16:
+        return total(lambda part: jnp.stack(tests(part), 1).astype(jnp.int32), rows, limit, form)
+
+    def both(part: Array) -> Array:
+        low, high = (passed.astype(jnp.uint32) for passed in tests(part))
+        return low | high << 16
+
+    packed = total(both, rows, limit, form)
+    return jnp.stack([packed & 0xFFFF, packed >> 16]).astype(jnp.int32)
 
 
 def histogram(found: Int[Array, "rows lanes"], bins: int, limit: Array, form: Form) -> Array:
     """How many rows fall in each bin. A row that is in none, as all from `limit` on, has `bins`."""
     if bins <= _FEW_BINS:
         each = jnp.arange(bins, dtype=jnp.int32)[:, None]
-        return count(lambda part: part[:, None] == each, found, limit, form)
+        return total(lambda part: (part[:, None] == each).astype(jnp.int32), found, limit, form)
     empty = jnp.zeros((bins, found.shape[1]), jnp.int32)
     return empty.at[found, jnp.arange(found.shape[1])].add(1, mode="drop")
 
@@ -84,12 +98,12 @@ def thresholds(
     integer = jnp.dtype(f"int{width}")
     keys = jax.lax.bitcast_convert_type(jnp.where(risk > 0, risk, 0), integer)
     keys = jnp.where(first, keys, ~keys)  # one array for both halves, the second negative
-    rows, flip = len(keys), jnp.array([[0], [-1]], integer)
+    rows = len(keys)
 
     def search(limit: Array) -> Array:
         def refine(i: Array, found: Array) -> Array:
             trial = found | jnp.asarray(1, integer) << (width - 2 - i).astype(integer)
-            reached = count(lambda z: z[:, None] ^ flip >= trial, keys, limit, form)
+            reached = count_two(lambda z: (z >= trial[0], z <= ~trial[1]), keys, limit, form)
             return jnp.where(reached > k, trial, found)
 
         return jax.lax.fori_loop(0, width - 1, refine, jnp.zeros((2, keys.shape[1]), integer))

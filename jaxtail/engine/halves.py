@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int, UInt32, UInt64
+from jaxtyping import Array, Int, UInt64
 
 from ..core import bits
 from ..core.draws import WORD, Draw, Form, PackedMultipliers

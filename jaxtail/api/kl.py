@@ -106,6 +106,7 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         return _sets_found(own["sets"], samples, report)
 
     fields = {
+        "title": "Kullback-Leibler test",
         "hypothesis": "the two samples have the same extremal dependence",
         "statistic_name": "divergence",
     }

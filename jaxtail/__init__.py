@@ -6,8 +6,8 @@ from .api.evi import constant_evi_test, evi, evi_test
 from .api.fit import fit_tail_copula, tail_copula_gof_test
 from .api.interrupt import Interrupted
 from .api.k_path import k_path
-from .api.map_test import map_test
 from .api.kl import kl_divergence, kl_test
+from .api.map_test import map_test
 from .api.martingale import martingale_test
 from .api.options import options
 from .api.pairwise import pairwise
@@ -39,9 +39,9 @@ __all__ = [
     "fit_tail_copula",
     "integrated_scedasis",
     "k_path",
-    "map_test",
     "kl_divergence",
     "kl_test",
+    "map_test",
     "martingale_test",
     "models",
     "options",

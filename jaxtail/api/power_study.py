@@ -46,7 +46,9 @@ def power_study(
     sampler : callable or mapping of callables
         ``sampler(key)`` returns the test's sample, or a tuple of its two samples. It must be
         written in JAX, and runs in 64-bit mode. Run `i` of every sampler gets the key
-        ``jax.random.fold_in(jax.random.key(result.seed), i)``.
+        ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
+        standard kind if it needs that. Samplers made with `jax.tree_util.Partial` that differ
+        only in their arrays share one compiled program.
     n_simulations : int
         The number of data sets from each sampler.
     ks : sequence, optional

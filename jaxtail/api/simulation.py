@@ -18,6 +18,10 @@ from ..engine.many import Source
 from ..engine.programs import Arguments, rebuild
 from .call import series_as_vectors
 
+_FAST = "philox4x32"
+_STANDARD = "threefry2x32"
+"""Slower to compile and to run, but the only kind of key that `jax.random.poisson` takes."""
+
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
@@ -32,10 +36,11 @@ class Recipe:
 
 
 class Simulated(Source):
-    """Data set `i` is `sampler(jax.random.fold_in(jax.random.key(seed), i))`."""
+    """Data set `i` is `sampler(jax.random.fold_in(jax.random.key(seed, impl=generator), i))`."""
 
     recipe: Recipe = eqx.field(static=True)
     shapes: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+    generator: str = eqx.field(static=True)
     constants: list[Any]
     arrays: list[Any]
     seed: Any = None
@@ -45,7 +50,7 @@ class Simulated(Source):
     def data_set(
         self, procedure: Procedure, number: Array, datum: Any
     ) -> tuple[Procedure, tuple[Array, ...], Array]:
-        key = jax.random.fold_in(jax.random.key(self.seed), number)
+        key = jax.random.fold_in(jax.random.key(self.seed, impl=self.generator), number)
         drawn = jaxpr_as_fun(ClosedJaxpr(self.recipe.jaxpr, self.constants))(*self.arrays, key)
         samples = tuple(self.sign * x.reshape(len(x), -1).astype(float) for x in drawn)
         finite = jnp.stack([jnp.isfinite(x).all() for x in samples]).all()
@@ -56,7 +61,7 @@ class Simulated(Source):
         return checksum((self.recipe.text, self.constants, self.arrays))
 
 
-def trace(sampler: Callable[[Array], Any], name: str) -> Simulated:
+def trace(sampler: Callable[[Array], Any], name: str, generator: str = _FAST) -> Simulated:
     """Trace `sampler(key)` in 64-bit mode. Arrays in a sampler that is a pytree stay arguments."""
     if not callable(sampler):
         raise TypeError(
@@ -71,7 +76,12 @@ def trace(sampler: Callable[[Array], Any], name: str) -> Simulated:
 
     with jax.enable_x64(True):
         try:
-            traced = jax.make_jaxpr(samples)(parts.arrays, jax.eval_shape(jax.random.key, 0))
+            key = jax.eval_shape(lambda: jax.random.key(0, impl=generator))
+            traced = jax.make_jaxpr(samples)(parts.arrays, key)
+        except NotImplementedError:
+            if generator == _STANDARD:
+                raise
+            return trace(sampler, name, _STANDARD)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 f"{name} must be written in JAX, since it is compiled with the test. For data "
@@ -85,7 +95,7 @@ def trace(sampler: Callable[[Array], Any], name: str) -> Simulated:
     text = re.sub(r" at 0x[0-9a-f]+", "", str(traced.jaxpr)) + str(_inner_constants(traced.jaxpr))
     shapes = tuple(shape.shape for shape in traced.out_avals)
     constants, arrays = (list(map(_on_host, x)) for x in (traced.consts, parts.arrays))
-    return Simulated(Recipe(text, traced.jaxpr), shapes, constants, arrays)
+    return Simulated(Recipe(text, traced.jaxpr), shapes, generator, constants, arrays)
 
 
 def _on_host(value: Any) -> Any:

@@ -235,5 +235,6 @@ def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
         "quantity": "tail copula",
         "axis": ANGLE_AXIS,
     }
-    procedure = layout.procedure(TailCopulaTest, resampling)
+    sweep = resampling.method == "pdm" and resampling.block_size == 1
+    procedure = layout.procedure(TailCopulaTest, resampling, sweep=sweep)
     return Plan(procedure, resampling, TailTestResult, fields, compared)

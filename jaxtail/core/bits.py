@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, UInt32
 
-from .draws import WORD
+WORD = 32
 
 
 def pack(member: Bool[Array, "slots ..."]) -> UInt32[Array, "words ..."]:

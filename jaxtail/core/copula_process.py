@@ -1,19 +1,15 @@
-"""The empirical tail copula at some points, and its two bootstrap processes.
+"""The empirical tail copula at some points, and its partial derivatives bootstrap.
 
-Bücher and Dette, (2.2), (3.8) and (3.9). A point may have a time as its third coordinate, which
+Bücher and Dette, (2.2) and (3.8). A point may have a time as its third coordinate, which
 stops the sum at row `nz`: that is Hu and Hou's (3.14) and Theorem 2.
 """
 
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .direct import positions
-from .draws import Draw
-from .loops import over_chunks, pairwise_sum, unstack
 from .order import share, whole
 from .procedure import Status
 from .smoothing import local_mean
@@ -22,8 +18,6 @@ from .tail_procedure import TailProcedure, reach
 
 N_ANGLES = 100
 ANGLE_STEP = jnp.pi / 2 / N_ANGLES
-_OUT_OF_REACH = 1e30
-_ROWS_AT_ONCE = 16
 
 
 def arc() -> Float[Array, "angles 2"]:
@@ -44,29 +38,30 @@ def ranks(tail: Tail) -> tuple[Float[Array, "2 slots"], Float[Array, "2 slots"]]
     return above, tail.by_slot(tail.order.equal.astype(dtype), 1)
 
 
-def _inside(tail: Tail, k: Array, column: int, x: Float[Array, " m"]) -> Float[Array, "slots m"]:
+def _inside(tail: Tail, k: Array, column: int, x: Float[Array, " m"]) -> Float[Array, "m slots"]:
     """Each row's share in the top `floor(k x)` of one column."""
     above, equal = ranks(tail)
     top = jnp.where(jnp.isinf(x), x, jnp.minimum(whole(k * x), tail.n))
-    return share(above[column, :, None], equal[column, :, None], top)
+    return share(above[column], equal[column], top[:, None])
 
 
-def _until(tail: Tail, at: Array) -> Bool[Array, "slots m"] | bool:
-    return tail.until(at[:, 2]) if at.shape[1] == 3 else True
+def _until(tail: Tail, at: Array) -> Bool[Array, "..."]:
+    return tail.until(at[:, 2]).T if at.shape[1] == 3 else jnp.array(True)
 
 
 def empirical(tail: Tail, k: Int[Array, ""], at: Float[Array, "m coordinates"]) -> Array:
     """`Λ(x) = #{i: rank_i1 ≤ k x_1, rank_i2 ≤ k x_2} / k`, with shares for ties."""
     joint = _inside(tail, k, 0, at[:, 0]) * _inside(tail, k, 1, at[:, 1])
-    return jnp.sum(joint * _until(tail, at), axis=0) / k
+    return jnp.sum(joint * _until(tail, at), axis=1) / k
 
 
-def _partial_derivative(tail: Tail, k: Array, at: Array, column: int) -> Float[Array, " m"]:
-    """A central difference with step `h = k^(-1/2)`, taken at `h` for a smaller coordinate."""
+def partial_derivatives(tail: Tail, k: Array, at: Array) -> Float[Array, "2 m"]:
+    """Central differences with step `h = k^(-1/2)`, taken at `h` for a smaller coordinate."""
     h = 1 / jnp.sqrt(k.astype(at.dtype))
-    x = jnp.maximum(at[:, column], h)
-    high, low = (empirical(tail, k, at.at[:, column].set(x + step)) for step in (h, -h))
-    return (high - low) / (2 * h)
+    moved = jnp.eye(2, at.shape[1], dtype=bool)[:, None, None]
+    points = jnp.where(moved, jnp.maximum(at, h) + jnp.array([h, -h])[:, None, None], at)
+    values = empirical(tail, k, points.reshape(-1, at.shape[1])).reshape(2, 2, -1)
+    return (values[:, 0] - values[:, 1]) / (2 * h)
 
 
 def pdm_weights(tail: Tail, k: Int[Array, ""], at: Array) -> Float[Array, "slots m"]:
@@ -74,101 +69,17 @@ def pdm_weights(tail: Tail, k: Int[Array, ""], at: Array) -> Float[Array, "slots
 
     With blocks, the weights are centred so that the sum over a run has mean 0.
     """
-    inside = [_inside(tail, k, column, at[:, column]) for column in range(2)]
+    inside = [_inside(tail, k, column, at[:, column]).T for column in range(2)]
     joint = inside[0] * inside[1]
-    margins = sum(_partial_derivative(tail, k, at, j) * inside[j] for j in range(2))
-    weights = joint * _until(tail, at) - margins
+    slopes = partial_derivatives(tail, k, at)
+    margins = slopes[0] * inside[0] + slopes[1] * inside[1]
+    weights = joint * jnp.transpose(_until(tail, at)) - margins
     if tail.rows.block_size is not None and at.shape[1] == 3:
         weights -= local_mean(tail, joint) * tail.span_until(at[:, 2])
-        weights += local_mean(tail, jnp.asarray(margins))
+        weights += local_mean(tail, margins)
     elif tail.rows.block_size is not None:
         weights -= (tail.span / tail.n)[:, None] * weights.sum(axis=0)
     return weights / k
-
-
-class DirectProcess(eqx.Module):
-    """The direct multiplier bootstrap (3.9).
-
-    A row counts, with its multiplier, when the multipliers of all rows at least as extreme sum to
-    at most `k x_j` in both margins. Only the *candidates* can: rows within reach in both.
-
-    Attributes
-    ----------
-    orders
-        The slots down each column.
-    slots, position, beyond, rows
-        For each candidate: its slot; its position in each column; a huge number for a column in
-        which it is out of reach; its row, or the largest integer for padding.
-    levels, ends
-        `k x_j` at each point, and the number of rows that have come by its time.
-    centre
-        The count without multipliers, in the same strict order.
-    """
-
-    orders: Int[Array, "2 capacity"]
-    slots: Int[Array, " candidates"]
-    position: Int[Array, "2 candidates"]
-    beyond: Float[Array, "2 candidates"]
-    rows: Int[Array, " candidates"]
-    count: Int[Array, ""]
-    levels: Float[Array, "2 m"]
-    ends: Int[Array, " m"] | None
-    centre: Float[Array, " m"]
-    k: Float[Array, ""]
-
-    @classmethod
-    def of(cls, tail: Tail, k: Array, at: Array, *, unbounded: bool = False) -> "DirectProcess":
-        """With `unbounded`, a coordinate may be infinite, so one margin's reach is enough."""
-        position = positions(tail)
-        reached, size = jnp.isfinite(position), position.shape[1]
-        candidate = reached.any(axis=0) if unbounded else reached.all(axis=0)
-        slots = jax.lax.sort(jnp.where(candidate, jnp.arange(size, dtype=jnp.int32), size))
-        slots = slots if unbounded else slots[: tail.slot.shape[1]]
-        real, slots = slots < size, jnp.minimum(slots, size - 1)
-        reached, position = reached[:, slots], position[:, slots]
-        beyond = jnp.where(real, jnp.where(reached, 0.0, _OUT_OF_REACH), jnp.nan)
-        levels = at[:, :2].T * k * (1 + 4 * jnp.finfo(at.dtype).eps)
-        ends = whole(tail.n * at[:, 2]).astype(jnp.int32) if at.shape[1] == 3 else None
-        position, rows = jnp.where(reached, position, 0), tail.rows.index[slots]
-        counted = _counts(position.T + 1 + beyond.T, rows, levels, ends)
-        return cls(
-            jnp.where(tail.kept, tail.slot, 0),
-            slots,
-            position.astype(jnp.int32),
-            beyond,
-            rows,
-            jnp.sum(real, dtype=jnp.int32),
-            levels,
-            ends,
-            counted.sum(axis=0).astype(at.dtype),
-            k.astype(at.dtype),
-        )
-
-    def deviation(self, draw: Draw) -> Float[Array, " m"]:
-        """`Λ^{ξ,ξ} - Λ`."""
-        mass = [
-            draw.running_sums(self.orders[j])[self.position[j]] + self.beyond[j] for j in (0, 1)
-        ]
-        data = mass[0], mass[1], self.rows, draw.multipliers()[self.slots]
-
-        def weighted(first: Array, second: Array, row: Array, multiplier: Array) -> Array:
-            counts = _counts(jnp.stack([first, second], axis=-1), row, self.levels, self.ends)
-            return jnp.where(counts, multiplier[..., None], 0)
-
-        def add_rows(total: Array, _: Array, chunk: Any) -> Array:
-            return total + pairwise_sum([jax.jit(weighted)(*row) for row in unstack(chunk)])
-
-        change = draw.choose(
-            lambda: over_chunks(add_rows, -self.centre, data, _ROWS_AT_ONCE, self.count),
-            lambda: weighted(*data).sum(axis=0) - self.centre,
-        )
-        return change / self.k
-
-
-def _counts(mass: Array, row: Array, levels: Array, ends: Array | None) -> Bool[Array, "... m"]:
-    """Whether rows with these running sums count at each point. NaN never does."""
-    counts = (mass[..., :1] <= levels[0]) & (mass[..., 1:] <= levels[1])
-    return counts if ends is None else counts & (row[..., None] < ends)
 
 
 def dependence_flags(tail: Tail, k: Int[Array, ""]) -> Int[Array, ""]:
@@ -184,6 +95,10 @@ class CopulaProcedure(TailProcedure):
     """A method on tail copulas, at points whose finite coordinates are at most `extent`."""
 
     extent: Any = eqx.field(default=1.0, kw_only=True)
+
+    @property
+    def workspace(self) -> int:
+        return 6 * self.capacity if self.method == "dm" else 0
 
     def depth(self, k: Any) -> Any:
         if self.method == "dm":

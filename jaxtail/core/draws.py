@@ -14,14 +14,14 @@ from typing import Any, Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree, UInt32
+from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
 
-from .loops import entry, over_chunks, pairwise_sum, unstack
+from .bits import WORD, from_slot
+from .loops import entry, in_lanes, over_chunks, pairwise_sum, unstack
+from .packed import packed_running_sums
 
 Form = Literal["sequential", "parallel"]
 
-WORD = 32
-"""Slots in a chunk of a sequential sum, and two-point multipliers in a random word."""
 _SCATTERED = 8
 """Slots in a chunk when they are visited out of order."""
 
@@ -110,7 +110,7 @@ class Draw(eqx.Module):
         combine = jnp.maximum if maximum else jnp.add
 
         def parallel() -> Any:
-            epsilon = self.centred() if order is None else self.centred()[order]
+            epsilon = self.centred() if order is None else self.take(order)
             terms = jax.vmap(term)(jnp.cumsum(jax.vmap(increment)(epsilon, data)), epsilon, data)
             reduce = (lambda t: t.max(0, initial=0)) if maximum else (lambda t: t.sum(0))
             return jax.tree.map(reduce, terms)
@@ -137,10 +137,24 @@ class Draw(eqx.Module):
         whole_chunks = len(jax.tree.leaves(data)[0]) % WORD == 0
         return self.choose(sequential, parallel) if whole_chunks else parallel()
 
-    def running_sums(self, order: Int[Array, " steps"]) -> Float[Array, " steps"]:
-        """The running sum of the multipliers `ξ`, visiting the slots in `order`."""
-        epsilon = self.centred()[order]
-        return running_sum(epsilon, self.form) + jnp.arange(1, order.size + 1, dtype=epsilon.dtype)
+    def running_sums(
+        self,
+        order: Int[Array, " steps"],
+        masks: Bool[Array, "terms steps"],
+        cuts: Int[Array, "terms m"],
+        coefficients: Float[Array, "terms m"],
+    ) -> Float[Array, " m"]:
+        """`m` linear combinations of running sums of `ε`, over the slots in `order`.
+
+        Each term sums the steps in its mask among the first `cuts`.
+        """
+        sums = running_sum(jnp.where(masks.T, self.take(order)[:, None], 0), self.form)
+        reached = jnp.take_along_axis(sums.T, jnp.maximum(cuts - 1, 0), axis=1)
+        return jnp.sum(jnp.where(cuts > 0, reached, 0) * coefficients, axis=0)
+
+    def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
+        """The centred multipliers of some slots."""
+        return self.centred()[slots]
 
     def choose(self, sequential: Callable[[], Any], parallel: Callable[[], Any]) -> Any:
         """The result of whichever form of one computation suits the device."""
@@ -217,6 +231,17 @@ class PackedMultipliers(Draw):
     def unrolled(self, i: Int[Array, ""]) -> list[Array]:
         word, sign = entry(self.words, i), jax.jit(lambda w, j: self._sign(w << j))
         return [sign(word, j) for j in range(WORD)]
+
+    def running_sums(self, order: Array, masks: Array, cuts: Array, coefficients: Array) -> Array:
+        data, plain = (order, masks, cuts, coefficients), super().running_sums
+        return self.choose(
+            lambda: in_lanes(packed_running_sums)(data, self.words[:, None])[:, 0],
+            lambda: plain(*data),
+        )
+
+    def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
+        signs = in_lanes(lambda slots, words: self._sign(from_slot(words, slots)))
+        return signs(slots, self.words[:, None])[:, 0]
 
     def _unpack(self, words: Array) -> Array:
         return self._sign(words[:, None] << jnp.arange(WORD, dtype=jnp.uint32)).ravel()

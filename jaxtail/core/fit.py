@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from .copula_direct import DirectProcess
 from .copula_process import (
     CopulaProcedure,
-    DirectProcess,
     angle_integral,
     arc,
     dependence_flags,

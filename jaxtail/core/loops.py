@@ -23,6 +23,34 @@ def _(_size: int, _batched: list[bool], count: Array) -> tuple[Array, bool]:
     return largest(jnp.max(count, axis=0)), False
 
 
+def in_lanes(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+    """`function(data, words)`, such that a `vmap` over `words` alone adds to their last axis.
+
+    A `vmap` over `data` becomes a loop, so each data set works in the cache, on its own rows.
+    A CPU is fast only if the replicates stay on the last axis, and `vmap` itself moves them to the
+    front at every gather.
+    """
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def _(size: int, batched: list[Any], data: Any, words: Any) -> tuple[Array, bool]:
+        if any(jax.tree.leaves(batched[0])):
+
+            def one(i: Array) -> Array:
+                pick = jax.tree.map(lambda x, has: x[i] if has else x, [data, words], batched)
+                return wrapped(*pick)
+
+            return jax.lax.map(one, jnp.arange(size)), True
+
+        def widen(x: Array) -> Array:
+            return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)
+
+        result = wrapped(data, jax.tree.map(widen, words))
+        return jnp.moveaxis(result.reshape(*result.shape[:-1], size, -1), -2, 0), True
+
+    return wrapped
+
+
 def over_chunks(
     step: Callable[[Any, Array, Any], Any],
     carry: Any,

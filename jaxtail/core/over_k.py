@@ -62,6 +62,10 @@ class OverK(Procedure):
         return len(self.ks) * self.inner.copies
 
     @property
+    def workspace(self) -> int:
+        return self.inner.workspace
+
+    @property
     def resolution(self) -> float:
         return self.inner.resolution
 

@@ -139,6 +139,11 @@ class Procedure(eqx.Module):
         return 1
 
     @property
+    def workspace(self) -> int:
+        """About how many numbers a replicate holds beside its draw, for sizing batches."""
+        return 0
+
+    @property
     def resolution(self) -> float:
         """Values of the statistic that are closer than this count as equal."""
         return 0.0

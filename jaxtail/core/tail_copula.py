@@ -1,15 +1,17 @@
 """Estimating a tail copula, and testing whether two are equal: Bücher and Dette, Section 4.1."""
 
-from typing import Any
+import dataclasses
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from .arc_sweep import ArcSweep
+from .copula_direct import DirectProcess
 from .copula_process import (
     CopulaProcedure,
-    DirectProcess,
     angle_integral,
     arc,
     dependence_flags,
@@ -18,7 +20,7 @@ from .copula_process import (
 )
 from .draws import Draw, weighted_sum
 from .order import tail_order
-from .procedure import Prepared
+from .procedure import Prepared, Status
 from .tail import gather_tail
 from .tail_procedure import harmonic_mean
 
@@ -77,7 +79,15 @@ class TailCopula(CopulaProcedure):
 
 
 class TailCopulaTest(CopulaProcedure):
-    """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas."""
+    """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas.
+
+    With `sweep`, pdm takes the shortcut of `ArcSweep`. Data with ties turn it off.
+    """
+
+    sweep: bool = eqx.field(static=True, default=False)
+
+    def enlarged(self) -> Self:
+        return dataclasses.replace(self, sweep=False) if self.sweep else super().enlarged()
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, at = self.survey(*samples), arc()
@@ -87,10 +97,17 @@ class TailCopulaTest(CopulaProcedure):
         weights = [pdm_weights(tails[j], k[j], at) for j in range(2)]
         if self.method == "dm":
             processes = tuple(DirectProcess.of(tails[j], k[j], at) for j in range(2))
+        elif self.sweep:
+            processes = tuple(ArcSweep.of(tails[j], k[j]) for j in range(2))
         else:
             processes = self.difference(*weights)
         errors = jnp.stack([tails[j].standard_error(weights[j]) for j in range(2)])
         flags = jnp.stack([dependence_flags(tails[j], k[j]) for j in range(2)]).repeat(2)
+        if self.sweep:
+            tied = (survey.order.equal > 1) & (survey.order.above < survey.k[:, None])
+            flags |= Status.NEEDS_ROOM.when(
+                tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
+            )
         report = {"estimates": curves, "standard_errors": errors}
         state = harmonic_mean(k) / 2, curves, processes
         return Prepared(state, rows, survey.flags(flags), report)
@@ -101,7 +118,7 @@ class TailCopulaTest(CopulaProcedure):
 
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
         scale, _, processes = state
-        if self.method == "dm":
+        if self.method == "dm" or self.sweep:
             gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
         else:
             gap = weighted_sum(draw, processes)

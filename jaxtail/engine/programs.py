@@ -10,13 +10,21 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from .devices import AXIS, Team
 
-_CPU_OPTIONS: dict[str, Any] = {
+_REPEATED: dict[str, Any] = {
     # Processors that have 512-bit vectors otherwise use half of each.
     "xla_cpu_prefer_vector_width": 512,
-    # The engine gives each core whole blocks. Splitting every small loop as well costs more in
-    # waking threads than it gains.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # The engine gives each core whole blocks, so splitting every small loop as well costs more in
+    # waking threads than it gains. Short sums need no tree of separately compiled steps.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_backend_optimization_level": 1,
 }
+"""XLA's options on a CPU for the programs that make replicates."""
+_ONCE: dict[str, Any] = _REPEATED | {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_parallel_codegen_split_count": 2,
+}
+"""For a program of many small steps that runs once a call, these compile four times faster."""
 
 
 class Arguments:
@@ -45,7 +53,7 @@ def compiled(function: Callable[..., Any], static: Any, platform: str) -> Any:
         return function(*rebuild(static, arrays))
 
     program.__name__ = function.__name__
-    return Program(program, platform)
+    return Program(program, platform, _ONCE)
 
 
 @functools.lru_cache(maxsize=256)
@@ -63,28 +71,30 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> Any:
 
     program.__name__ = function.__name__
     if team.size == 1:
-        return Program(program, team.platform)
+        return Program(program, team.platform, _REPEATED)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
     mapped = jax.shard_map(
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
     # A process can read only its own devices, so across processes the program gathers its result.
     output = NamedSharding(team.mesh, same if team.spans_processes else dealt)
-    return Program(mapped, team.platform, out_shardings=output)
+    return Program(mapped, team.platform, _REPEATED, out_shardings=output)
 
 
 class Program:
     """A jitted function with its platform's compiler options, if this JAX knows them."""
 
-    def __init__(self, function: Callable[..., Any], platform: str, **jit: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Any], platform: str, options: dict[str, Any], **jit: Any
+    ) -> None:
         self._jit = functools.partial(jax.jit, function, **jit)
-        self.jitted = self._jit(compiler_options=_CPU_OPTIONS if platform == "cpu" else None)
+        self.jitted = self._jit(compiler_options=options if platform == "cpu" else None)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self.jitted(*arguments)
         except jax.errors.JaxRuntimeError as error:
-            if not any(option in str(error) for option in _CPU_OPTIONS):
+            if not any(option in str(error) for option in _ONCE):
                 raise
             self.jitted = self._jit()  # the options affect speed alone
             return self.jitted(*arguments)

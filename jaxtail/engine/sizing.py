@@ -39,6 +39,7 @@ def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
         return min(fits, 1024 * 16 ** max((each.bit_length() - 10) // 4, 0))
     scheme, rows = source.scheme, as_tuple(source.rows)
     numbers = slots_of(source) if scheme is None else sum(map(scheme.numbers, rows))
+    numbers += source.procedure.workspace
     cached = power_of_two(_CPU_TILE_NUMBERS // (numbers * source.procedure.copies + outputs))
     return min(fits, max(min(cached, _CPU_TILES[1]), _CPU_TILES[0]))
 

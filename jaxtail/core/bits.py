@@ -3,9 +3,13 @@
 Words run along the first axis. Any further axes, such as replicates, come along.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, UInt32
+
+from .loops import pairwise_sum, unstack
 
 WORD = 32
 
@@ -46,7 +50,7 @@ def reorder(words: UInt32[Array, "words ..."], slots: Int[Array, " m"]) -> Array
     return jax.lax.scan(append, empty, slots.reshape(-1, WORD).T)[0]
 
 
-def ones(words: UInt32[Array, "..."]) -> Int[Array, "..."]:
+def ones(words: Array) -> Int[Array, "..."]:
     """The number of set bits in each word."""
     return jax.lax.population_count(words).astype(jnp.int32)
 
@@ -57,3 +61,10 @@ def _shifts() -> UInt32[Array, "32"]:
 
 def _along(vector: Array, ndim: int) -> Array:
     return vector.reshape(-1, *[1] * (ndim - 1))
+
+
+def sum_rows(counts: Int[Array, "rows ..."]) -> Int[Array, "..."]:
+    """A sum over the first axis, written out as far as it divides: a CPU reduces it slowly."""
+    while (parts := math.gcd(len(counts), 16)) > 1:
+        counts = pairwise_sum(unstack(counts.reshape(parts, -1, *counts.shape[1:])))
+    return counts.sum(0, dtype=counts.dtype)

@@ -5,6 +5,7 @@ can be among a half's exceedances. Any later slots serve only to rank them.
 """
 
 import functools
+import math
 
 import equinox as eqx
 import jax
@@ -13,8 +14,9 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from . import bits
 from .draws import WORD, Form, choose_form, running_sum
-from .kl_lanes import histogram, in_lanes, thresholds
+from .kl_lanes import histogram, thresholds
 from .kl_sets import Sets, exceeds
+from .loops import in_lanes
 from .order import TailOrder
 
 
@@ -54,7 +56,7 @@ class Ranking(eqx.Module):
         d, slots = self.slots.shape
         first = bits.unpack(words[: self.start.shape[1] // WORD])
         ordered = bits.reorder(words, self.slots.ravel()).reshape(d, slots // WORD, -1)
-        running = running_sum(bits.ones(ordered).swapaxes(0, 1), form)
+        running = _running_ones(ordered.swapaxes(0, 1), form)
         ranks = []
         for j in range(d):
             start, end, total = self.start[j], self.end[j], running[:, j]
@@ -123,3 +125,11 @@ def _counts(
     label = sets.label(x, threshold)
     found = jnp.where(exceeds(risk, threshold), jnp.where(first, label, labels + label), 2 * labels)
     return histogram(found, 2 * labels, limit, form)
+
+
+def _running_ones(words: UInt32[Array, "words ..."], form: Form) -> Int[Array, "words ..."]:
+    """The set bits up to the end of each word. Two short running sums beat one long one."""
+    groups = bits.ones(words).reshape(-1, math.gcd(len(words), 8), *words.shape[1:])
+    within = running_sum(groups.swapaxes(0, 1), form)
+    before = running_sum(within[-1], form) - within[-1]
+    return (within + before).swapaxes(0, 1).reshape(words.shape)

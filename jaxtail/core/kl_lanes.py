@@ -2,46 +2,23 @@
 
 Arrays here are `(rows, lanes)`, with a replicate in each lane. A CPU is fast only if the lanes
 stay on the last axis, and `vmap` moves them to the front at every gather and loop. So these
-functions carry the lanes themselves, and `in_lanes` lets `vmap` fill them.
+functions carry the lanes themselves, and `loops.in_lanes` lets `vmap` fill them.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int
 
+from .bits import sum_rows
 from .draws import Form
-from .loops import entry, pairwise_sum, unstack
+from .loops import pairwise_sum
 
 CHUNK = 128
 """Rows in one step of a sequential sum."""
-_UNROLLED = 16
+_UNROLLED = 8
 _FEW_BINS = 64
-
-
-def in_lanes(function: Callable[[Any, Array], Array]) -> Callable[[Any, Array], Array]:
-    """`function(data, words)`, such that a `vmap` over `words` alone adds to their last axis.
-
-    A `vmap` over `data` becomes a loop, so each data set works in the cache, on its own rows.
-    """
-    wrapped = custom_vmap(function)
-
-    @wrapped.def_vmap
-    def _(size: int, batched: list[Any], data: Any, words: Array) -> tuple[Array, bool]:
-        if any(jax.tree.leaves(batched[0])):
-
-            def one(i: Array) -> Array:
-                pick = jax.tree.map(lambda x, has: x[i] if has else x, [data, words], batched)
-                return wrapped(*pick)
-
-            return jax.lax.map(one, jnp.arange(size)), True
-        result = wrapped(data, jnp.moveaxis(words, 0, -2).reshape(*words.shape[1:-1], -1))
-        return jnp.moveaxis(result.reshape(*result.shape[:-1], size, -1), -2, 0), True
-
-    return wrapped
 
 
 def total(term: Callable[[Array], Array], rows: Array, limit: Array, form: Form) -> Array:
@@ -50,15 +27,22 @@ def total(term: Callable[[Array], Array], rows: Array, limit: Array, form: Form)
         terms = term(rows)
         return jnp.sum(terms, axis=0, dtype=terms.dtype)
 
-    # Each part is cut from `rows` itself: XLA would copy a chunk that several parts share.
-    parts = rows.reshape(-1, CHUNK // _UNROLLED, *rows.shape[1:])
-    part = jax.jit(lambda i: term(entry(parts, i)))
+    groups = rows.reshape(-1, CHUNK // _UNROLLED, _UNROLLED, *rows.shape[1:])
+
+    def part(i: Array, j: int) -> Array:
+        # Cut from `rows` in one step: XLA would copy a chunk that several parts share.
+        zero = jnp.zeros_like(i)
+        start = i, zero, zero + j, *[zero] * (rows.ndim - 1)
+        sizes = 1, groups.shape[1], 1, *rows.shape[1:]
+        return term(
+            jax.lax.dynamic_slice(groups, start, sizes, allow_negative_indices=False)[0, :, 0]
+        )
 
     def add(i: Array, sums: Array) -> Array:
-        return sums + pairwise_sum([part(i * _UNROLLED + j) for j in range(_UNROLLED)])
+        return sums + pairwise_sum([part(i, j) for j in range(_UNROLLED)])
 
-    zero = jnp.zeros_like(jax.eval_shape(part, limit))
-    return pairwise_sum(unstack(jax.lax.fori_loop(0, -(-limit // CHUNK), add, zero)))
+    zero = jnp.zeros_like(jax.eval_shape(lambda: part(limit, 0)))
+    return sum_rows(jax.lax.fori_loop(0, -(-limit // CHUNK), add, zero))
 
 
 def count_two(

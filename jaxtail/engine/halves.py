@@ -95,19 +95,18 @@ def _subset(
     """
     pair = jnp.arange(len(units), dtype=jnp.uint64)[:, None]
 
+    # A round settles the last toss and makes the next. Were a count made and used in one round,
+    # XLA would make it again for every word.
     def toss(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        turn, wanted, undecided, chosen = state
-        heads = undecided & streams.output(seeds, turn << 32 | pair)
-        count = jnp.sum(jax.lax.population_count(heads).astype(jnp.int32), 0, dtype=jnp.int32)
+        turn, wanted, undecided, chosen, heads, count = state
         fit = count <= wanted
-        return (
-            turn + 1,
-            jnp.where(fit, wanted - count, wanted),
-            jnp.where(fit, undecided ^ heads, heads),
-            jnp.where(fit, chosen | heads, chosen),
-        )
+        undecided = jnp.where(fit, undecided ^ heads, heads)
+        chosen = jnp.where(fit, chosen | heads, chosen)
+        heads = undecided & streams.output(seeds, turn << 32 | pair)
+        wanted = jnp.where(fit, wanted - count, wanted)
+        return turn + 1, wanted, undecided, chosen, heads, bits.sum_rows(bits.ones(heads))
 
-    undecided = jnp.broadcast_to(units[:, None], (len(units), seeds.size))
-    available = jnp.sum(jax.lax.population_count(units)).astype(jnp.int32)
-    start = jnp.uint64(1), jnp.minimum(size, available), undecided, jnp.zeros_like(undecided)
+    everyone = jnp.broadcast_to(units[:, None], (len(units), seeds.size))
+    wanted, nobody = jnp.minimum(size, bits.ones(units).sum(dtype=jnp.int32)), 0 * everyone
+    start = jnp.uint64(1), wanted, everyone, nobody, nobody, jnp.zeros_like(wanted)
     return jax.lax.while_loop(lambda state: jnp.any(state[1] > 0), toss, start)[3]

@@ -68,6 +68,8 @@ def test_known_margins_use_the_chi_squared_law():
         assert result.statistic == pytest.approx(expected.statistic, abs=1e-12)
         assert result.pvalue == pytest.approx(pvalue, rel=1e-8)
         assert result.null_distribution is None
+    with pytest.warns(jt.JaxtailWarning, match="fewer than 20 exceedances"):
+        jt.kl_test(X, Y, K, margins=T3, n_sets=16, min_count=3)
     with pytest.raises(ValueError, match="cannot use x"):
         jt.kl_test(X, Y, K, margins="pareto")
 

@@ -189,3 +189,19 @@ def test_float32_replicates_hold_no_float64_or_sort_and_lower_for_cuda(form):
         text = export(found.state, found.rows, found.plans).mlir_module()
     for banned in ("f64>", "stablehlo.sort", "chlo.top_k"):
         assert banned not in text
+
+
+def test_with_runs_one_half_may_hold_all_the_extremes():
+    test = procedure(Sets(2, "max", "subset"), block_size=np.int32(20), split="y", capacity=128)
+    x, y = sample(0, SIZES[0]), sample(1, SIZES[1])
+    y = y[np.argsort(y.max(axis=1))]
+    member = np.repeat(random_halves(0, 32, 16), 20, axis=1)
+    member[0] = np.arange(len(y)) < len(y) // 2
+    with jax.enable_x64(True):
+        _, prepared = observe(test, padded(x, ROWS), padded(y, ROWS))
+        (rows,) = prepared.rows
+        replicates = quick_jit(replay, static_argnums=(3, 4))
+        found = replicates(test, prepared.state, (words_of(member, rows),), "sequential", "float32")
+    expected = reference.Comparison(x, y, K, risk="max", partition="subset")
+    assert rows.block_size == 20
+    np.testing.assert_allclose(found, [expected.replicate(1, one) for one in member], rtol=2e-6)

@@ -8,7 +8,7 @@ from .order import TailOrder
 
 AUTO_RUNS = 512
 """An automatic block size leaves at most this many runs."""
-LEAST_RUNS = 12
+LEAST_RUNS = 8
 """An automatic block size leaves at least this many runs."""
 
 
@@ -25,10 +25,13 @@ def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
 
 
 def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
-    """A block size for one column: eight times the longest lag at which exceedances cluster.
+    """A block size for one column: twelve times the longest lag at which exceedances cluster.
 
     Lags are grouped in octaves `(L/2, L]`. An octave clusters if it has two standard deviations
-    more pairs of exceedances than the rate at the distant lags `(n/16, n/8]` would give.
+    more pairs of exceedances than the rate at the distant lags `(n/16, n/8]` would give. So that
+    chance alone seldom decides, the next shorter octave must cluster too, or the excess must be
+    four standard deviations. Short clusters make the counts at long lags noisier, and the
+    standard deviations allow for that.
     """
     n = order.n
     lags = n >> jnp.arange(3, 28, dtype=n.dtype)
@@ -37,10 +40,14 @@ def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
     room = width * (n - (width + 1) / 2)  # pairs of rows within each lag
     found, room = pairs[:-1] - pairs[1:], room[:-1] - room[1:]
     expected = room * found[0] / jnp.maximum(room[0], 1)
-    clustered = found - expected > 2 * jnp.sqrt(jnp.maximum(expected, 1))
+    short = lags[:-1] <= 4
+    cluster_size = 1 + 2 * jnp.maximum(jnp.sum(jnp.where(short, found - expected, 0)), 0) / k
+    spread = jnp.sqrt(jnp.maximum(expected, 1)) * jnp.where(short, 1, cluster_size)
+    excess = (found - expected) / spread
+    clustered = ((excess > 2) & (jnp.append(excess[1:], 0) > 2)) | (excess > 4)
     reach = jnp.max(jnp.where(clustered, lags[:-1], 1))
     least = -(-n // AUTO_RUNS)
-    return jnp.clip(8 * reach, least, jnp.maximum(n // LEAST_RUNS, least))
+    return jnp.clip(12 * reach, least, -(-n // LEAST_RUNS))
 
 
 def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:

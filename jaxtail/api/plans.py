@@ -112,10 +112,15 @@ class Method:
     def name(self) -> str:
         return self.function.__name__
 
-    def bind(self, options: Arguments) -> dict[str, Any]:
-        """The function's keyword arguments and `k`: those in `options`, and else their defaults."""
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The function's keyword arguments and `k`, with their defaults."""
         parameters = inspect.signature(self.function).parameters.values()
-        known = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY or p.name == "k"}
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY or p.name == "k"}
+
+    def bind(self, options: Arguments) -> dict[str, Any]:
+        """All the `keywords`: those in `options`, and else their defaults."""
+        known = self.keywords
         if unknown := [name for name in options if name not in known]:
             raise TypeError(f"{self.name} takes no {unknown[0]!r}. It takes: {', '.join(known)}.")
         bound = known | dict(options)

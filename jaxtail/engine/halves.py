@@ -68,7 +68,8 @@ class Halves(Scheme):
         return PackedMultipliers(words, slots, dtype, count=plan.rows.count, form=form)
 
     def numbers(self, rows: Rows) -> int:
-        return -(-super().numbers(rows) // 4)
+        # The bits are few, but even a small sample's replicate works through hundreds of ranks.
+        return max(super().numbers(rows) // 16, 256)
 
 
 def _hypergeometric(total: Array, count: Array, most: int) -> UInt64[Array, " most"]:

@@ -1,0 +1,21 @@
+"""Measure each test's size under a true null, and the coverage of each estimator's interval.
+
+Run `python -m benchmarks.calibration [name ...]` from the repository's root. It prints Markdown,
+and saves its simulations in output/.
+"""
+
+from .studies import coverage, sizes
+from .studies.report import Section, main
+from .studies.simulation import saved
+
+STUDIES = {f"size-{name}": study for name, study in sizes.STUDIES.items()}
+STUDIES["coverage"] = coverage.coverage
+
+
+def summarise(_: dict[str, Section]) -> dict[str, Section]:
+    seconds = sum(saved.seconds.values())
+    return {"calibration-time": Section([f"These simulations take {seconds:.0f} CPU seconds."])}
+
+
+if __name__ == "__main__":
+    main(__doc__, STUDIES, summarise)

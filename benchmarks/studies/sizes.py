@@ -1,0 +1,196 @@
+"""How often each test's default method rejects a true null, on continuous and on rounded data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+
+import jaxtail as jt
+from jaxtail.models import Frechet, Gumbel, Joint, OuterPowerClayton, Pareto
+
+from . import can_einmahl_laeven as martingale
+from . import hu_hou
+from .report import Section, emphasised
+from .simulation import Rate, draw, saved, seed, test_each
+
+RUNS, RESAMPLES = 2000, 199
+STEPS = (0.0, 0.1, 0.5)
+COLUMNS = ("Continuous", "Rounded to 0.1", "Rounded to 0.5")
+
+
+def _shown(rate: Rate, most: float = 0.07) -> str:
+    """In bold outside the target."""
+    lost = f" ({rate.failed} failed)" if rate.failed else ""
+    return emphasised(f"{rate.value:.4f}", not 0.03 <= rate.value <= most) + lost
+
+
+def _rounded_pair(model: hu_hou.Model, step: Array, key: Array) -> tuple[Array, ...]:
+    return tuple(jnp.where(step > 0, jnp.round(x / step) * step, x) for x in model.sample(key))
+
+
+def _null_rows(name: str) -> list[list[str]]:
+    rows = hu_hou.TESTS[name][2]
+    return [row for row in rows if (row[0] == row[1] if name == "index" else row[2] == row[3])]
+
+
+@saved
+def _hu_hou(name: str, step: float) -> np.ndarray:
+    """P-values of shape (rows, ks, runs)."""
+    test, options, _ = hu_hou.TESTS[name]
+    studies = (
+        jt.power_study(
+            test,
+            Partial(_rounded_pair, hu_hou.Model.of(row), np.float64(step)),
+            n_simulations=RUNS,
+            ks=hu_hou.KS,
+            rng=seed("size", hu_hou.describe(row)),
+            **options,
+        )
+        for row in _null_rows(name)
+    )
+    return np.array([study.pvalue for study in studies])
+
+
+def margins() -> Section:
+    """All of Hu and Hou's null rows."""
+    section, rows = Section(), []
+    for name in ("index", "CvM", "KS"):
+        found = np.concatenate([_hu_hou(name, step) for step in STEPS[:2]], axis=1)
+        for row, pvalues in zip(_null_rows(name), found, strict=True):
+            rows.append([name, hu_hou.describe(row), *(_shown(Rate.of(p)) for p in pvalues)])
+    columns = [f"{column}, k = {k}" for column in COLUMNS[:2] for k in hu_hou.KS]
+    section.table(["Test", "Model", *columns], rows)
+    return section
+
+
+class Null(NamedTuple):
+    """A test, and a model for each of its independent samples. Its other options are defaults."""
+
+    test: Callable[..., Any]
+    description: str
+    models: tuple[Any, ...]
+    options: dict[str, Any]
+    lengths: tuple[int, ...] = (2000, 2000)
+
+
+def _pairs(copula: Any, shapes: tuple[float, ...] = (2, 2)) -> tuple[Joint, ...]:
+    return tuple(Joint(copula, Pareto(shape)) for shape in shapes)
+
+
+_BOOTSTRAP = {"k": 200, "n_resamples": RESAMPLES}
+_FIT = _BOOTSTRAP | {"family": "logistic"}
+_CLAYTON = OuterPowerClayton(0.45)
+OTHERS = {
+    "evi": Null(jt.evi_test, "Fréchet(2)", (Frechet(2),) * 2, _BOOTSTRAP),
+    "scedasis": Null(jt.scedasis_test, "Fréchet(2) and (3)", (Frechet(2), Frechet(3)), _BOOTSTRAP),
+    **{
+        f"{test.__name__}-{k}": Null(test, f"Fréchet(2), k = {k}", (Frechet(2),), {"k": k})
+        for test in (jt.constant_scedasis_test, jt.constant_evi_test)
+        for k in (50, 200)
+    },
+    **{
+        f"copula-{theta}": Null(
+            jt.tail_copula_test, f"Gumbel({theta})", _pairs(Gumbel(theta)), _BOOTSTRAP
+        )
+        for theta in (1.3, 2, 8)
+    },
+    "copula-margins": Null(
+        jt.tail_copula_test, "Gumbel(2), Pareto(2) and (3)", _pairs(Gumbel(2), (2, 3)), _BOOTSTRAP
+    ),
+    **{
+        f"fit-{theta}": Null(
+            jt.tail_copula_gof_test, f"Gumbel({theta}), logistic", _pairs(Gumbel(theta), (2,)), _FIT
+        )
+        for theta in (1.3, 2, 8)
+    },
+}
+KL = {
+    **{
+        risk: Null(jt.kl_test, f"Risk `{risk}`", _pairs(_CLAYTON), _BOOTSTRAP | {"risk": risk})
+        for risk in ("euclidean", "sum", "max", "min")
+    },
+    "unequal": Null(
+        jt.kl_test,
+        "n = 2000 and 1000, k = 200 and 100",
+        _pairs(_CLAYTON),
+        _BOOTSTRAP | {"k": (200, 100)},
+        (2000, 1000),
+    ),
+    "five": Null(jt.kl_test, "d = 5, risk `max`", _pairs(OuterPowerClayton(0.45, 5)), _BOOTSTRAP),
+    "known": Null(
+        jt.kl_test, "Known margins", _pairs(_CLAYTON, (1, 1)), {"k": 200, "margins": "pareto"}
+    ),
+    "margins": Null(jt.kl_test, "Pareto(2) and (3)", _pairs(_CLAYTON, (2, 3)), _BOOTSTRAP),
+}
+
+
+def _rounded(x: np.ndarray, step: float) -> np.ndarray:
+    return np.round(x / step) * step if step else x
+
+
+@saved
+def _pvalues(name: str) -> list[np.ndarray]:
+    """For each step of rounding, of the same data sets."""
+    null = (OTHERS | KL)[name]
+    each = enumerate(zip(null.models, null.lengths, strict=False))
+    samples = [draw(model, n, RUNS, "size", name, j) for j, (model, n) in each]
+    options = null.options | ({"rng": seed("size", name)} if "n_resamples" in null.options else {})
+    return [
+        test_each(null.test, *(_rounded(x, step) for x in samples), **options).pvalue
+        for step in STEPS
+    ]
+
+
+def _table(nulls: dict[str, Null], most: float) -> Section:
+    section = Section()
+    rows = (
+        [
+            f"`{null.test.__name__}`",
+            null.description,
+            *(_shown(Rate.of(pvalues), most) for pvalues in _pvalues(name)),
+        ]
+        for name, null in nulls.items()
+    )
+    section.table(["Test", "Setting", *COLUMNS], rows)
+    return section
+
+
+def others() -> Section:
+    return _table(OTHERS, 0.07)
+
+
+def kl() -> Section:
+    return _table(KL, 0.075)
+
+
+@saved
+def _martingale(theta: int, step: float) -> martingale.Outcomes:
+    models = _pairs(Gumbel(theta), (3, 4))
+    samples = (
+        draw(model, martingale.N, RUNS, "size martingale", theta, j)
+        for j, model in enumerate(models)
+    )
+    return martingale.Outcomes.of(*(_rounded(x, step) for x in samples))
+
+
+def martingale_test() -> Section:
+    """Can, Einmahl and Laeven's Model I, and the same with stronger dependence."""
+    section = Section()
+    rows = (
+        [
+            f"Gumbel({theta})",
+            f"{2 - 2 ** (1 / theta):.2f}",
+            *(_shown(rate) for step in STEPS[:2] for rate in _martingale(theta, step).rates),
+        ]
+        for theta in (2, 4, 8)
+    )
+    names = martingale.STATISTICS.values()
+    columns = [f"{column}, {name}" for column in COLUMNS[:2] for name in names]
+    section.table(["Copula", "Tail dependence", *columns], rows)
+    return section
+
+
+STUDIES = {"margins": margins, "others": others, "kl": kl, "martingale": martingale_test}

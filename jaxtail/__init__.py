@@ -2,9 +2,9 @@
 
 from . import core, models
 from .api.custom import run_test
+from .api.errors import Interrupted
 from .api.evi import constant_evi_test, evi, evi_test
 from .api.fit import fit_tail_copula, tail_copula_gof_test
-from .api.interrupt import Interrupted
 from .api.k_path import k_path
 from .api.kl import kl_divergence, kl_test
 from .api.map_test import map_test

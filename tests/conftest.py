@@ -1,10 +1,23 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import jax
 import pytest
 
 import jaxtail as jt
+
+
+def pytest_configure(config):
+    """Let workers and subprocesses share what any of them compiles during this run."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxtail-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 def pytest_runtest_setup(item):

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from ..engine.devices import Team
+from ..engine.devices import Team, is_typed_key
 from .inputs import whole_number
 
 Tail = Literal["upper", "lower"]
@@ -86,7 +86,7 @@ def choose_seed(rng: Any, team: Team) -> int:
 
 
 def _is_key(array: jax.Array) -> bool:
-    if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+    if is_typed_key(array):
         return array.ndim == 0
     return array.shape == (2,) and array.dtype == np.uint32
 

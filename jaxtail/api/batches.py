@@ -8,13 +8,13 @@ from .plans import Arguments, Layout, Plan
 from .resampling import AUTO
 
 
-def start_batch(plan: Plan, arguments: Arguments, rng: Any = None) -> Run:
+def start_batch(plan: Plan, rng: Any) -> Run:
     """The run of one plan on many data sets."""
     if plan.resampling.explicit is not None:
         raise ValueError(
             "Explicit multipliers belong to one data set. With many, pass the name of their law."
         )
-    return start_run(plan, arguments.get("rng") if rng is None else rng)
+    return start_run(plan, rng)
 
 
 def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from ..engine.devices import choose_team
 from ..engine.kernels import Observation, as_tuple, bar
 from ..engine.tally import Tally
 from .arguments import choose_seed, require_memory
+from .errors import Interrupted
 from .inputs import Sample, read_one, read_two
-from .interrupt import Interrupted
 from .laws import HostLaw
 from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
 from .resampling import AUTO, check_explicit

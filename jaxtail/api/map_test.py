@@ -17,8 +17,8 @@ from .arguments import one_of
 from .batches import batch_fields, start_batch
 from .call import shaped
 from .custom import find_method
+from .errors import Interrupted
 from .inputs import Stacks, read_stacks
-from .interrupt import Interrupted
 from .pairwise import warn_if_too_few
 from .plans import Layout, Method
 from .verdicts import announce_many, reason
@@ -85,14 +85,17 @@ def map_test(
     d = cells.values[0].shape[-1]
     layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), cells.paired)
     plan = method.build(layout, arguments)
-    run, k = start_batch(plan, arguments), _each_k(method, arguments.get("k"), layout, cells)
+    run, k = (
+        start_batch(plan, arguments.get("rng")),
+        _each_k(method, arguments.get("k"), layout, cells),
+    )
     outcomes = Outcomes.empty(len(cells.n))
 
     def wrap() -> TailTestMap:
         found = ["not run" if flags < 0 else reason(flags) for flags in outcomes.status.tolist()]
         reasons = np.where(cells.reason == "", np.array(found, dtype=object), cells.reason)
         pvalue = np.where(reasons == "", outcomes.pvalue, np.nan)
-        per_cell = {
+        per_cell: dict[str, Any] = {
             "statistic": np.where(reasons == "", outcomes.statistic, np.nan),
             "pvalue": pvalue,
             "adjusted_pvalue": adjust(pvalue, correction),

@@ -19,6 +19,7 @@ from .docstrings import documented
 from .inputs import Sample
 from .plans import Arguments, Layout, Plan, builds
 from .resampling import Resampling
+from .warn import warn
 
 
 @documented
@@ -80,6 +81,11 @@ def martingale_test(
 def _martingale_test(layout: Layout, arguments: Arguments) -> Plan:
     functional = one_of("statistic", arguments["statistic"], STATISTICS)
     square = {name: positive(name, arguments[name]) for name in ("delta", "horizon")}
+    if any(square["horizon"] * k > n for k, n in zip(layout.k, layout.n, strict=True)):
+        warn(
+            f"horizon = {square['horizon']:g} times k is more than the number of rows, so the test "
+            "looks past the end of a sample and may reject a true null. Lower horizon or k."
+        )
     procedure = layout.procedure(
         MartingaleTest,
         Resampling(),

@@ -14,9 +14,8 @@ from ..results.multiplicity import CORRECTIONS, adjust, least_adjusted
 from .arguments import choose_seed, one_of
 from .call import call_method
 from .custom import find_method
+from .errors import Interrupted, Untestable
 from .inputs import Table, read_many
-from .interrupt import Interrupted
-from .verdicts import Untestable
 from .warn import JaxtailWarning, holding_warnings, warn
 
 _SHOWN = 3

@@ -1,13 +1,12 @@
 """The size and power of a test, by simulation."""
 
-import collections
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..engine.devices import checksum
 from ..engine.many import Outcomes, run_many
 from ..engine.progress import Progress
 from ..results import PowerStudy
@@ -15,12 +14,12 @@ from .arguments import Default, flag, one_of, require_memory
 from .batches import batch_fields, start_batch
 from .call import one_or_tuple
 from .custom import find_method
+from .errors import Interrupted
 from .inputs import whole_number
-from .interrupt import Interrupted
 from .k_path import k_labels, over_ks, read_ks
 from .plans import Arguments, Layout, Method, Plan
 from .simulation import Simulated, trace
-from .verdicts import reason
+from .study_record import fingerprint, record, restore
 from .warn import warn
 
 _N_RESAMPLES = Default(199)
@@ -69,15 +68,18 @@ def power_study(
     1.0
     """
     n_simulations = whole_number(n_simulations, "n_simulations", least=1)
-    named = dict(sampler) if isinstance(sampler, Mapping) else None
-    if named == {}:
+    if resume is not None and not isinstance(resume, PowerStudy):
+        raise TypeError(
+            "resume must be a PowerStudy, such as an Interrupted's `partial`, but is a "
+            f"{type(resume).__name__}."
+        )
+    names = tuple(sampler) if isinstance(sampler, Mapping) else None
+    if names == ():
         raise ValueError("sampler is an empty mapping. Give it at least one named sampler.")
-    labels = (
-        {f"sampler[{name!r}]": one for name, one in named.items()}
-        if named
-        else {"sampler": sampler}
-    )
-    sources = [trace(one, label) for label, one in labels.items()]
+    samplers: Any = sampler
+    sources = [trace(samplers[n], f"sampler[{n!r}]") for n in names or ()] or [
+        trace(samplers, "sampler")
+    ]
     rng = options.pop("rng", None)  # the data are random even where the test is not
     method = find_method(test, len(sources[0].shapes), options, test=True)
     arguments = method.bind(options)
@@ -86,65 +88,37 @@ def power_study(
     ks = list(ks) if np.iterable(ks) and not isinstance(ks, str) else ks
     layouts, plans, tables = zip(*(_plan(method, s, arguments, ks) for s in sources), strict=True)
     grid = () if ks is None else (len(ks),)
-    needed = 100 * n_simulations * len(sources) * int(np.prod(grid))
+    needed = 100 * n_simulations * len(sources) * math.prod(grid)
     require_memory(needed, "The results of this study", "Use a smaller n_simulations or grid.")
 
-    runs = [
-        start_batch(plans[0], arguments, resume.seed if _is_study(resume) and rng is None else rng)
-    ]
-    runs += [start_batch(plan, arguments, runs[0].seed) for plan in plans[1:]]
-    settings = [(key, repr(value)) for key, value in arguments.items() if _is_plain(value)]
-    parts = [
-        method.name,
-        repr(list(labels)),
-        settings,
-        [(type(p.procedure).__name__, p.procedure) for p in plans],
-    ]
-    fingerprint = f"{checksum([*parts, runs[0].seed, [s.fingerprint() for s in sources]]):08x}"
+    runs = [start_batch(plans[0], resume.seed if resume is not None and rng is None else rng)]
+    runs += [start_batch(plan, runs[0].seed) for plan in plans[1:]]
+    fields = batch_fields(plans[0], runs[0], layouts[0], arguments) | {
+        "seed": runs[0].seed,
+        "samplers": names,
+        "ks": None if ks is None else k_labels(tables[0]),
+        "k": _sizes([layout.k for layout in layouts]) if ks is None and method.has_k else None,
+        "n": _sizes([layout.n for layout in layouts]),
+        "n_omitted": one_or_tuple([0] * method.n_samples),
+    }
+    fields["fingerprint"] = fingerprint(fields, arguments, runs, sources)
     outcomes = [Outcomes.empty(n_simulations, grid) for _ in sources]
     if resume is not None:
-        _restore(resume, fingerprint, outcomes)
+        restore(resume, fields["fingerprint"], outcomes)
 
-    def wrap() -> PowerStudy:
-        def stacked(name: str) -> np.ndarray:
-            table = np.stack([np.moveaxis(getattr(one, name), 0, -1) for one in outcomes])
-            return table if named else table[0]
-
-        status = stacked("status")
-        codes, counts = np.unique(status[status >= 0], return_counts=True)
-        failures: collections.Counter[str] = collections.Counter()
-        for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
-            failures.update({reason(code): count} if reason(code) else {})
-        failed = np.isin(status, [code for code in codes.tolist() if reason(code)])
-        return PowerStudy(
-            **batch_fields(plans[0], runs[0], layouts[0], arguments) | {"seed": runs[0].seed},
-            **{name: stacked(name) for name in ("pvalue", "statistic", "critical_value")},
-            status=np.where(failed | (status < 0), status, 0),
-            failures=dict(failures),
-            samplers=tuple(named) if named else None,
-            ks=None if ks is None else k_labels(tables[0]),
-            k=None if ks is not None or not method.has_k else _sizes([one.k for one in layouts]),
-            n=_sizes([layout.n for layout in layouts]),
-            n_omitted=one_or_tuple([0] * method.n_samples),
-            n_simulations=n_simulations,
-            fingerprint=fingerprint,
-        )
-
-    left = [np.flatnonzero(one.status.reshape(n_simulations, -1)[:, 0] < 0) for one in outcomes]
+    left = [one.not_run() for one in outcomes]
     progress = Progress(sum(map(len, left)), " data sets", runs[0].settings.progress)
     sign = np.float64(1 if arguments["tail"] == "upper" else -1)
+    own = {"seed": np.int64(runs[0].seed), "sign": sign, "as_vectors": not method.has_k}
     try:
         for run, source, numbers, into in zip(runs, sources, left, outcomes, strict=True):
-            source = dataclasses.replace(
-                source, seed=np.int64(run.seed), sign=sign, as_vectors=not method.has_k
-            )
-            size = sum(int(np.prod(shape)) for shape in source.shapes)
+            size, source = sum(map(math.prod, source.shapes)), dataclasses.replace(source, **own)
             run_many(run, source, numbers, None, size, into, progress.advance, critical_values=True)
     except KeyboardInterrupt:
-        raise Interrupted(wrap()) from None
+        raise Interrupted(record(outcomes, fields)) from None
     finally:
         progress.close()
-    study = wrap()
+    study = record(outcomes, fields)
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
         warn(f"Some runs failed, and are left out of the rejection rates ({causes}).")
@@ -179,34 +153,6 @@ def _plan(
             "on the standard Pareto scale, and pass margins='pareto'."
         )
     return layout, plan if table is None else over_ks(plan, table), table
-
-
-def _is_study(resume: Any) -> bool:
-    if resume is not None and not isinstance(resume, PowerStudy):
-        raise TypeError(
-            "resume must be a PowerStudy, such as an Interrupted's `partial`, but is a "
-            f"{type(resume).__name__}."
-        )
-    return resume is not None
-
-
-def _is_plain(value: Any) -> bool:
-    """Whether a value's `repr` is the same in every process."""
-    return " at 0x" not in repr(value)
-
-
-def _restore(resume: PowerStudy, fingerprint: str, outcomes: list[Outcomes]) -> None:
-    """Copy the finished runs of an earlier study."""
-    if resume.fingerprint != fingerprint:
-        raise ValueError(
-            "resume comes from another study. Pass the same test, sampler, ks and options as "
-            "before, and the same rng or none."
-        )
-    for name in ("statistic", "pvalue", "critical_value", "status"):
-        earlier = getattr(resume, name)
-        for one, table in zip(outcomes, earlier if resume.samplers else [earlier], strict=True):
-            runs = min(len(one.status), resume.n_simulations)
-            getattr(one, name)[:runs] = np.moveaxis(table, -1, 0)[:runs]
 
 
 def _sizes(sizes: list[tuple[int, ...]]) -> Any:

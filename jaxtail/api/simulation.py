@@ -13,7 +13,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
 from ..core.procedure import Procedure, Status
-from ..engine.devices import checksum
+from ..engine.devices import checksum, is_typed_key
 from ..engine.many import Source
 from ..engine.programs import Arguments, rebuild
 from .call import series_as_vectors
@@ -99,8 +99,7 @@ def trace(sampler: Callable[[Array], Any], name: str, generator: str = _FAST) ->
 
 
 def _on_host(value: Any) -> Any:
-    is_key = jax.dtypes.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key)
-    return value if is_key else np.asarray(value)
+    return value if is_typed_key(value) else np.asarray(value)
 
 
 def _inner_constants(jaxpr: Any) -> list[int]:

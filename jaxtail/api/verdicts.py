@@ -5,16 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.procedure import Status
+from .errors import Untestable
 from .inputs import Sample
 from .warn import ClusteringWarning, JaxtailWarning, warn
-
-
-class Untestable(ValueError):
-    """These data, and not the arguments, rule out a result."""
-
-    def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
 
 
 class Verdict(NamedTuple):
@@ -40,8 +33,13 @@ _VERDICTS = {
     ),
     Status.FLAT_TAIL: Verdict(
         "the extremes are all equal",
-        "The k = {k} most extreme values of {who} are all equal, as if capped, so its tail has no "
-        "index. Use a larger k, or uncensored data.",
+        "The k = {k} most extreme values of {who} are all equal, as if capped, so it has no tail to "
+        "study. Use a larger k, or uncensored data.",
+    ),
+    Status.NOT_PARETO: Verdict(
+        "not on the Pareto scale",
+        "{who} has negative values, so it is not on the standard Pareto scale that "
+        "margins='pareto' promises. Transform it by 1 / (1 - F(x)), or use margins='empirical'.",
     ),
     Status.SHORT_PERIOD: Verdict(
         "a period has too few values",
@@ -94,7 +92,7 @@ _VERDICTS = {
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
-        "{sample} has no joint extremes at k = {k}. The theory assumes tail dependence, so "
+        "There are no joint extremes in {sample} at k = {k}. The theory assumes tail dependence, so "
         'p-values and intervals may be wrong. Try a larger k, or tail="{other_tail}".',
     ),
     Status.IDENTICAL_COLUMNS: Verdict(
@@ -139,15 +137,16 @@ def announce(
     flags = status.ravel().tolist()
     if not any(flags):
         return
-    said = set()
     for flag, verdict in _VERDICTS.items():
-        for entry in (i for i, value in enumerate(flags) if value & flag):
-            message = verdict.message.format(**_facts(entry, len(flags), samples, k, tail))
-            if is_fatal(flag):
-                raise Untestable(message, verdict.reason)
-            if message not in said:
-                said.add(message)
-                warn(message, _category(flag))
+        entries = [i for i, value in enumerate(flags) if value & flag]
+        facts = [_facts(entry, len(flags), samples, k, tail) for entry in entries]
+        if facts and is_fatal(flag):
+            raise Untestable(verdict.message.format(**facts[0]), verdict.reason)
+        if facts:
+            names = {
+                key: _listed([str(one[key]) for one in facts]) for key in ("who", "sample", "k")
+            }
+            warn(verdict.message.format(**facts[0] | names), _category(flag))
     if fatal := [value for value in flags if is_fatal(value)]:
         raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
 
@@ -162,6 +161,13 @@ def announce_many(status: np.ndarray, unit: str) -> None:
                 f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
                 _category(flag),
             )
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    if len(names) > 3:
+        names = [*names[:2], f"{len(names) - 2} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _category(flag: Status) -> type[JaxtailWarning]:
@@ -186,7 +192,7 @@ def _facts(
 
     return {
         "who": who if by_column else "these data",
-        "sample": name if by_column else "A sample",
+        "sample": name if by_column else "a sample",
         "k": k[min(entry * len(k) // len(columns), len(k) - 1)] if k else "?",
         "n": sample.n,
         "n_above_least": n_above_least,

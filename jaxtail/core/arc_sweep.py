@@ -16,7 +16,7 @@ class ArcSweep(eqx.Module):
     As the angle grows, the second margin's top takes rows in and the first's lets them go. A row
     that is a joint extreme at some angle is therefore inside at least one of them at every angle,
     and its joint indicator is the sum of the marginal ones less 1. The process is then five
-    running sums down the two columns, where the weights would need a product for each row and angle.
+    running sums down the two columns, in place of a product for each row and angle.
 
     The fields are the arguments of `Draw.running_sums`. The order runs down the first column and
     then down the second.

@@ -27,7 +27,7 @@ class ConstantEviTest(TailProcedure):
         cuts = jnp.searchsorted(seen, jnp.arange(1, m) * k // m - 1e-6)
         last_rows = tail.rows.index[cuts]
 
-        # A period's threshold is one of the sample's top k, or else the period's largest other value.
+        # A period's threshold is one of the sample's top k, or else its own largest other value.
         in_top = order.above < k
         period = jnp.where(in_top, jnp.searchsorted(last_rows, order.rows), m)
         period, values = jax.lax.sort((period, order.values), num_keys=1)

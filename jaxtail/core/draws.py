@@ -180,7 +180,7 @@ def running_sum(values: Array, form: Form | None) -> Array:
 
     def sequential() -> Array:
         zero = jnp.zeros(values.shape[1:], values.dtype)
-        return jax.lax.scan(lambda total, value: (total + value,) * 2, zero, values)[1]
+        return jax.lax.scan(lambda total, v: (total + v, total + v), zero, values)[1]
 
     return choose_form(form, sequential, lambda: jnp.cumsum(values, axis=0, dtype=values.dtype))
 

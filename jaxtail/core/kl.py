@@ -163,7 +163,7 @@ class KLProcedure(TailProcedure):
             Status.NEEDS_ROOM.when(
                 (count > candidates) | ((k >= self.capacity) & (n > self.capacity))
             )
-            | Status.INVALID.when(jnp.any(x < 0, axis=1))
+            | Status.NOT_PARETO.when(jnp.any(x < 0, axis=1))
             | Status.FLAT_TAIL.when(~above.any() & ~bad_risk)
             | Status.BAD_PARTITION.when(bad_risk | (counts[-1] > 0))
         )

@@ -65,7 +65,8 @@ def _polish(loss: Callable[[Array], Array], u: Array, free: Array) -> Array:
 
     def step(_: Array, u: Array) -> Array:
         def slope(u: Array) -> tuple[Array, Array]:
-            return (jnp.where(free, jax.jacfwd(loss)(u), 0),) * 2
+            gradient = jnp.where(free, jax.jacfwd(loss)(u), 0)
+            return gradient, gradient
 
         hessian, gradient = jax.jacfwd(slope, has_aux=True)(u)
         move = jnp.linalg.solve(

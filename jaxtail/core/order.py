@@ -78,8 +78,7 @@ def tail_order(
     x = jnp.pad(x, (0, max(capacity - x.size, 0)), constant_values=jnp.nan)
     n = jnp.sum(~jnp.isnan(x), dtype=jnp.int32)
 
-    # Without the barrier, XLA merges `top_k` with the slices below and falls back on a full sort.
-    keys, rows = jax.lax.optimization_barrier(jax.lax.top_k(_short_keys(x), capacity))
+    keys, rows = _largest(_short_keys(x), capacity)
     known = jnp.where(n <= capacity, capacity, jnp.sum(keys > keys[-1], dtype=jnp.int32))
     values = jnp.where(keys > -jnp.inf, x[rows], -jnp.inf)
     values, rows = _settle(values, rows, rows if key is None else _scramble(rows, key))
@@ -101,6 +100,18 @@ def _short_keys(x: Array) -> Array:
     scale = jnp.minimum(scale, jnp.finfo(x.dtype).max / 16)
     keys = jnp.where(jnp.isinf(x), jnp.sign(x) * 32, shifted / scale).astype(jnp.float32)
     return jnp.where(missing, -jnp.inf, keys)
+
+
+def _largest(keys: Array, capacity: int) -> tuple[Array, Array]:
+    """`top_k`. For much of the array, sorting each key and its row as one integer is faster."""
+    if 4 * capacity <= keys.size or jnp.result_type(int) != jnp.int64:
+        # Without the barrier, XLA merges `top_k` with later slices and falls back on a full sort.
+        return jax.lax.optimization_barrier(jax.lax.top_k(keys, capacity))
+    bits = jax.lax.bitcast_convert_type(keys, jnp.int32)
+    falling = ~(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+    both = jax.lax.sort(falling.astype(int) << 32 | jnp.arange(keys.size), is_stable=False)
+    rows = both[:capacity].astype(jnp.int32)
+    return keys[rows], rows
 
 
 def _settle(values: Array, rows: Array, priority: Array) -> tuple[Array, Array]:

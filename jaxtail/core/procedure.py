@@ -34,6 +34,7 @@ class Status(enum.IntFlag):
     NOT_FINITE = 1 << 11
     TOO_FEW_RUNS = 1 << 12
     SHORT_PERIOD = 1 << 13
+    NOT_PARETO = 1 << 14
 
     MANY_TIES = 1 << 16
     CLUSTERED = 1 << 17

@@ -56,7 +56,7 @@ class TimeCurve(TailProcedure):
         else:
             kernel = time_kernel(slot_times(tail), self.at, self.bandwidth)
             spread = time_kernel(span_times(tail), self.at, self.bandwidth)
-        curves = product(mass, kernel)
+        curves = product(tail.by_slot(tail.order.shares(survey.k)), kernel) / survey.k[:, None]
 
         def linearised(mass: Array, kernel: Array) -> Array:
             return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)

@@ -60,7 +60,7 @@ class Team:
 
     @property
     def lanes(self) -> int:
-        """Blocks to run at once. A lone CPU device takes one on each core, each in its own cache."""
+        """Blocks to run at once. A lone CPU device takes one on each of its cores."""
         return _cores() if self.platform == "cpu" and self.size == 1 else 1
 
     def budget(self) -> int:
@@ -95,7 +95,7 @@ class Team:
             sharding = NamedSharding(self.mesh, PartitionSpec(AXIS) if split else PartitionSpec())
 
             def move(x: Any) -> Any:
-                host = np.asarray(x)
+                host = x if is_typed_key(x) else np.asarray(x)
                 return jax.make_array_from_callback(host.shape, sharding, host.__getitem__)
 
         return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
@@ -121,11 +121,17 @@ def checksum(tree: Any) -> int:
     """A number that changes with the arrays, numbers and text in a tree."""
     total = 0
     for leaf in jax.tree.leaves(tree):
+        leaf = jax.random.key_data(leaf) if is_typed_key(leaf) else leaf
         if eqx.is_array(leaf):
             total = zlib.crc32(np.ascontiguousarray(leaf).reshape(-1).view(np.uint8).data, total)
         elif isinstance(leaf, int | float | str):
             total = zlib.crc32(repr(leaf).encode(), total)
     return total
+
+
+def is_typed_key(value: Any) -> bool:
+    """Whether a value is a JAX key, the one kind of array that NumPy cannot hold."""
+    return isinstance(value, jax.Array) and not isinstance(value.dtype, np.dtype)
 
 
 def _free_bytes(device: Any) -> int:

@@ -1,4 +1,4 @@
-"""The pure functions that the engine compiles: one data set's observation, and a tile of replicates."""
+"""What the engine compiles: one data set's observation, and a tile of its replicates."""
 
 from typing import Any, NamedTuple
 

@@ -46,8 +46,13 @@ class Outcomes(NamedTuple):
 
     @classmethod
     def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
-        floats = (np.full((size, *shape), np.nan) for _ in range(3))
-        return cls(*floats, np.full((size, *shape), NOT_RUN), np.ones((size, 2), int))
+        statistic, pvalue, critical_value = np.full((3, size, *shape), np.nan)
+        status = np.full((size, *shape), NOT_RUN)
+        return cls(statistic, pvalue, critical_value, status, np.ones((size, 2), int))
+
+    def not_run(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The positions, among these data sets, of those that have no outcome yet."""
+        return np.flatnonzero(self.status.reshape(len(self.status), -1)[numbers, 0] == NOT_RUN)
 
 
 class Job(NamedTuple):
@@ -106,9 +111,7 @@ def run_many(
 
     def attempt(width: int) -> None:
         nonlocal job
-        while (
-            left := np.flatnonzero(into.status.reshape(len(into.status), -1)[numbers, 0] < 0)
-        ).size:
+        while (left := into.not_run(numbers)).size:
             if not _run_blocks(job, team, width, numbers, data, left, into, advance):
                 job = job._replace(procedure=job.procedure.enlarged())
 
@@ -168,12 +171,12 @@ def _outcome(job: Job, number: Array, datum: Any) -> Outcomes:
         pvalue, critical = _bootstrap(job, source, found)
     undefined = ~jnp.isfinite(found.statistic) | jnp.isnan(pvalue)
     status |= Status.NOT_FINITE.when(undefined & ~kernels.is_fatal(status))
-    values = (
+    statistic, pvalue, critical = (
         jnp.where(kernels.is_fatal(status), jnp.nan, v) for v in (found.statistic, pvalue, critical)
     )
     rows = () if found.rows is None else kernels.as_tuple(found.rows)
     sizes = [1 if r.block_size is None else r.block_size for r in rows] or [1]
-    return Outcomes(*values, status, jnp.array([sizes[0], sizes[-1]]))
+    return Outcomes(statistic, pvalue, critical, status, jnp.array([sizes[0], sizes[-1]]))
 
 
 def _bootstrap(job: Job, source: Replicator, found: Observation) -> tuple[Array, Any]:

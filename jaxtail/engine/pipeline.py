@@ -1,4 +1,4 @@
-"""Running blocks of work in order, with several in flight, through interrupts and lack of memory."""
+"""Running blocks in order, several at a time, through interrupts and lack of memory."""
 
 import collections
 import concurrent.futures as futures

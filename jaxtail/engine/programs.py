@@ -87,6 +87,7 @@ class Program:
     def __init__(
         self, function: Callable[..., Any], platform: str, options: dict[str, Any], **jit: Any
     ) -> None:
+        self.function = function
         self._jit = functools.partial(jax.jit, function, **jit)
         self.jitted = self._jit(compiler_options=options if platform == "cpu" else None)
 

@@ -8,6 +8,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from ..errors import Untestable
 from ..warn import warn
 
 _FEW = 20
@@ -97,9 +98,10 @@ def _is_sequence(k: Any) -> bool:
 def _by_rule(rule: Callable[[int], int], n: int) -> int:
     k = int(rule(n))
     if not 2 <= k < n:
-        raise ValueError(
+        raise Untestable(
             f"A sample of {n} rows is too short for the default k, which would be {k}: k must be "
-            "at least 2 and below the number of rows. Use a longer sample, or pass k."
+            "at least 2 and below the number of rows. Use a longer sample, or pass k.",
+            "too few rows for k",
         )
     return k
 
@@ -113,8 +115,9 @@ def _given(k: Any, n: int) -> int:
         )
     k = whole_number(k, "k", least=2)
     if k >= n:
-        raise ValueError(
+        raise Untestable(
             f"k must be below the number of usable rows, {n}, but is {k}. "
-            "It counts the extremes, and is usually a tenth of the rows or fewer."
+            "It counts the extremes, and is usually a tenth of the rows or fewer.",
+            "too few rows for k",
         )
     return k

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import Untestable
 from ..warn import warn
 from .floats import DATE_TEXT
 from .labels import Labels, show
@@ -105,9 +106,10 @@ def _by_label(
         _warn_of_overlap(both, a, b, shared, rows_x[found], paired)
         return None
     if shared == 0:
-        raise ValueError(
+        raise Untestable(
             f"{both} must be paired, but share no index labels: {_span(x, a)}, and "
-            f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}."
+            f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}.",
+            "no shared labels",
         )
     for side, labels, keys, rows in ((x, a, keys_x, rows_x), (y, b, keys_y, rows_y)):
         if _rises(keys):

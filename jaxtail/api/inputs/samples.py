@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Untestable
 from ..warn import warn
 from .pairing import Rows, Side, own_rows, pair_rows
 from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
@@ -162,9 +163,10 @@ def _complete_rows(table: Table, nan_policy: str) -> np.ndarray:
         )
     empty = np.flatnonzero(np.bincount(columns, minlength=d) == len(table.values))
     if empty.size:
-        raise ValueError(
+        raise Untestable(
             f"{table.column_title(int(empty[0]))} has no data: all its values are missing "
-            f"(shape {table.shape}).{' Drop that column.' if d > 1 else ''}"
+            f"(shape {table.shape}).{' Drop that column.' if d > 1 else ''}",
+            "no data",
         )
     complete = np.ones(len(table.values), dtype=bool)
     complete[rows] = False
@@ -181,8 +183,9 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
         )
     if omitted == total:
         shapes = " and ".join(str(table.shape) for table in tables)
-        raise ValueError(
-            f"No row of {who} is left (shape {shapes}): each has a missing value or lacks {lack}."
+        raise Untestable(
+            f"No row of {who} is left (shape {shapes}): each has a missing value or lacks {lack}.",
+            "no complete rows",
         )
     if is_heavy(omitted, total):
         why = "a value or the date is missing"
@@ -205,9 +208,10 @@ def _screen(table: Table, values: np.ndarray, ranges: Ranges, tail: str) -> None
     """Refuse a constant column, and warn of a total or a fill value."""
     for j, (low, high) in enumerate(ranges):
         if low == high:
-            raise ValueError(
+            raise Untestable(
                 f"{table.column_title(j)} is constant, so it has no tail: its {len(values)} usable "
-                f"values all equal {low:g} (shape {table.shape}). Check that it is the right data."
+                f"values all equal {low:g} (shape {table.shape}). Check that it is the right data.",
+                "constant",
             )
         if values.item(-1, j) in (low, high) and _ends_in_total(values[:, j]):
             warn(

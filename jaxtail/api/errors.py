@@ -1,6 +1,14 @@
-"""What Ctrl-C raises."""
+"""The exceptions that carry more than a message."""
 
 from typing import Any
+
+
+class Untestable(ValueError):
+    """These data, and not the arguments, rule out a result. `reason` says why in a few words."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 class Interrupted(KeyboardInterrupt):

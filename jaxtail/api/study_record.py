@@ -1,0 +1,56 @@
+"""From a study's outcomes to its record, and back again to resume it."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from ..engine.devices import checksum
+from ..engine.many import Outcomes
+from ..engine.single import Run
+from ..results import PowerStudy
+from .plans import Arguments
+from .simulation import Simulated
+from .verdicts import reason
+
+_PER_RUN = ("statistic", "pvalue", "critical_value", "status")
+
+
+def record(outcomes: list[Outcomes], fields: dict[str, Any]) -> PowerStudy:
+    """The study so far, from each sampler's outcomes. Its status keeps only the failures' flags."""
+    tables: dict[str, Any] = {}
+    for name in _PER_RUN:
+        table = np.stack([np.moveaxis(getattr(one, name), 0, -1) for one in outcomes])
+        tables[name] = table if fields["samplers"] else table[0]
+    status, failures = tables["status"], collections.Counter[str]()
+    for code in np.unique(status[status > 0]).tolist():
+        if reason(code):
+            failures[reason(code)] += int(np.count_nonzero(status == code))
+        else:
+            status[status == code] = 0
+    return PowerStudy(**fields, **tables, failures=dict(failures), n_simulations=status.shape[-1])
+
+
+def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None:
+    """Copy the finished runs of an earlier study, if it has the `expected` fingerprint."""
+    if resume.fingerprint != expected:
+        raise ValueError(
+            "resume comes from another study. Pass the same test, sampler, ks and options as "
+            "before, and the same rng or none."
+        )
+    for name in _PER_RUN:
+        earlier = getattr(resume, name)
+        for one, table in zip(outcomes, earlier if resume.samplers else [earlier], strict=True):
+            runs = min(len(one.status), resume.n_simulations)
+            getattr(one, name)[:runs] = np.moveaxis(table, -1, 0)[:runs]
+
+
+def fingerprint(
+    fields: dict[str, Any], arguments: Arguments, runs: list[Run], sources: list[Simulated]
+) -> str:
+    """A checksum of all that decides a study's runs, which is the same in every process."""
+    named = [fields[name] for name in ("title", "seed", "samplers", "ks")]
+    values = (getattr(value, "__qualname__", value) for value in arguments.values())
+    options = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
+    procedures = [run.procedure for run in runs]
+    return f"{checksum([named, options, procedures, [s.fingerprint() for s in sources]]):08x}"

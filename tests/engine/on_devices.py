@@ -1,0 +1,82 @@
+"""Runs every bootstrap on some CPU devices, and pickles what it found.
+
+Arguments: the output file; then, to join a second process, a port on 127.0.0.1 and this one's rank.
+"""
+
+import pickle
+import sys
+
+import jax
+import numpy as np
+
+import jaxtail as jt
+from jaxtail.api import machine
+from jaxtail.engine import programs
+
+B = 2111  # a prime, so that no number of devices divides it
+MODEL = jt.models.Joint(jt.models.Gumbel(2.0), jt.models.Pareto(3.0))
+
+
+def everything():
+    results = {case.name: case(B) for case in machine.cases() if "n_resamples" in case.options}
+    rng = np.random.default_rng(0)
+    x, y = rng.pareto(3, (2, 600, 11)) + 1
+    xi = rng.exponential(size=(301, 600))
+    results["explicit"] = jt.evi_test(x[:, 0], y[:, 0], multipliers=xi)
+    results["map"] = jt.map_test(jt.evi_test, x, y, n_resamples=199, rng=0, correction=None)
+    results["study"] = jt.power_study(jt.evi_test, sampler, n_simulations=37, rng=0)
+    return results
+
+
+def sampler(key):
+    return tuple(MODEL.sample(key, 600).T)
+
+
+def watch_shards():
+    """Record, for each sharded program, how many devices gave how many different results."""
+    run, seen = programs.Program.__call__, set()
+
+    def spy(program, *arguments):
+        result = run(program, *arguments)
+        if len(arguments) == 3:
+            leaf = jax.tree.leaves(result)[0]
+            parts = {part.tobytes() for part in np.asarray(leaf)}
+            shard = leaf.addressable_shards[0].data.shape[0]
+            seen.add((len(leaf.sharding.device_set), shard, len(parts)))
+        return result
+
+    programs.Program.__call__ = spy
+    return seen
+
+
+def alone():
+    jax.config.update("jax_num_cpu_devices", 4)
+    found, seen = {}, watch_shards()
+    for count in 3, None:
+        seen.clear()
+        with jt.options(devices=count):
+            found[count or 4] = everything(), set(seen)
+    return found
+
+
+def together(port, rank):
+    address = f"127.0.0.1:{port}"
+    jax.distributed.initialize(
+        address, 2, rank, coordinator_bind_address=address, cluster_detection_method="deactivate"
+    )
+    seen, x = watch_shards(), np.random.default_rng(0).pareto(3, 600) + 1
+    found = {"results": everything(), "shards": set(seen)}
+    with jt.options(progress=True):
+        found["unseeded"] = jt.evi(x)
+    try:
+        jt.evi(x + rank, rng=0)
+    except ValueError as error:
+        found["error"] = str(error)
+    return found
+
+
+if __name__ == "__main__":
+    path, *network = sys.argv[1:]
+    outcome = together(*map(int, network)) if network else alone()
+    with open(path, "wb") as file:
+        pickle.dump(outcome, file)

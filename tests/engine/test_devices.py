@@ -1,0 +1,73 @@
+"""The same results on 1, 3 and 4 devices, and on two processes."""
+
+import os
+import pickle
+import socket
+import subprocess
+import sys
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jaxtail.api.machine import disagreement
+
+from . import on_devices
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    return on_devices.everything()
+
+
+def run_processes(folder, *argument_lists):
+    """Each process's outcome, and what it wrote to stderr."""
+    paths = [folder / f"{i}.pickle" for i in range(len(argument_lists))]
+    logs = [path.with_suffix(".log") for path in paths]
+    processes = []
+    try:
+        for path, log, arguments in zip(paths, logs, argument_lists, strict=True):
+            with log.open("w") as stderr:
+                command = [sys.executable, on_devices.__file__, path, *map(str, arguments)]
+                environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+                processes.append(subprocess.Popen(command, stderr=stderr, env=environment))
+        for process, log in zip(processes, logs, strict=True):
+            assert process.wait(timeout=1200) == 0, log.read_text()
+    finally:
+        for process in processes:
+            process.kill()
+    return [pickle.loads(path.read_bytes()) for path in paths], [log.read_text() for log in logs]
+
+
+def check(results, expected):
+    assert results.keys() == expected.keys()
+    for name, result in results.items():
+        if name in ("map", "study"):
+            assert_allclose(result.statistic, expected[name].statistic, rtol=1e-9)
+            assert_array_equal(result.pvalue, expected[name].pvalue)
+        else:
+            assert disagreement(result, expected[name]) == "", name
+            assert result.n_resamples == expected[name].n_resamples
+
+
+def test_several_devices(on_one_device, tmp_path):
+    (found,), _ = run_processes(tmp_path, [])
+    for count in 3, 4:
+        results, shards = found[count]
+        check(results, on_one_device)
+        assert {(devices, rows) for devices, rows, _ in shards} == {(count, 1)}
+        assert (count, 1, count) in shards
+
+
+def test_two_processes(on_one_device, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    found, logs = run_processes(tmp_path, [port, 0], [port, 1])
+    for one in found:
+        check(one["results"], on_one_device)
+        assert (2, 2, 2) in one["shards"]  # two devices' different parts, gathered on each
+        assert "different data" in one["error"]
+    assert found[0]["unseeded"].to_dict(replicates=True) == found[1]["unseeded"].to_dict(
+        replicates=True
+    )
+    assert "replicates" in logs[0] and "replicates" not in logs[1]

@@ -1,0 +1,105 @@
+"""All that can be shown of the GPU paths without a GPU, and one check for where there is one."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtail as jt
+from jaxtail import __main__ as command
+from jaxtail.api import machine
+from jaxtail.core.draws import running_sum
+from jaxtail.engine import devices, programs, settings
+
+from ..samples import K, pair, series
+
+CASES = list(machine.cases())
+EACH_CASE = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+
+
+@pytest.fixture
+def lowered(monkeypatch):
+    """Each program that runs is also lowered for CUDA; this maps its name to the text."""
+    texts, run = {}, programs.Program.__call__
+
+    def spy(program, *arguments):
+        function = program.function
+        if function.__name__ not in texts:
+            exported = jax.export.export(
+                jax.jit(lambda *a: jax.tree.leaves(function(*a))), platforms=["cuda"]
+            )
+            texts[function.__name__] = exported(*arguments).mlir_module()
+        return run(program, *arguments)
+
+    monkeypatch.setattr(programs.Program, "__call__", spy)
+    return texts
+
+
+@EACH_CASE
+def test_the_gpu_forms_lower_for_cuda_and_agree_with_the_cpu_forms(case, lowered):
+    with settings.Change(form="parallel"):
+        parallel = case(300)
+    assert machine.disagreement(parallel, case(300)) == ""
+    assert set(lowered) == ({"observe", "block"} if parallel.n_resamples else {"observe"})
+    assert not any("callback" in text for text in lowered.values())
+    assert not re.search(r"[<x]f64>", lowered.get("block", ""))
+
+
+@pytest.mark.parametrize("multipliers", ["normal", "multinomial"])
+def test_other_multipliers_lower_without_float64(multipliers, lowered):
+    with settings.Change(form="parallel"):
+        jt.evi_test(*series(0), K, multipliers=multipliers, n_resamples=99)
+    assert "f32>" in lowered["block"] and not re.search(r"[<x]f64>", lowered["block"])
+
+
+def test_a_study_lowers_for_cuda(lowered):
+    model = jt.models.Joint(jt.models.Gumbel(2.0), jt.models.Pareto(3.0))
+    with settings.Change(form="parallel"):
+        study = jt.power_study(
+            jt.evi_test, lambda key: tuple(model.sample(key, 600).T), n_simulations=8
+        )
+    assert study.complete and "callback" not in lowered["block"]
+
+
+def test_both_forms_of_a_running_sum():
+    values = np.random.default_rng(0).normal(size=(70, 3))
+    for form in "sequential", "parallel", None:
+        assert_allclose(running_sum(jax.numpy.asarray(values), form), values.cumsum(0), atol=1e-5)
+
+
+def test_a_device_without_float64_leaves_the_statistic_to_the_cpu(monkeypatch):
+    expected = jt.tail_dependence(pair(0), K, rng=0)
+    monkeypatch.setattr(devices, "_WITH_FLOAT64", ())
+    assert machine.disagreement(jt.tail_dependence(pair(0), K, rng=0), expected) == ""
+
+    class Accelerator:
+        platform, process_index = "METAL", 0
+
+        def memory_stats(self):
+            return {"bytes_limit": 12_000, "bytes_in_use": 4000}
+
+    team = devices.Team((Accelerator(),), "parallel")
+    assert (team.observer.platform, team.budget()) == ("cpu", 2000)
+
+
+def test_the_command_reports_a_mismatch_and_an_unused_gpu(capsys, monkeypatch):
+    arguments = ["--only", "evi_test, pdm", "--n-resamples", "300"]
+    assert command.main(arguments) == 0
+    assert re.search(r"evi_test, pdm +cpu +[\d,]+ +ok", capsys.readouterr().out)
+    monkeypatch.setattr(machine, "_TOLERANCE", 1e-12)
+    monkeypatch.setattr(machine, "has_nvidia_driver", lambda: True)
+    monkeypatch.setattr(machine, "platforms", lambda: ["cpu"])
+    assert command.main(arguments) == 1
+    printed = capsys.readouterr().out
+    assert "MISMATCH" in printed and "cuda13" in printed
+
+
+@pytest.mark.gpu
+@EACH_CASE
+def test_a_gpu_agrees_with_the_cpu(case):
+    with jt.options(devices="cpu", dtype="float64"):
+        reference = case(1000)
+    with jt.options(devices="gpu"):
+        assert machine.disagreement(case(1000), reference) == ""

@@ -1,0 +1,106 @@
+"""The generator, the laws of the multipliers, and the sums made of them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from jaxtail.core import Rows
+from jaxtail.core.tail_procedure import reach
+from jaxtail.engine import streams
+from jaxtail.engine.schemes import SCHEMES
+
+SLOTS, USED, N, B = 96, 70, 100, 20_000
+
+
+@pytest.fixture(autouse=True)
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+def over_draws(name, function, form="sequential", block_size=None, slots=SLOTS, size=B):
+    scheme = SCHEMES[name]
+    rows = Rows(jnp.minimum(jnp.arange(slots), N), N, jnp.int32(USED), block_size)
+
+    def run():
+        seeds = streams.output(jnp.uint64(3), jnp.arange(size))
+        draw = scheme.draw(scheme.plan(rows), seeds, "float64", form)
+        return jax.vmap(function, (jax.tree.map(lambda x: -1 if x.ndim else None, draw),))(draw)
+
+    return jax.tree.map(np.asarray, jax.jit(run)())
+
+
+def test_the_generator_is_splitmix64():
+    published = [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    assert streams.output(jnp.uint64(1234567), jnp.arange(3)).tolist() == published
+
+
+@pytest.mark.parametrize(
+    ("name", "law"),
+    [
+        ("two-point", stats.rv_discrete(values=([0, 2], [0.5, 0.5]))),
+        ("exponential", stats.expon()),
+        ("normal", stats.norm(1)),
+        ("multinomial", stats.binom(N, 1 / N)),
+    ],
+)
+def test_laws(name, law):
+    xi = over_draws(name, lambda draw: draw.multipliers()[:USED])
+    points = np.array([-1, 0, 0.5, 1, 2, 3, 5])
+    assert_allclose((xi[..., None] <= points).mean((0, 1)), law.cdf(points), atol=0.002)
+    expected = np.eye(USED) - (1 / N if name == "multinomial" else 0)
+    assert_allclose(np.cov(xi.T), expected, atol=0.08)
+    assert xi.sum(axis=1).var() == pytest.approx(expected.sum(), rel=0.04)
+    assert abs(np.corrcoef(xi[1:].ravel(), xi[:-1].ravel())[0, 1]) < 0.004
+    wider = over_draws(name, lambda draw: draw.multipliers()[:USED], "parallel", slots=128, size=50)
+    assert_allclose(wider, xi[:50], rtol=1e-12)
+
+
+def test_a_run_of_rows_shares_its_multiplier():
+    xi = over_draws("two-point", lambda draw: draw.multipliers()[:USED], block_size=jnp.int32(7))
+    assert_array_equal(xi, np.repeat(xi[:, ::7], 7, axis=1))
+    assert_allclose(np.cov(xi[:, ::7].T), np.eye(10), atol=0.04)
+
+
+@pytest.mark.parametrize("form", ["sequential", "parallel"])
+@pytest.mark.parametrize("name", ["two-point", "exponential"])
+def test_sums(name, form):
+    rng = np.random.default_rng(0)
+    w = rng.normal(size=(SLOTS, 3)) * (np.arange(SLOTS) < USED)[:, None]
+    order, masks = rng.permutation(USED)[:64], rng.random((3, 64)) < 0.6
+    cuts, coefficients = rng.integers(0, 65, (3, 40)), rng.normal(size=(3, 40))
+    cuts[0, :3] = 0, 32, 64
+
+    def sums(draw):
+        weights, slots = jnp.asarray(w), jnp.asarray(order)
+        step, term = (lambda e, w: e * w), (lambda s, e, w: jnp.abs(s * w))
+        return (
+            draw.centred(),
+            draw.weighted_sum(weights[:, 0]),
+            draw.weighted_sum(weights),
+            draw.fold(step, term, weights[:, 0]),
+            draw.fold(step, term, weights[:64, 1], order=slots, maximum=True),
+            draw.running_sums(slots, *map(jnp.asarray, (masks, cuts, coefficients))),
+        )
+
+    e, *found = over_draws(name, sums, form, size=20)
+    inside = masks[:, None] & (np.arange(64) < cuts[..., None])
+    expected = [
+        e @ w[:, 0],
+        e @ w,
+        np.abs(np.cumsum(e * w[:, 0], axis=1) * w[:, 0]).sum(axis=1),
+        np.abs(np.cumsum(e[:, order] * w[:64, 1], axis=1) * w[:64, 1]).max(axis=1),
+        np.einsum("bj,tmj,tm->bm", e[:, order], inside, coefficients),
+    ]
+    for actual, desired in zip(found, expected, strict=True):
+        assert_allclose(actual, desired, atol=1e-10)
+
+
+@pytest.mark.parametrize("k", [2, 50, 200, 10_000])
+def test_rows_out_of_reach_almost_never_matter(k):
+    m = int(reach(k))
+    chances = stats.gamma(m).cdf(k), stats.binom(m, 0.5).cdf(k / 2), stats.poisson(m).cdf(k)
+    assert 4 * max(chances) < 1e-12

@@ -1,0 +1,61 @@
+"""Serially dependent data: the warning, and what blocks do."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtail as jt
+
+N, K = 2516, 200
+
+
+def max_autoregressive(seed, columns=1):
+    x = 1 / np.random.default_rng(seed).exponential(size=(N, columns))
+    x[:, 1:] = np.maximum(x[:, 1:], x[:, :1])
+    for t in range(1, N):
+        x[t] = np.maximum(x[t - 1], x[t]) / 2
+    return x
+
+
+def trending(seed):
+    return np.linspace(0.3, 1.7, N) / np.random.default_rng(seed).exponential(size=N)
+
+
+def test_clusters_warn_and_a_trend_does_not():
+    for seed in range(5):
+        with pytest.warns(jt.ClusteringWarning, match="block_size"):
+            jt.constant_scedasis_test(max_autoregressive(seed), K)
+        assert jt.constant_scedasis_test(trending(seed), K).pvalue < 0.01
+
+
+def test_the_automatic_size_follows_the_dependence_and_can_be_passed_back():
+    def run(x, size):
+        return jt.constant_scedasis_test(x, K, block_size=size, n_resamples=199, rng=0)
+
+    clustered = [run(max_autoregressive(seed), "auto") for seed in range(5)]
+    independent = [run(trending(seed), "auto").block_size for seed in range(5)]
+    assert np.median([result.block_size for result in clustered]) >= 3 * np.median(independent)
+    again = run(max_autoregressive(0), clustered[0].block_size)
+    assert_allclose(again.null_distribution, clustered[0].null_distribution, rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.ClusteringWarning")
+def test_blocks_find_the_true_spread_of_a_curve_over_time():
+    """With an extremal index of 1/2, the variance is three times that of independent rows."""
+    samples = [max_autoregressive(seed, 2) for seed in range(60)]
+    for estimate in (
+        lambda x, **options: jt.integrated_scedasis(x[:, 0], K, at=[0.5], **options),
+        lambda x, **options: jt.sequential_tail_copula(x, K, at=[1, 1, 0.5], **options),
+    ):
+        results = [estimate(x, block_size=50, n_resamples=199, rng=0) for x in samples]
+        truth = np.std([result.estimate for result in results])
+        assert np.mean([r.standard_error for r in results]) == pytest.approx(truth, rel=0.25)
+
+
+def test_blocks_do_not_take_a_trend_for_noise():
+    errors = [
+        jt.scedasis(trending(seed), K, at=[0.5], block_size=50, rng=0).standard_error[0]
+        for seed in range(40)
+    ]
+    variance = (5 / 7 / 0.3 - 1) * (1 - K / N) / K  # (c ∫G² / h - c²) / k where c = 1, binomially
+    assert np.mean(errors) == pytest.approx(np.sqrt(variance), rel=0.15)

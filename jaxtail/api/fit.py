@@ -106,13 +106,13 @@ def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
             "fitted": report["fitted"],
         }
 
-    several = len(family.free) > 1
+    several, (low, high) = len(family.free) > 1, np.array(family.bounds).T
     fields = {
         "title": f"Fit of the {family.name} tail copula ({estimator} estimator)",
         "quantity": "parameter" if several else family.free[0],
         "parameters": family.free,
         "axis": Axis("parameter", family.free) if several else None,
-        "bounds": tuple(np.array(family.bounds).T) if several else family.bounds[0],
+        "bounds": (low, high) if several else (low.item(), high.item()),
         "angles": ANGLES,
     }
     procedure = layout.procedure(

@@ -21,7 +21,7 @@ from .plans import Arguments, Layout, Method, Plan
 from .verdicts import announce, announce_many, reason
 from .warn import holding_warnings, warn
 
-_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at", "axis")
+_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
 
 
@@ -79,8 +79,8 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         fields |= {name: plan.fields[name] for name in _SHARED_FIELDS if name in plan.fields}
         fields |= {"k": k_labels(table), "reason": reasons}
         if method.is_test:
-            return KPath(**fields | {"axis": None} | _test_path(observed, tally, usable))
-        axis = {} if "at" not in fields else plan.describe(clean, {})
+            return KPath(**fields | _test_path(observed, tally, usable))
+        axis = plan.describe(clean, {}) if "at" in fields else {"axis": plan.fields.get("axis")}
         return KPath(**fields | axis | _estimate_path(observed, tally, usable))
 
     return observed.finish(method, wrap)

@@ -33,8 +33,8 @@ _VERDICTS = {
     ),
     Status.FLAT_TAIL: Verdict(
         "the extremes are all equal",
-        "The k = {k} most extreme values of {who} are all equal, as if capped, so it has no tail to "
-        "study. Use a larger k, or uncensored data.",
+        "The k = {k} most extreme values of {who} are all equal, as if capped, so it has no tail "
+        "to study. Use a larger k, or uncensored data.",
     ),
     Status.NOT_PARETO: Verdict(
         "not on the Pareto scale",
@@ -92,8 +92,8 @@ _VERDICTS = {
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
-        "There are no joint extremes in {sample} at k = {k}. The theory assumes tail dependence, so "
-        'p-values and intervals may be wrong. Try a larger k, or tail="{other_tail}".',
+        "There are no joint extremes in {sample} at k = {k}. The theory assumes tail dependence, "
+        'so p-values and intervals may be wrong. Try a larger k, or tail="{other_tail}".',
     ),
     Status.IDENTICAL_COLUMNS: Verdict(
         "identical columns",

@@ -70,7 +70,7 @@ def test_known_margins_use_the_chi_squared_law():
         assert result.null_distribution is None
     with pytest.warns(jt.JaxtailWarning, match="fewer than 20 exceedances"):
         jt.kl_test(X, Y, K, margins=T3, n_sets=16, min_count=3)
-    with pytest.raises(ValueError, match="cannot use x"):
+    with pytest.raises(ValueError, match="not on the standard Pareto scale"):
         jt.kl_test(X, Y, K, margins="pareto")
 
 

@@ -97,11 +97,12 @@ class Pairwise(Result):
             pair = f"{self.labels[i[r]]} vs {self.labels[j[r]]}"
             statistic = text.number(self.statistic[i[r], j[r]])
             table.append([pair, statistic, text.pvalue(p[r]), text.pvalue(adjusted[r])])
+        used = ~np.eye(len(self.labels), dtype=bool) & ~np.isnan(self.pvalue)
         notes = [
             *text.shown(len(rows), len(tested), ", those with the least p-values"),
             *text.at_floor(p, self.n_resamples, "pair"),
+            *self._few_runs(used),
             *text.failures(self.reason[i, j].tolist(), "pair"),
             *self.notes,
         ]
-        used = ~np.eye(len(self.labels), dtype=bool) & ~np.isnan(self.pvalue)
         return text.Summary(self.title, finding, self._settings(used), table, notes)

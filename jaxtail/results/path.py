@@ -201,7 +201,7 @@ class KPath(Result):
                 notes.insert(0, f"Each k has {self.estimate.shape[1]} values; see to_frame().")
                 return text.Summary(self.title, finding, self._settings(), (), notes)
         else:
-            finding = self._verdict(over)
+            finding, notes = self._verdict(over), [*self._few_runs(), *notes]
             notes = [_JOINT[self.joint_method], *notes] if self.joint_method in _JOINT else notes
         values, rows = self._values(), text.spaced(size)
         names = {"pvalue": "p-value", "critical_value": "5% critical value"}

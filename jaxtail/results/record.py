@@ -18,6 +18,7 @@ _METHODS = {
     "half-sample": "half-sample bootstrap",
     "asymptotic": "asymptotic law",
 }
+_FEW_RUNS = 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,6 +113,20 @@ class Result(Frozen):
         if self.seed is not None:
             facts.append(("seed", str(self.seed)))
         return facts
+
+    def _few_runs(self, where: Any = None) -> list[str]:
+        """The note on a test whose blocks leave it little to resample."""
+        if self.n is None or self.block_size is None:
+            return []
+        n, size = np.broadcast_arrays(self.n, self.block_size)
+        blocked = (size > 1) & (True if where is None else where)
+        runs = -(-n[blocked] // size[blocked])
+        if not runs.size or runs.min() >= _FEW_RUNS:
+            return []
+        return [
+            f"The block size leaves only {runs.min()} runs of rows to resample, so p-values are "
+            "coarse and power is low: not rejecting says little."
+        ]
 
 
 def frame(columns: dict[str, Any]) -> "DataFrame":

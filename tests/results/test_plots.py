@@ -57,6 +57,7 @@ def test_estimates_share_axes():
     ax = EXAMPLES["bare"].plot(draw("curve", label="a"), label="b")
     colours = {line.get_label(): line.get_color() for line in ax.lines}
     assert colours["a"] != colours["b"] and legend(ax).count("constant scedasis") == 1
+    assert legend(ax)[:2] == ["a", "b"]
     ax = EXAMPLES["hill"].plot(draw("hill", label="a"), label="b")
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["a", "b"]
 

@@ -151,3 +151,12 @@ def test_a_missing_package_says_what_to_install(module, method, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
         getattr(EXAMPLES["kl"], method)()
+
+
+@pytest.mark.parametrize(
+    ("n", "block_size", "runs"),
+    [(2517, 315, 8), ((2000, 900), (10, 100), 9), ((2000, 900), 50, None), (12, 1, None)],
+)
+def test_summary_says_when_blocks_leave_few_runs(n, block_size, runs):
+    summary = words(TailTestResult(statistic=1.0, pvalue=0.2, n=n, block_size=block_size))
+    assert f"only {runs} runs" in summary if runs else "runs" not in summary

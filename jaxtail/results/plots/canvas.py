@@ -148,7 +148,7 @@ def label_axis(ax: Any, axis: Axis) -> None:
         )
 
 
-def finish(ax: Any, title: str, ylabel: str, key: str | None = None, **legend: Any) -> Any:
+def finish(ax: Any, title: str, ylabel: str, /, key: str | None = None, **legend: Any) -> Any:
     """Add the title, the y label and a legend without repeats. `key` says what the bands are."""
     ax.set_title(safe(title), fontsize="medium")
     ax.set_ylabel(safe(ylabel))
@@ -160,5 +160,13 @@ def finish(ax: Any, title: str, ylabel: str, key: str | None = None, **legend: A
         ax.add_line(matplotlib("lines").Line2D([], [], label=key, solid_capstyle="butt", **look))
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
+        if ax.get_legend() is not None:  # a further result on these axes: keep the series together
+            entries = dict(sorted(entries.items(), key=lambda entry: _is_grey(entry[1])))
         ax.legend(entries.values(), entries, **({"fontsize": "small", "loc": "best"} | legend))
     return ax
+
+
+def _is_grey(handle: Any) -> bool:
+    """Whether a legend's entry is a guide or the key to the bands, and not a series."""
+    is_line = isinstance(handle, matplotlib("lines").Line2D)
+    return is_line and len(set(matplotlib("colors").to_rgb(handle.get_color()))) == 1

@@ -36,7 +36,7 @@ def kl_points(result: "KLTestResult", ax: Any) -> Any:
     if len(result.sets) <= len(canvas.COLOURS):
         shares = result.counts / result.counts.sum(axis=1, keepdims=True)
         for name, colour, (first, second) in zip(result.sets, colours, shares.T, strict=True):
-            label = canvas.safe(f"{name}: {first:.0%} vs {second:.0%}")
+            label = canvas.safe(f"{name}: {first:.1%} vs {second:.1%}")
             ax.plot([], [], "s", color=colour, label=label)
     ax.set(xscale="log", yscale="log")
     ax.set_xlabel(canvas.safe(f"{columns[0]} (Pareto scale / threshold)"))

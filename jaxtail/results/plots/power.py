@@ -32,7 +32,10 @@ def curves(result: "PowerStudy", ax: Any, alpha: float) -> Any:
     rate, samplers = result.rejection_rate(alpha), result.samplers
     low, high = _wilson(rate, result.n_done)
     guide: tuple[str, Any] = (f"{canvas.percent(alpha)} level", alpha)
+    legend: dict[str, Any] = {}
     if result.ks is not None and (samplers is None or len(result.ks) > 1):
+        if samplers is not None:  # power curves fill the axes, so their legend goes beside them
+            legend = {"title": "sampler", "loc": "upper left", "bbox_to_anchor": (1, 1)}
         ks = result._grid()["k"][: len(result.ks)]
         numeric = all(isinstance(k, int) for k in ks)
         axis = Axis("number of extremes, k", np.array(ks) if numeric else tuple(map(str, ks)))
@@ -52,7 +55,7 @@ def curves(result: "PowerStudy", ax: Any, alpha: float) -> Any:
     canvas.reference(ax, axis, guide)
     canvas.label_axis(ax, axis)
     ax.set_ylim(0, min(1.02, ax.get_ylim()[1]))
-    return canvas.finish(ax, _title(result), "rejection rate", "95% Monte Carlo interval")
+    return canvas.finish(ax, _title(result), "rejection rate", "95% Monte Carlo interval", **legend)
 
 
 def pp(result: "PowerStudy", ax: Any, alpha: float) -> Any:

@@ -112,6 +112,9 @@ def test_corrections():
     assert_allclose(adjust(p, None), p)
 
 
+@pytest.mark.filterwarnings(
+    "ignore::jaxtail.ClusteringWarning"
+)  # 1 or 2% of series get it by chance
 def test_a_map_equals_single_calls():
     cells = np.stack([pair(seed) for seed in range(12)], axis=1).reshape(N, 3, 4, 2)
     x, y = cells[..., 0].copy(), cells[..., 1].copy()

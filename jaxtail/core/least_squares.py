@@ -27,7 +27,9 @@ def minimise(
     residuals: Callable[[Array], Array], bounds: Bounds, start: Sequence[float]
 ) -> Solution:
     """Minimise the sum of squared residuals, by Levenberg-Marquardt on an unbounded scale."""
-    import optimistix as optx  # slow to import, and only fits need it
+    # These are slow to import, and only fits need them.
+    import lineax
+    import optimistix as optx
 
     def theta(u: Array) -> Array:
         return jnp.stack([_into(u[i], *ends) for i, ends in enumerate(bounds)])
@@ -43,7 +45,8 @@ def minimise(
     tolerance = float(jnp.finfo(first.dtype).eps) ** 0.5
     search = optx.least_squares(
         lambda u, _: residuals(theta(u)),
-        optx.LevenbergMarquardt(rtol=tolerance, atol=tolerance),
+        # The default solver, QR, cannot be exported for CUDA.
+        optx.LevenbergMarquardt(rtol=tolerance, atol=tolerance, linear_solver=lineax.SVD()),
         first,
         max_steps=_MAX_STEPS,
         throw=False,

@@ -105,8 +105,10 @@ def _short_keys(x: Array) -> Array:
 def _largest(keys: Array, capacity: int) -> tuple[Array, Array]:
     """`top_k`. For much of the array, sorting each key and its row as one integer is faster."""
     if 4 * capacity <= keys.size or jnp.result_type(int) != jnp.int64:
-        # Without the barrier, XLA merges `top_k` with later slices and falls back on a full sort.
-        return jax.lax.optimization_barrier(jax.lax.top_k(keys, capacity))
+        # Without barriers, XLA merges `top_k` with later slices and falls back on a full sort.
+        # One barrier around both results crashes it on several devices.
+        keys, rows = map(jax.lax.optimization_barrier, jax.lax.top_k(keys, capacity))
+        return keys, rows
     bits = jax.lax.bitcast_convert_type(keys, jnp.int32)
     falling = ~(bits ^ ((bits >> 31) & 0x7FFFFFFF))
     both = jax.lax.sort(falling.astype(int) << 32 | jnp.arange(keys.size), is_stable=False)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..core.draws import product
 from ..core.procedure import Procedure, Status
 from . import kernels
 from .devices import Team
@@ -75,7 +76,7 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
 
     def attempt(tile: int) -> None:
         most = 1 if run.explicit else block_tiles(source, outputs, tile, team)
-        arguments = Arguments((source, tile, most))
+        arguments = Arguments((source, tile, most, tally.covariance))
         program = sharded(block, arguments.static, team)
 
         def launch(schedule: np.ndarray) -> Any:
@@ -83,10 +84,10 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
             return program(arguments.arrays, schedule, data)
 
         schedules = _schedules(tally.count // procedure.per_draw, draws, tile, most, team)
-        for schedule, values in in_order(team, launch, schedules, lambda: progress.advance(0)):
-            values = values[:, : schedule[1]].reshape(-1, *found.statistic.shape)
+        for schedule, found_now in in_order(team, launch, schedules, lambda: progress.advance(0)):
+            values = found_now[0][:, : schedule[1]].reshape(-1, *found.statistic.shape)
             values = values[: run.n_resamples - tally.count]
-            tally.add(values)
+            tally.add(values, found_now[1])
             progress.advance(len(values))
 
     try:
@@ -96,26 +97,39 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
 
 
 def block(
-    source: Replicator, tile: int, most: int, device: Any, schedule: Array, data: Any
-) -> Array:
-    """One device's part of a block: `schedule[1]` tiles, in a buffer with room for `most`."""
-    if data is not None:
-        return source.given(data)[None]
-    first, tiles = schedule[0] + device * schedule[1] * tile, schedule[1]
-    one_tile = jax.jit(lambda i: source.drawn(first + i * tile, tile))
-    like = jax.eval_shape(one_tile, tiles)
-    empty = jnp.zeros((most, *like.shape), like.dtype)
-    return jax.lax.fori_loop(0, tiles, lambda i, done: done.at[i].set(one_tile(i)), empty)
+    source: Replicator,
+    tile: int,
+    most: int,
+    covariance: bool,
+    device: Any,
+    schedule: Any,
+    data: Any,
+) -> tuple[Array, Array | None]:
+    """One device's tiles, in a buffer with room for `most`, and their summed cross products."""
+    start, tiles, end = schedule
+    first = start + device * tiles * tile
+    if data is None:
+        one_tile = jax.jit(lambda i: source.drawn(first + i * tile, tile))
+        like = jax.eval_shape(one_tile, tiles)
+        empty = jnp.zeros((most, *like.shape), like.dtype)
+        values = jax.lax.fori_loop(0, tiles, lambda i, done: done.at[i].set(one_tile(i)), empty)
+    else:
+        values = source.given(data)[None]
+    if not covariance:
+        return values, None
+    rows = values.reshape(most * tile, -1)
+    rows = jnp.where(first + jnp.arange(len(rows))[:, None] < end, rows, 0)
+    return values, product(rows.T, rows)
 
 
 def _schedules(first: int, draws: int, tile: int, most: int, team: Team) -> Iterator[np.ndarray]:
-    """Each block's first draw and tiles for each device, evened out over the lanes."""
+    """Each block's first draw, its tiles for each device, and the end; evened out over the lanes."""
     row = tile * team.size
     needed = -(-(draws - first) // row)
     rounds = -(-needed // (most * team.lanes))
     tiles = -(-needed // (rounds * team.lanes))
     for start in range(first, draws, tiles * row):
-        yield np.array([start, min(tiles, math.ceil((draws - start) / row))], np.int64)
+        yield np.array([start, min(tiles, math.ceil((draws - start) / row)), draws], np.int64)
 
 
 def _explicit_block(run: Run, found: Observation, first: int, tile: int) -> Any:

@@ -25,7 +25,8 @@ class Tally:
         self._sum: Any = 0.0
         self._products: Any = 0.0
 
-    def add(self, values: np.ndarray) -> None:
+    def add(self, values: np.ndarray, cross_products: np.ndarray | None = None) -> None:
+        """Count some replicates. With `covariance`, the devices have summed their products."""
         kept = self._stored[self.count : self.count + len(values)]
         kept[:] = values[: len(kept)]
         wide = kept if len(kept) == len(values) else values.astype(np.float64)
@@ -37,7 +38,8 @@ class Tally:
             self.undefined |= np.isnan(values.min(axis=0))
         else:
             total = total + wide.sum(axis=0)
-            products = products + (wide.T @ wide if self.covariance else (wide**2).sum(axis=0))
+            parts = wide**2 if cross_products is None else cross_products
+            products = products + parts.sum(axis=0, dtype=np.float64)
             self.undefined |= ~np.isfinite(total)
         # One statement, so that Ctrl-C cannot leave the totals out of step.
         vars(self).update(

@@ -14,11 +14,14 @@ from jaxtail.api import machine
 from jaxtail.engine import programs
 
 B = 2111  # a prime, so that no number of devices divides it
+# These run the procedures of `scedasis` and `sequential_tail_copula`, at other points.
+SPECIAL_CASES = jt.integrated_scedasis, jt.tail_copula, jt.tail_dependence
 MODEL = jt.models.Joint(jt.models.Gumbel(2.0), jt.models.Pareto(3.0))
 
 
 def everything():
-    results = {case.name: case(B) for case in machine.cases() if "n_resamples" in case.options}
+    chosen = (case for case in machine.cases() if case.function not in SPECIAL_CASES)
+    results = {case.name: case(B) for case in chosen if "n_resamples" in case.options}
     rng = np.random.default_rng(0)
     x, y = rng.pareto(3, (2, 600, 11)) + 1
     xi = rng.exponential(size=(301, 600))
@@ -76,6 +79,8 @@ def together(port, rank):
 
 
 if __name__ == "__main__":
+    for options in programs._ONCE, programs._REPEATED:  # here compiling is all the cost
+        options.update(xla_backend_optimization_level=0, xla_cpu_use_fusion_emitters=False)
     path, *network = sys.argv[1:]
     outcome = together(*map(int, network)) if network else alone()
     with open(path, "wb") as file:

@@ -78,7 +78,8 @@ def test_totals_count_the_replicates_that_are_not_stored(monkeypatch):
     test, curve = jt.evi_test(X, Y, K, rng=0), jt.integrated_scedasis(X, K, rng=0)
     assert test.null_distribution.shape == (1010,) and test.pvalue == whole[0].pvalue
     assert curve.bootstrap_distribution.shape == (10, 101)
-    assert_allclose(curve.covariance, np.cov(whole[1].bootstrap_distribution.T), atol=1e-12)
+    expected = np.cov(whole[1].bootstrap_distribution.T)
+    assert_allclose(curve.covariance, expected, rtol=0, atol=1e-5 * expected.max())  # float32 sums
 
 
 def test_running_out_of_memory_halves_the_batch(monkeypatch):
@@ -87,9 +88,9 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
 
     def scarce(program, *arguments):
         result = run(program, *arguments)
-        if isinstance(result, jax.Array) and arguments[1][0] > 0:  # after the first block
-            tiles.append(result.shape[2])
-            if result.shape[2] > limit:
+        if len(arguments) == 3 and arguments[1][0] > 0:  # after the first block
+            tiles.append(result[0].shape[2])
+            if result[0].shape[2] > limit:
                 raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return result
 

@@ -51,7 +51,8 @@ warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {me
 # ## 1. Are the tails equally heavy?
 #
 # The larger the extreme value index, the heavier the tail. The tests use the `k` largest losses,
-# and `k_path` checks that the answer does not hang on that choice.
+# and `k_path` shows whether the answer hangs on that choice. A difference that only large `k` find
+# may lie in the moderate losses, and not in the tails.
 #
 # Expect a `ClusteringWarning`: large losses come in bursts, and by default the tests assume
 # independent days. Part 4 deals with it.
@@ -63,6 +64,7 @@ print(heaviness)
 
 path = jt.k_path(jt.evi_test, losses[A], losses[B], ks=range(75, 251, 25), rng=0)
 print(f"\nOver k = {path.k[0]} to {path.k[-1]} the test finds {verdict(path.joint_pvalue)}.")
+print(f"Taken one by one, it rejects at these k: {path.k[path.pvalue <= 0.05].tolist()}.")
 save(path.plot(), "heaviness_along_k")
 
 # %% [markdown]
@@ -93,6 +95,7 @@ save(pairs.plot(), "timing_all_pairs")
 # %%
 print("\n3. Did the tail dependence change in 2008?", flush=True)
 before, after = losses.loc[:"2007", [A, B]], losses.loc["2008":, [A, B]]
+print("In the warnings and plots, x is 2003 to 2007 and y is 2008 to 2012.")
 dependence = jt.tail_copula_test(before, after, k=120, rng=0)
 divergence = jt.kl_test(before, after, k=120, rng=0)
 martingale = jt.martingale_test(before, after, k=120)

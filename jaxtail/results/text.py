@@ -67,7 +67,8 @@ def _wrap(sentence: str) -> list[str]:
 
 
 def _cells(tag: str, cells: Iterable[str], align: str) -> str:
-    return "".join(f'<{tag} style="text-align:{align}">{escape(cell)}</{tag}>' for cell in cells)
+    style = f"text-align:{align};padding:0.2em 0.6em"
+    return "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in cells)
 
 
 def number(value: Any) -> str:

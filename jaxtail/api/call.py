@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.over_k import OverK
 from ..core.procedure import Status
 from ..engine import settings, single
 from ..engine.devices import choose_team
@@ -53,15 +54,13 @@ class Observed:
             "block_size": block_size,
         }
 
-    def finish(
-        self, method: Method, wrap: Callable[[Tally | None], Any], covariance: bool = False
-    ) -> Any:
+    def finish(self, method: Method, wrap: Callable[[Tally | None], Any]) -> Any:
         """Make the replicates, if any, and wrap them. Ctrl-C wraps those made so far."""
         found, run = self.found, self.run
         if found.law is not None or run.n_resamples == 0:
             return wrap(None)
         level = bar(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
-        tally = Tally(run.n_resamples, found.statistic.shape, level, covariance)
+        tally = Tally(run.n_resamples, found.statistic.shape, level)
         try:
             single.replicate(run, found, tally)
         except KeyboardInterrupt:
@@ -91,7 +90,7 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
         common = observed.common_fields(0 if tally is None else tally.count)
         return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
 
-    return observed.finish(method, wrap, covariance=found.statistic.ndim == 1)
+    return observed.finish(method, wrap)
 
 
 def infers(arguments: Arguments) -> bool:
@@ -111,7 +110,7 @@ def read_samples(
     return tuple(samples), paired
 
 
-def start_run(plan: Plan, rng: Any) -> single.Run:
+def start_run(plan: Plan, rng: Any, covariance: bool = False) -> single.Run:
     """A plan with its seed, devices and options."""
     options, resampling = settings.current(), plan.resampling
     team = choose_team(options)
@@ -123,6 +122,7 @@ def start_run(plan: Plan, rng: Any) -> single.Run:
         choose_seed(rng, team),
         team,
         options,
+        covariance,
     )
 
 
@@ -133,7 +133,7 @@ def observe(
     resampling, rng = plan.resampling, arguments.get("rng")
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
-    run = start_run(plan, rng)
+    run = start_run(plan, rng, covariance=not (method.is_test or isinstance(plan.procedure, OverK)))
     values = [sample.values for sample in samples]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]

@@ -4,10 +4,24 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from .copula_process import arc, partial_derivatives, ranks
+from .copula_process import arc, partial_derivatives
 from .draws import Draw
 from .order import whole
 from .tail import Tail
+
+
+def _other_positions(tail: Tail) -> Int[Array, "2 capacity"]:
+    """Going down each column, each row's position in the other; huge if it is not kept in both."""
+    far = 2**30
+    position = tail.by_slot(jnp.arange(tail.slot.shape[1], dtype=jnp.int32), far)
+    return jnp.take_along_axis(position[::-1], tail.slot, axis=1, fill_value=far)
+
+
+def untied_empirical(tail: Tail, k: Array, at: Float[Array, "m 2"]) -> Float[Array, " m"]:
+    """The empirical tail copula by plain counting, which is much cheaper than by shares."""
+    other, tops = _other_positions(tail)[0], whole(k * at).astype(jnp.int32)
+    inside = (jnp.arange(other.size, dtype=jnp.int32) < tops[:, :1]) & (other < tops[:, 1:])
+    return jnp.sum(inside, axis=1, dtype=jnp.int32).astype(at.dtype) / k
 
 
 class ArcSweep(eqx.Module):
@@ -29,12 +43,15 @@ class ArcSweep(eqx.Module):
 
     @classmethod
     def of(cls, tail: Tail, k: Int[Array, ""]) -> "ArcSweep":
-        at, (above, _), capacity = arc(), ranks(tail), tail.slot.shape[1]
-        tops = whole(k * at.T).astype(jnp.int32)
-        ever = ((above[0, :, None] < tops[0]) & (above[1, :, None] < tops[1])).any(axis=1)
+        at, capacity = arc(), tail.slot.shape[1]
+        tops, other = whole(k * at.T).astype(jnp.int32), _other_positions(tail)
+        # For each place in a column, the longest that the other's top gets while it is inside.
+        place = jnp.arange(capacity)[:, None]
+        ever = [jnp.max(jnp.where(place < tops[j], tops[1 - j], 0), axis=1) for j in (0, 1)]
         order = jnp.where(tail.kept, tail.slot, 0).ravel()
-        first, joint = jnp.arange(order.size) < capacity, tail.kept.ravel() & ever[order]
-        slopes, one = partial_derivatives(tail, k, at), jnp.ones(len(at))
+        first, joint = jnp.arange(order.size) < capacity, (other < jnp.stack(ever)).ravel()
+        slopes = partial_derivatives(lambda points: untied_empirical(tail, k, points), k, at)
+        one = jnp.ones(len(at))
         terms = [
             (first, tops[0], -slopes[0]),
             (~first, capacity + tops[1], -slopes[1]),

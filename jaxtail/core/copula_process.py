@@ -4,6 +4,7 @@ Bücher and Dette, (2.2) and (3.8). A point may have a time as its third coordin
 stops the sum at row `nz`: that is Hu and Hou's (3.14) and Theorem 2.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -55,12 +56,14 @@ def empirical(tail: Tail, k: Int[Array, ""], at: Float[Array, "m coordinates"]) 
     return jnp.sum(joint * _until(tail, at), axis=1) / k
 
 
-def partial_derivatives(tail: Tail, k: Array, at: Array) -> Float[Array, "2 m"]:
+def partial_derivatives(
+    estimate: Callable[[Array], Array], k: Array, at: Array
+) -> Float[Array, "2 m"]:
     """Central differences with step `h = k^(-1/2)`, taken at `h` for a smaller coordinate."""
     h = 1 / jnp.sqrt(k.astype(at.dtype))
     moved = jnp.eye(2, at.shape[1], dtype=bool)[:, None, None]
     points = jnp.where(moved, jnp.maximum(at, h) + jnp.array([h, -h])[:, None, None], at)
-    values = empirical(tail, k, points.reshape(-1, at.shape[1])).reshape(2, 2, -1)
+    values = estimate(points.reshape(-1, at.shape[1])).reshape(2, 2, -1)
     return (values[:, 0] - values[:, 1]) / (2 * h)
 
 
@@ -71,7 +74,7 @@ def pdm_weights(tail: Tail, k: Int[Array, ""], at: Array) -> Float[Array, "slots
     """
     inside = [_inside(tail, k, column, at[:, column]).T for column in range(2)]
     joint = inside[0] * inside[1]
-    slopes = partial_derivatives(tail, k, at)
+    slopes = partial_derivatives(lambda points: empirical(tail, k, points), k, at)
     margins = slopes[0] * inside[0] + slopes[1] * inside[1]
     weights = joint * jnp.transpose(_until(tail, at)) - margins
     if tail.rows.block_size is not None and at.shape[1] == 3:

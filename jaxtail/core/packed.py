@@ -9,6 +9,9 @@ from jaxtyping import Array, Float, UInt32
 from .bits import WORD, ones, pack, reorder
 from .loops import entry, pairwise_sum
 
+_WIDE = 512
+"""With this many lanes a loop's steps are long enough to beat gathers, which store their rows."""
+
 
 def packed_running_sums(data: Any, words: UInt32[Array, "words lanes"]) -> Float[Array, "m lanes"]:
     """`Draw.running_sums`: the bits are put in order once, and each sum is then one count."""
@@ -31,7 +34,8 @@ def packed_running_sums(data: Any, words: UInt32[Array, "words lanes"]) -> Float
     def point(columns: tuple[Array, ...]) -> Array:
         return pairwise_sum([term(*each) for each in zip(*map(jnp.unstack, columns), strict=True)])
 
-    return jax.lax.map(point, ((word * len(cuts) + terms).T, word.T, part.T, coefficients.T))
+    points = (word * len(cuts) + terms).T, word.T, part.T, coefficients.T
+    return jax.lax.map(point, points) if words.shape[1] >= _WIDE else jax.vmap(point)(points)
 
 
 def _signs(bits: Array, mask: Array) -> Array:

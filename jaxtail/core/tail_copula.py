@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from .arc_sweep import ArcSweep
+from .arc_sweep import ArcSweep, untied_empirical
 from .copula_direct import DirectProcess
 from .copula_process import (
     CopulaProcedure,
@@ -93,7 +93,8 @@ class TailCopulaTest(CopulaProcedure):
         survey, at = self.survey(*samples), arc()
         tails, rows = self.tails(survey, 2, run_starts=self.block_size is not None)
         k = survey.k[::2]
-        curves = jnp.stack([empirical(tails[j], k[j], at) for j in range(2)])
+        estimate = untied_empirical if self.sweep else empirical
+        curves = jnp.stack([estimate(tails[j], k[j], at) for j in range(2)])
         weights = [pdm_weights(tails[j], k[j], at) for j in range(2)]
         if self.method == "dm":
             processes = tuple(DirectProcess.of(tails[j], k[j], at) for j in range(2))
@@ -104,7 +105,7 @@ class TailCopulaTest(CopulaProcedure):
         errors = jnp.stack([tails[j].standard_error(weights[j]) for j in range(2)])
         flags = jnp.stack([dependence_flags(tails[j], k[j]) for j in range(2)]).repeat(2)
         if self.sweep:
-            tied = (survey.order.equal > 1) & (survey.order.above < survey.k[:, None])
+            tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
             flags |= Status.NEEDS_ROOM.when(
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
             )

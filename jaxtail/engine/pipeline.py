@@ -55,6 +55,10 @@ def in_order(
             future.cancel()
 
 
+def in_background(task: Callable[[], None]) -> futures.Future[None]:
+    return _pool(1).submit(task)
+
+
 def fetch(tree: Any) -> Any:
     """A tree with its arrays on the host."""
     return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)

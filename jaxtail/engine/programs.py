@@ -26,13 +26,15 @@ _ONCE: dict[str, Any] = _REPEATED | {
 }
 """For a program of many small steps that runs once a call, these compile four times faster."""
 
+_ARRAYS = jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct
+
 
 class Arguments:
     """A pytree, split into the arrays that are traced and the rest, which a program is keyed on."""
 
     def __init__(self, tree: Any) -> None:
         leaves, structure = jax.tree.flatten(tree)
-        traced = [isinstance(leaf, jax.Array | np.ndarray | np.generic) for leaf in leaves]
+        traced = [isinstance(leaf, _ARRAYS) for leaf in leaves]
         self.arrays = [leaf for leaf, is_array in zip(leaves, traced, strict=True) if is_array]
         rest = (None if is_array else leaf for leaf, is_array in zip(leaves, traced, strict=True))
         self.static = structure, tuple(rest)
@@ -46,7 +48,7 @@ def rebuild(static: Any, arrays: list[Any]) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def compiled(function: Callable[..., Any], static: Any, platform: str) -> Any:
+def compiled(function: Callable[..., Any], static: Any, platform: str) -> "Program":
     """`function(*tree)`, as a compiled function of the tree's arrays."""
 
     def program(arrays: list[Any]) -> Any:
@@ -57,7 +59,7 @@ def compiled(function: Callable[..., Any], static: Any, platform: str) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def sharded(function: Callable[..., Any], static: Any, team: Team) -> Any:
+def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
     """`function(*tree, device, schedule, data)` run on each device, with the results stacked.
 
     The tree's arrays and `schedule` are the same on all devices, `device` is the device's number,
@@ -88,8 +90,16 @@ class Program:
         self, function: Callable[..., Any], platform: str, options: dict[str, Any], **jit: Any
     ) -> None:
         self.function = function
+        self._seen: set[Any] = set()
         self._jit = functools.partial(jax.jit, function, **jit)
         self.jitted = self._jit(compiler_options=options if platform == "cpu" else None)
+
+    def is_new(self, arguments: Arguments) -> bool:
+        """Whether this is the first time of asking for arrays of these shapes."""
+        shapes = tuple(array.shape for array in arguments.arrays)
+        new = shapes not in self._seen
+        self._seen.add(shapes)
+        return new
 
     def __call__(self, *arguments: Any) -> Any:
         try:

@@ -1,6 +1,7 @@
 """One data set: observe it once, then make its replicates in blocks, on all devices."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -15,8 +16,8 @@ from ..core.procedure import Procedure, Status
 from . import kernels
 from .devices import Team
 from .kernels import Observation, Replicator
-from .pipeline import fetch, halving, in_order
-from .programs import Arguments, compiled, sharded
+from .pipeline import fetch, halving, in_background, in_order
+from .programs import Arguments, Program, compiled, sharded
 from .progress import Progress
 from .schemes import Scheme
 from .settings import Settings
@@ -34,6 +35,8 @@ class Run:
         The multipliers' law; None where they are explicit or there is no bootstrap.
     explicit
         One `(B, n)` array for each independent sample.
+    covariance
+        Whether a vector of estimates needs its covariance matrix, and not only its variances.
     """
 
     procedure: Procedure
@@ -43,6 +46,11 @@ class Run:
     seed: int
     team: Team
     settings: Settings
+    covariance: bool = False
+
+    @property
+    def draws(self) -> int:
+        return -(-self.n_resamples // self.procedure.per_draw)
 
 
 def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
@@ -52,46 +60,80 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
     while True:
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
         arguments = Arguments(tree)
+        program = compiled(kernels.observe, arguments.static, device.platform)
         with jax.enable_x64(True), jax.default_device(device):
-            found = compiled(kernels.observe, arguments.static, device.platform)(arguments.arrays)
+            ahead = None
+            if (
+                run.scheme is not None
+                and run.team.devices == (device,)
+                and program.is_new(arguments)
+            ):
+                shapes = program.jitted.eval_shape(arguments.arrays)
+                ahead = in_background(functools.partial(_compile_blocks, run, shapes))
+            found = program(arguments.arrays)
             found = Observation(*fetch(found[:5]), *found[5:])
+        if ahead is not None:
+            ahead.exception()  # waits; any error comes again when the blocks run
         if not np.any(found.status & Status.NEEDS_ROOM.value):
             return run, found
         run = dataclasses.replace(run, procedure=run.procedure.enlarged())
 
 
+def _compile_blocks(run: Run, shapes: Observation) -> None:
+    """Compile the replicates' program from shapes alone, while the observation's is compiling."""
+    source = _replicator(run, shapes)
+    program, arrays, _ = _block_program(run, source, shapes, _first_tile(run, source, shapes))
+    with jax.enable_x64(True), jax.default_device(run.team.observer):
+        program.jitted.lower(arrays, np.zeros(3, np.int64), None).compile()
+
+
+def _replicator(run: Run, found: Observation) -> Replicator:
+    seed, dtype, form = np.uint64(run.seed), run.settings.dtype, run.team.form
+    return Replicator(
+        run.procedure, run.scheme, found.state, found.rows, found.plans, seed, dtype, form
+    )
+
+
+def _first_tile(run: Run, source: Replicator, found: Observation) -> int:
+    return run.settings.batch or tile_size(source, found.statistic.size, run.draws, run.team)
+
+
+def _block_program(
+    run: Run, source: Replicator, found: Observation, tile: int
+) -> tuple[Program, list[Any], int]:
+    """The program, its arrays, and the most tiles that it runs on a device."""
+    most = 1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.team)
+    arguments = Arguments((source, tile, most, run.covariance and found.statistic.ndim == 1))
+    return sharded(block, arguments.static, run.team), arguments.arrays, most
+
+
 def replicate(run: Run, found: Observation, tally: Tally) -> None:
     """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
-    team, procedure = run.team, run.procedure
-    seed, dtype = np.uint64(run.seed), run.settings.dtype
-    source = Replicator(
-        procedure, run.scheme, found.state, found.rows, found.plans, seed, dtype, team.form
-    )
+    team, source = run.team, _replicator(run, found)
     if team.size > 1 or not team.has_float64:
         with jax.enable_x64(True):
             source = team.put(source)
-    draws = -(-run.n_resamples // procedure.per_draw)
-    outputs = found.statistic.size
     progress = Progress(run.n_resamples, " replicates", run.settings.progress)
 
     def attempt(tile: int) -> None:
-        most = 1 if run.explicit else block_tiles(source, outputs, tile, team)
-        arguments = Arguments((source, tile, most, tally.covariance))
-        program = sharded(block, arguments.static, team)
+        program, arrays, most = _block_program(run, source, found, tile)
 
         def launch(schedule: np.ndarray) -> Any:
             data = _explicit_block(run, found, schedule[0], tile) if run.explicit else None
-            return program(arguments.arrays, schedule, data)
+            with jax.default_device(team.devices[0] if team.size == 1 else None):
+                return program(arrays, schedule, data)
 
-        schedules = _schedules(tally.count // procedure.per_draw, draws, tile, most, team)
-        for schedule, found_now in in_order(team, launch, schedules, lambda: progress.advance(0)):
-            values = found_now[0][:, : schedule[1]].reshape(-1, *found.statistic.shape)
+        schedules = _schedules(tally.count // run.procedure.per_draw, run.draws, tile, most, team)
+        for schedule, (values, products) in in_order(
+            team, launch, schedules, lambda: progress.advance(0)
+        ):
+            values = values[:, : schedule[1]].reshape(-1, *found.statistic.shape)
             values = values[: run.n_resamples - tally.count]
-            tally.add(values, found_now[1])
+            tally.add(values, products)
             progress.advance(len(values))
 
     try:
-        halving(attempt, run.settings.batch or tile_size(source, outputs, draws, team), team)
+        halving(attempt, _first_tile(run, source, found), team)
     finally:
         progress.close()
 
@@ -123,7 +165,7 @@ def block(
 
 
 def _schedules(first: int, draws: int, tile: int, most: int, team: Team) -> Iterator[np.ndarray]:
-    """Each block's first draw, its tiles for each device, and the end; evened out over the lanes."""
+    """Each block's first draw, tiles for each device, and the end; evened out over the lanes."""
     row = tile * team.size
     needed = -(-(draws - first) // row)
     rounds = -(-needed // (most * team.lanes))

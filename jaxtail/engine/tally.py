@@ -11,13 +11,11 @@ class Tally:
     """The first replicates, and running totals over all of them.
 
     Given the `bar` that a test's replicates must reach, it counts those that do. Without one it
-    sums an estimator's deviations, and their products along the last axis if `covariance`.
+    sums an estimator's deviations, and their squares or their cross products.
     """
 
-    def __init__(
-        self, total: int, shape: tuple[int, ...], bar: Any = None, covariance: bool = False
-    ) -> None:
-        self.bar, self.covariance = bar, covariance
+    def __init__(self, total: int, shape: tuple[int, ...], bar: Any = None) -> None:
+        self.bar = bar
         self.count = 0
         self.reached = np.zeros(shape, np.int64)
         self.undefined = np.zeros(shape, bool)
@@ -26,7 +24,7 @@ class Tally:
         self._products: Any = 0.0
 
     def add(self, values: np.ndarray, cross_products: np.ndarray | None = None) -> None:
-        """Count some replicates. With `covariance`, the devices have summed their products."""
+        """Count some replicates. Each device may have summed its replicates' cross products."""
         kept = self._stored[self.count : self.count + len(values)]
         kept[:] = values[: len(kept)]
         wide = kept if len(kept) == len(values) else values.astype(np.float64)
@@ -53,6 +51,10 @@ class Tally:
     @property
     def pvalue(self) -> Any:
         return (1 + self.reached) / (self.count + 1)
+
+    @property
+    def covariance(self) -> bool:
+        return np.ndim(self._products) > np.ndim(self._sum)
 
     @property
     def spread(self) -> Any:

@@ -1,6 +1,6 @@
 """Level and power in whole analyses: a range of k, dependent data, and many pairs.
 
-Run `python -m benchmarks.analyses [joint | blocks | cost | warning | pairs]`.
+Run `python -m benchmarks.analyses [joint | blocks | few_runs | cost | warning | pairs]`.
 """
 
 import argparse
@@ -65,6 +65,23 @@ def blocks() -> None:
 
     rows = ([name, *(cell(name, *column) for column in columns)] for name in TESTS)
     print_table(["Size", *(f"{model}, {size}" for model, size in columns)], rows)
+
+
+def few_runs() -> None:
+    """Small p-values under a true null, when blocks leave only 8 runs."""
+    data, levels = (
+        [draw(Joint(Gumbel(2.0), Frechet(2.0)), 1000, RUNS, "few", j) for j in (0, 1)],
+        (0.05, 0.01, 0.001),
+    )
+
+    def row(name: str) -> list[str]:
+        test, stacks, options = TESTS[name]
+        own = {"k": 100, "block_size": 125, "n_resamples": 999, "rng": seed("few", name)}
+        pvalues = test_each(test, *stacks(*data), **own, **options).pvalue
+        return [name, *(f"{Rate.of(pvalues, level).value:.4f}" for level in levels)]
+
+    names = "`evi_test`", "`scedasis_test`, CvM", "`tail_copula_test`", "`kl_test`"
+    print_table(["8 runs", *(f"p ≤ {level}" for level in levels)], map(row, names))
 
 
 def cost() -> None:
@@ -168,7 +185,7 @@ def pairs() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (pairs, joint, blocks, cost, warning)}
+    parts = {part.__name__: part for part in (pairs, joint, blocks, few_runs, cost, warning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     chosen = parser.parse_args().part

@@ -2,7 +2,7 @@
 
 from . import core, models
 from .api.custom import run_test
-from .api.errors import Interrupted
+from .api.errors import Interrupted, Untestable
 from .api.evi import constant_evi_test, evi, evi_test
 from .api.fit import fit_tail_copula, tail_copula_gof_test
 from .api.k_path import k_path
@@ -31,6 +31,7 @@ __all__ = [
     "Procedure",
     "TailTestMap",
     "TailTestResult",
+    "Untestable",
     "constant_evi_test",
     "constant_scedasis_test",
     "core",

@@ -160,3 +160,9 @@ def test_the_seed_repeats_the_run(rng):
     first = jt.evi_test(X, Y, K, n_resamples=199, rng=rng)
     again = jt.evi_test(X, Y, K, n_resamples=199, rng=first.seed)
     np.testing.assert_array_equal(again.null_distribution, first.null_distribution)
+
+
+def test_tiny_indices_are_still_told_apart():
+    x, y = np.random.default_rng(0).pareto([[2], [6]], (2, N))
+    assert jt.evi_test(x + 1e9, y + 1e9, K, **BOOT).pvalue == 1 / 200
+    assert jt.evi_test(X, 3e200 * X, K, **BOOT).pvalue == 1

@@ -91,6 +91,8 @@ def test_pairwise_equals_single_calls():
     assert_array_equal(result.adjusted_pvalue[upper], adjust(result.pvalue[upper], "holm"))
     with pytest.warns(jt.JaxtailWarning, match="none can reach 0.05.*at least 120"):
         jt.pairwise(jt.scedasis_test, table, k=K, n_resamples=99)
+    with pytest.warns(jt.JaxtailWarning, match="at most 6 runs"):
+        jt.pairwise(jt.scedasis_test, table, k=K, block_size=150)
     with pytest.raises(ValueError, match=r"\['d'\] do not match"):
         jt.pairwise(jt.scedasis_test, table, k={"a": K, "b": K, "c": K})
 
@@ -133,3 +135,36 @@ def test_a_map_equals_single_calls():
         assert result.pvalue[i, j] == pytest.approx(one.pvalue, abs=0.05)
     assert_array_equal(result.adjusted_pvalue, adjust(result.pvalue, "bh"))
     assert result.adjusted_pvalue[2, 3] < 0.01
+
+
+def test_a_map_warns_of_cells_that_are_too_short_for_their_k():
+    x, y = np.abs(np.stack([pair(seed) for seed in range(12)], axis=1)).transpose(2, 0, 1)
+    x[100:, 0] = np.nan
+    with pytest.warns(jt.JaxtailWarning) as caught:
+        result = jt.map_test(jt.evi_test, x, y, n_resamples=2000, rng=0)
+    assert result.k[0].tolist() == [10, 10]
+    assert any("1 of the 12 cells, so few rows" in str(one.message) for one in caught)
+
+
+def test_known_margins_go_with_their_own_samples():
+    laws = {scale: [stats.t(3, scale=scale)] * 2 for scale in (1, 2, 3)}
+    samples = {scale: scale * pair(scale) for scale in laws}
+    result = jt.pairwise(jt.kl_test, samples, k=K, margins=laws)
+    assert (
+        result.pvalue[1, 2]
+        == jt.kl_test(samples[2], samples[3], K, margins=[laws[2], laws[3]]).pvalue
+    )
+    with pytest.raises(TypeError, match="mapping"):
+        jt.pairwise(jt.kl_test, samples, k=K, margins=[laws[1], laws[2]])
+
+
+def test_a_changed_risk_is_not_taken_from_the_cache():
+    weight, samples = 1.0, [np.abs(x) + 1 for x in PAIRS]
+
+    def risk(point):
+        return point[0] + weight * point[1]
+
+    before = jt.kl_test(*samples, K, risk=risk, margins="pareto").statistic
+    assert before == jt.kl_test(*samples, K, risk="sum", margins="pareto").statistic
+    weight = 10.0
+    assert jt.kl_test(*samples, K, risk=risk, margins="pareto").statistic != before

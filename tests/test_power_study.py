@@ -171,3 +171,30 @@ def test_each_run_is_a_single_call_on_its_data(test, sampler, options):
 def test_studies_that_cannot_work(test, sampler, message):
     with pytest.raises((TypeError, ValueError), match=message):
         jt.power_study(test, sampler)
+
+
+def test_a_sampler_that_ignores_its_key_is_refused():
+    with pytest.raises(TypeError, match="does not use its key"):
+        jt.power_study(ZeroMean(), lambda key: np.random.default_rng().normal(size=N))
+
+
+def test_a_procedure_sees_changed_globals_and_keeps_its_own_field_names():
+    centre, x = 0, np.random.default_rng(0).normal(size=N)
+
+    class Centred(KnownVariance):
+        resolution: float = 1e6
+
+        def statistic(self, x):
+            return super().statistic(x - centre)
+
+    for centre in 0, 1:
+        assert jt.run_test(Centred(), x).statistic == pytest.approx(N * (x.mean() - centre) ** 2)
+
+
+def test_a_replicate_of_the_wrong_shape_is_refused():
+    class Unsummed(ZeroMean):
+        def replicate(self, x, draw):
+            return draw.centred() * x
+
+    with pytest.raises(TypeError, match=r"replicate must return one number, not shape \(100,\)"):
+        jt.run_test(Unsummed(), np.arange(100.0))

@@ -59,3 +59,13 @@ def test_blocks_do_not_take_a_trend_for_noise():
     ]
     variance = (5 / 7 / 0.3 - 1) * (1 - K / N) / K  # (c ∫G² / h - c²) / k where c = 1, binomially
     assert np.mean(errors) == pytest.approx(np.sqrt(variance), rel=0.15)
+
+
+def test_few_runs_do_not_give_tiny_p_values():
+    """Eight runs bound the plain multiplier law: it put 5% of these p-values at their floor."""
+    rng = np.random.default_rng(0)
+    x, y = np.maximum(rng.pareto(1, (2, 800, 300, 1)), rng.pareto(1, (2, 800, 300, 2)))
+    options = {"k": 60, "block_size": 100, "n_resamples": 999, "rng": 0, "correction": None}
+    pvalue = jt.map_test(jt.tail_copula_test, x, y, paired=False, **options).pvalue
+    assert np.sum(pvalue <= 0.001) <= 2
+    assert 0.01 <= np.mean(pvalue <= 0.05) <= 0.08

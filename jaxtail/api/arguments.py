@@ -73,7 +73,7 @@ def choose_seed(rng: Any, team: Team) -> int:
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
         return int(np.random.default_rng(rng).integers(2**_SEED_BITS))
     if isinstance(rng, jax.Array) and _is_key(rng):
-        words = np.asarray(jax.random.key_data(rng))
+        words = np.asarray(jax.random.key_data(rng) if is_typed_key(rng) else rng)
         return choose_seed(np.random.SeedSequence(words.tolist()), team)
     try:
         seed = whole_number(rng, "rng", least=0)
@@ -88,7 +88,7 @@ def choose_seed(rng: Any, team: Team) -> int:
 def _is_key(array: jax.Array) -> bool:
     if is_typed_key(array):
         return array.ndim == 0
-    return array.shape == (2,) and array.dtype == np.uint32
+    return array.shape in ((2,), (4,)) and array.dtype == np.uint32
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:

@@ -1,11 +1,17 @@
-"""What `map_test` and `power_study` share."""
+"""What `pairwise`, `map_test` and `power_study` share."""
 
+import math
 from typing import Any
 
+import numpy as np
+
 from ..engine.single import Run
+from ..results import Pairwise, TailTestMap
+from ..results.multiplicity import least_factor
 from .call import start_run
 from .plans import Arguments, Layout, Plan
 from .resampling import AUTO
+from .warn import warn
 
 
 def start_batch(plan: Plan, rng: Any) -> Run:
@@ -32,3 +38,23 @@ def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> 
     if resampling.block_size == AUTO:
         return fields | {"notes": ("The block size was chosen from each data set.",)}
     return fields | {"block_size": resampling.block_size}
+
+
+def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
+    """Warn when no outcome could give a corrected p-value of 0.05."""
+    if not (result.n_resamples and n_tests):
+        return
+    factor = least_factor(n_tests, result.correction)
+    runs = math.ceil(np.max(np.asarray(result.n) / np.maximum(result.block_size, 1)))
+    if factor / (result.n_resamples + 1) > 0.05:
+        warn(
+            f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "
+            f"can be below {min(factor / (result.n_resamples + 1), 1):.3g}, so none can reach "
+            f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}."
+        )
+    elif result.multipliers == "two-point" and factor * 2.0 ** (1 - runs) > 0.05:
+        warn(
+            f"block_size leaves at most {runs} runs of rows, which is too few for very small "
+            f"p-values. After correction for {n_tests} tests, none is likely to reach 0.05. Test "
+            "fewer samples, or longer ones."
+        )

@@ -148,11 +148,7 @@ def observe(
 
 def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:
     """Samples, with their rows along axis -2, in the shape that the method's procedure takes."""
-    return _padded(values) if method.has_k else series_as_vectors(values)
-
-
-def series_as_vectors(values: Any) -> tuple[Any, ...]:
-    return tuple(part[..., 0] if part.shape[-1] == 1 else part for part in values)
+    return _padded(values) if method.has_k else tuple(values)
 
 
 def _padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:
@@ -179,10 +175,6 @@ def number_or_array(array: Any) -> Any:
 
 
 def _test_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
-    if found.statistic.ndim:
-        raise TypeError(
-            f"A test's statistic must be a scalar, not of shape {found.statistic.shape}."
-        )
     if tally is None:
         assert found.law is not None
         law = HostLaw(found.law)

@@ -3,13 +3,24 @@
 from dataclasses import replace
 from typing import Any
 
-from ..core.procedure import Procedure
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..core.draws import Multipliers
+from ..core.laws import NullLaw
+from ..core.procedure import Prepared, Procedure, Runnable
+from ..engine.kernels import each_sample
+from ..engine.programs import Arguments as Split
+from ..engine.programs import rebuild
 from ..results import TailTestResult
 from .arguments import N_RESAMPLES, NanPolicy, Tail
 from .call import call_method
 from .docstrings import documented
 from .plans import METHODS, Arguments, Layout, Method, Plan
 from .resampling import multiplier_bootstrap, no_bootstrap
+from .tracing import Traced, traced
 
 
 @documented
@@ -81,11 +92,61 @@ def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Met
     if n_samples == 1 and options.get("paired") is not None:
         raise ValueError("paired would have no effect on a single sample. Leave it out.")
 
-    def build(_: Layout, arguments: Arguments) -> Plan:
+    def build(layout: Layout, arguments: Arguments) -> Plan:
         if type(procedure).null_law is Procedure.null_law:
             resampling = replace(multiplier_bootstrap(arguments), method="multiplier bootstrap")
         else:
             resampling = no_bootstrap(arguments, "the procedure has a closed-form null law.")
-        return Plan(procedure, resampling, TailTestResult, {"title": type(procedure).__name__})
+        own = Own(procedure, _trace(procedure, layout, resampling.n_resamples > 0))
+        return Plan(own, resampling, TailTestResult, {"title": type(procedure).__name__})
 
     return Method(run_test, build, n_samples, procedure.columns or "any", is_test=True, has_k=False)
+
+
+class Own(Runnable):
+    """A user's procedure. It gets a series with shape `(n,)`, and is cached by its `trace`."""
+
+    inner: Procedure
+    trace: Traced | None = eqx.field(static=True)
+
+    def prepare(self, *samples: Array) -> Prepared:
+        prepared = self.inner.prepare(*(s[:, 0] if s.shape[1] == 1 else s for s in samples))
+        if not isinstance(prepared, Prepared):
+            raise TypeError(f"prepare must return a Prepared, not a {type(prepared).__name__}.")
+        return prepared
+
+    def statistic(self, state: Any, /) -> Array:
+        return self.inner.statistic(state)
+
+    def replicate(self, state: Any, draw: Any, /) -> Array:
+        return self.inner.replicate(state, draw)
+
+    def null_law(self, state: Any, /) -> NullLaw | None:
+        return self.inner.null_law(state)
+
+
+def _trace(procedure: Procedure, layout: Layout, bootstrap: bool) -> Traced:
+    """Trace all of a procedure's steps, and check what they return."""
+    parts = Split(Own(procedure, None))
+
+    def steps(arrays: list[Any], samples: list[Array]) -> Any:
+        own = rebuild(parts.static, arrays)
+        prepared = own.prepare(*samples)
+        values = {"statistic": own.statistic(prepared.state)}
+        if not bootstrap:
+            values["null_law's sf"] = own.null_law(prepared.state).sf(values["statistic"])
+        elif prepared.rows is None:
+            raise TypeError("A procedure with no null_law must give `rows` in its Prepared.")
+        else:
+            draw = each_sample(
+                lambda r: Multipliers(jnp.ones(r.index.size), form="parallel"), prepared.rows
+            )
+            values["replicate"] = own.replicate(prepared.state, draw)
+        for step, value in values.items():
+            if jnp.shape(value):
+                raise TypeError(f"{step} must return one number, not shape {jnp.shape(value)}.")
+        return values, prepared.status, prepared.rows
+
+    return traced(
+        steps, parts.arrays, [jax.ShapeDtypeStruct((n, layout.d), "float64") for n in layout.n]
+    )

@@ -21,6 +21,7 @@ from .docstrings import documented
 from .inputs import Sample, whole_number
 from .plans import Arguments, Layout, Plan, builds
 from .resampling import multiplier_bootstrap
+from .tracing import Traced, traced
 
 
 @documented
@@ -116,7 +117,12 @@ def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
         "angles": ANGLES,
     }
     procedure = layout.procedure(
-        Fit, resampling, family=family, estimator=estimator, k_bootstrap=k_bootstrap
+        Fit,
+        resampling,
+        family=family,
+        trace=_trace(family),
+        estimator=estimator,
+        k_bootstrap=k_bootstrap,
     )
     return Plan(procedure, resampling, FitEstimate, fields, describe)
 
@@ -187,5 +193,12 @@ def _tail_copula_gof_test(layout: Layout, arguments: Arguments) -> Plan:
         "quantity": "tail copula",
         "axis": ANGLE_AXIS,
     }
-    procedure = layout.procedure(GoodnessOfFit, resampling, family=family)
+    procedure = layout.procedure(GoodnessOfFit, resampling, family=family, trace=_trace(family))
     return Plan(procedure, resampling, TailTestResult, fields, describe)
+
+
+def _trace(family: TailCopulaFamily) -> Traced | None:
+    """What a user's own formula computes at present."""
+    if type(family).__module__.startswith("jaxtail."):
+        return None
+    return traced(family.evaluate, np.array(family.start, float), 1.0, 1.0)

@@ -19,7 +19,7 @@ from .custom import find_method
 from .laws import HostLaw
 from .plans import Arguments, Layout, Method, Plan
 from .verdicts import announce, announce_many, reason
-from .warn import holding_warnings, warn
+from .warn import holding_warnings, warn, warn_once_each
 
 _SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
@@ -103,8 +103,7 @@ def read_ks(
         raise ValueError(f"ks must be a sequence of one or more values of k, but is {ks!r:.60}.")
     with holding_warnings() as held:
         table = np.array([method.choose_k(k, n, d) for k in ks], np.int32)
-    for message, category in {text[-40:]: (text, kind) for text, kind in reversed(held)}.values():
-        warn(message, category)  # one of each kind, however many values of k it concerns
+    warn_once_each(held)
     return table
 
 

@@ -16,10 +16,6 @@ from .inputs import Sample, whole_number
 from .kl_options import choose_margins, choose_sets, set_name
 from .plans import Arguments, Layout, Plan, builds
 from .resampling import Resampling, block_length, no_bootstrap, replicate_count
-from .warn import warn
-
-_THIN = 20
-_MOST_THIN_SETS = 10
 
 
 @documented
@@ -107,13 +103,7 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         resampling = _halves(arguments, replicate_count(arguments["n_resamples"]))
 
     def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
-        found = _sets_found(own["sets"], samples, report)
-        if (thin := np.count_nonzero(found["counts"].sum(0) < _THIN)) > _MOST_THIN_SETS:
-            warn(
-                f"{thin} sets hold fewer than {_THIN} exceedances each, in both samples together, "
-                "so the p-value may be too small. Use fewer sets, or a larger min_count or k."
-            )
-        return found
+        return _sets_found(own["sets"], samples, report)
 
     fields = {
         "title": "Kullback-Leibler test",

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..core.kl_sets import Sets
 from .arguments import one_of
+from .errors import Untestable
 from .inputs import whole_number
 from .plans import Arguments
-from .verdicts import Untestable
+from .tracing import traced
 
 MAX_SETS = 4096
 _ANGLES = 5
@@ -49,7 +50,9 @@ def choose_sets(d: int, arguments: Arguments) -> Sets:
     else:
         n_sets = whole_number(_ANGLES if n_sets is None else n_sets, "n_sets", least=2)
 
-    sets = Sets(d, risk, partition, n_sets)
+    point = jax.ShapeDtypeStruct((d,), jnp.float64)
+    rules: Any = [traced(rule, point) if callable(rule) else rule for rule in (risk, partition)]
+    sets = Sets(d, rules[0], rules[1], n_sets)
     if sets.size > MAX_SETS:
         remedy = (
             "partition='count'" if partition == "subset" else "a smaller n_sets or fewer columns"
@@ -91,7 +94,8 @@ def choose_margins(
         """Equation (1), through the survival function, which keeps its digits far in the tail."""
         columns = zip(laws[sample], np.moveaxis(values, -1, 0), strict=True)
         beyond = np.stack([law.cdf(-v) if lower else law.sf(v) for law, v in columns], axis=-1)
-        if (impossible := ~(beyond > 0) & ~np.isnan(values)).any():
+        impossible = ~(beyond > 0) & ~np.isnan(values)
+        if impossible.any() and values.ndim == 2:
             at = tuple(np.argwhere(impossible)[0])
             raise Untestable(
                 f"margins gives no chance to a value as extreme as "
@@ -99,7 +103,8 @@ def choose_margins(
                 "Check that distribution and its parameters, or use margins='empirical'.",
                 "a value outside its margin",
             )
-        return 1 / np.maximum(beyond, np.finfo(float).tiny)
+        # In a stack of cells, a value off the Pareto scale makes its own cell alone untestable.
+        return np.where(impossible, -1, 1 / np.maximum(beyond, np.finfo(float).tiny))
 
     return True, standardise
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.laws import NullLaw
 from ..engine.programs import Arguments, compiled
+from ..engine.settings import own_jax_settings
 
 
 def _sf(law: NullLaw, x: Any) -> Any:
@@ -38,6 +39,6 @@ class HostLaw:
     def _evaluate(self, function: Any, x: Any) -> Any:
         x = np.asarray(x, np.float64)
         arguments = Arguments((self.law, x.ravel()))
-        with jax.enable_x64(True), jax.default_device(jax.local_devices(backend="cpu")[0]):
+        with own_jax_settings(), jax.default_device(jax.local_devices(backend="cpu")[0]):
             values = np.array(compiled(function, arguments.static, "cpu")(arguments.arrays))
         return values.reshape(x.shape)[()]

@@ -8,18 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.procedure import Procedure
+from ..core.procedure import Runnable
 from ..engine.many import Outcomes, Source, run_many
 from ..engine.progress import Progress
 from ..results import TailTestMap
 from ..results.multiplicity import CORRECTIONS, adjust
 from .arguments import one_of
-from .batches import batch_fields, start_batch
+from .batches import batch_fields, start_batch, warn_if_hopeless
 from .call import shaped
 from .custom import find_method
 from .errors import Interrupted
-from .inputs import Stacks, read_stacks
-from .pairwise import warn_if_too_few
+from .inputs import FEW_EXTREMES, Stacks, read_stacks
 from .plans import Layout, Method
 from .verdicts import announce_many, reason
 from .warn import warn
@@ -29,8 +28,8 @@ class Cells(Source):
     """Data sets that the user already has, each with its own `k`."""
 
     def data_set(
-        self, procedure: Procedure, number: Array, datum: Any
-    ) -> tuple[Procedure, tuple[Array, ...], Array]:
+        self, procedure: Runnable, number: Array, datum: Any
+    ) -> tuple[Runnable, tuple[Array, ...], Array]:
         samples, k = datum
         if k is not None:
             procedure = dataclasses.replace(procedure, k=k, k_max=k)
@@ -139,8 +138,20 @@ def map_test(
     if tested == 0:
         warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
     announce_many(outcomes.status[usable], "cells")
-    warn_if_too_few(tested, result.n_resamples, correction)
+    if k is not None:
+        _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
+    warn_if_hopeless(result, tested)
     return result
+
+
+def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> None:
+    """The checks on `k` were made for the longest cell. Count the others that fail them."""
+    doubtful = ((k < FEW_EXTREMES) | (2 * k > n)).any(axis=1)[tested]
+    if doubtful.any() and not doubtful.all():
+        warn(
+            f"In {doubtful.sum()} of the {tested.size} cells, so few rows are left that k is below "
+            f"{FEW_EXTREMES} or above half of them. Their p-values are unreliable; see `k` and `n`."
+        )
 
 
 def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray | None:

@@ -29,7 +29,8 @@ def options(
     ----------
     devices : None, str, int, jax.Device or a sequence of devices
         Where to run: a platform such as "cpu" or "gpu", a number of devices, or the devices
-        themselves. None, the initial value, takes all devices of the best kind.
+        themselves. None, the initial value, follows `jax.default_device` if that is set, and
+        else takes all devices of the best kind.
     batch : int or None
         The replicates that are vectorised at once on each device; in `power_study` and
         `map_test`, the data sets. None, the initial value, sizes it from the memory.

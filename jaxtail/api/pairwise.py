@@ -10,15 +10,14 @@ from ..engine import settings
 from ..engine.devices import choose_team
 from ..engine.progress import Progress
 from ..results import Pairwise, TailTestResult
-from ..results.multiplicity import CORRECTIONS, adjust, least_adjusted
+from ..results.multiplicity import CORRECTIONS, adjust
 from .arguments import choose_seed, one_of
+from .batches import warn_if_hopeless
 from .call import call_method
 from .custom import find_method
 from .errors import Interrupted, Untestable
 from .inputs import Table, read_many
-from .warn import JaxtailWarning, holding_warnings, warn
-
-_SHOWN = 3
+from .warn import holding_warnings, warn, warn_once_each
 
 
 def pairwise(
@@ -38,7 +37,8 @@ def pairwise(
         Holm's controls the chance of any false rejection. "bh" (Benjamini-Hochberg) and "by"
         (Benjamini-Yekutieli, valid under any dependence) control the false discovery rate.
     **options
-        The test's other arguments. `k` may be a mapping from each sample's name to its own `k`.
+        The test's other arguments. `k`, and the KL test's known `margins`, may be a mapping from
+        each sample's name to its own.
 
     Examples
     --------
@@ -54,7 +54,7 @@ def pairwise(
         method.bind(options),
         list(read_many(samples, columns=method.columns).values()),
     )
-    ks = _each_k(arguments.get("k"), tables)
+    each = {name: _by_sample(name, arguments.get(name), tables) for name in ("k", "margins")}
     if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
         arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
     pairs = list(itertools.combinations(range(len(tables)), 2))
@@ -63,7 +63,7 @@ def pairwise(
     try:
         with holding_warnings() as held, settings.Change(progress=False):
             for i, j in pairs:
-                own = arguments if ks is None else arguments | {"k": (ks[i], ks[j])}
+                own = arguments | {name: (v[i], v[j]) for name, v in each.items() if v is not None}
                 try:
                     done[i, j] = call_method(method, (tables[i], tables[j]), own)
                 except Untestable as error:
@@ -82,48 +82,26 @@ def pairwise(
         warn(
             f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. {errors[0]}"
         )
-    _repeat_briefly(held)
+    warn_once_each(held)
     result = _collect(tables, done, correction)
-    warn_if_too_few(len(pairs) - len(errors), result.n_resamples, correction)
+    warn_if_hopeless(result, len(pairs) - len(errors))
     return result
-
-
-def warn_if_too_few(n_tests: int, n_resamples: int, correction: str | None) -> None:
-    """Warn when no outcome could give a corrected p-value of 0.05."""
-    if n_resamples and (least := least_adjusted(n_tests, n_resamples, correction)) > 0.05:
-        enough = int(np.ceil(20 * least_adjusted(n_tests, 10**12, correction) * 10**12))
-        warn(
-            f"With n_resamples = {n_resamples} and {n_tests} tests, no corrected p-value can be "
-            f"below {least:.3g}, so none can reach 0.05. Use n_resamples of at least {enough}."
-        )
 
 
 def _draws(arguments: Mapping[str, Any]) -> bool:
     return isinstance(arguments.get("multipliers"), str | None)
 
 
-def _each_k(k: Any, tables: list[Table]) -> list[Any] | None:
-    """Each sample's own `k`, or None if they share one."""
-    if not hasattr(k, "keys"):
-        if np.ndim(k):
-            raise TypeError("k must be one number, or a mapping from each sample's name to its k.")
+def _by_sample(name: str, given: Any, tables: list[Table]) -> list[Any] | None:
+    """Each sample's own value of an argument, or None if they share one."""
+    if not hasattr(given, "keys"):
+        if isinstance(given, list | tuple) or np.ndim(given):
+            raise TypeError(f"{name} must be one value, or a mapping from each sample's name.")
         return None
-    names = [table.key for table in tables]
-    if set(names) != set(k.keys()):
-        odd = [name for name in [*names, *k.keys()] if (name in names) != (name in k)]
-        raise ValueError(f"k must have one entry for each sample's name, but {odd} do not match.")
-    return [k[name] for name in names]
-
-
-def _repeat_briefly(held: list[tuple[str, type[JaxtailWarning]]]) -> None:
-    """Give the first few distinct warnings of each category, and count the rest."""
-    for category in dict.fromkeys(kind for _, kind in held):
-        messages = list(dict.fromkeys(text for text, kind in held if kind is category))
-        for message in messages[: _SHOWN - 1]:
-            warn(message, category)
-        if rest := messages[_SHOWN - 1 :]:
-            more = f" (And {len(rest) - 1} more warnings on other samples.)" if rest[1:] else ""
-            warn(rest[0] + more, category)
+    keys = [table.key for table in tables]
+    if odd := [key for key in [*keys, *given.keys()] if (key in keys) != (key in given)]:
+        raise ValueError(f"{name} must have an entry for each sample, but {odd} do not match.")
+    return [given[key] for key in keys]
 
 
 def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: Any) -> Pairwise:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.clusters import AUTO_RUNS
-from ..core.procedure import Procedure
+from ..core.procedure import Runnable
 from ..core.tail_procedure import TailProcedure
 from .inputs import Sample, choose_k, default_k
 from .resampling import AUTO, Resampling
@@ -79,7 +79,7 @@ class Plan:
         `values` has the columns last, and has already been negated for the lower tail.
     """
 
-    procedure: Procedure
+    procedure: Runnable
     resampling: Resampling
     result: type
     fields: dict[str, Any]

@@ -80,6 +80,8 @@ def power_study(
     sources = [trace(samplers[n], f"sampler[{n!r}]") for n in names or ()] or [
         trace(samplers, "sampler")
     ]
+    if "nan_policy" in options:
+        raise ValueError("nan_policy would have no effect: in a study, a NaN fails its run.")
     rng = options.pop("rng", None)  # the data are random even where the test is not
     method = find_method(test, len(sources[0].shapes), options, test=True)
     arguments = method.bind(options)
@@ -101,7 +103,7 @@ def power_study(
         "n": _sizes([layout.n for layout in layouts]),
         "n_omitted": one_or_tuple([0] * method.n_samples),
     }
-    fields["fingerprint"] = fingerprint(fields, arguments, runs, sources)
+    fields["fingerprint"] = fingerprint(fields, runs, sources)
     outcomes = [Outcomes.empty(n_simulations, grid) for _ in sources]
     if resume is not None:
         restore(resume, fields["fingerprint"], outcomes)
@@ -109,7 +111,7 @@ def power_study(
     left = [one.not_run() for one in outcomes]
     progress = Progress(sum(map(len, left)), " data sets", runs[0].settings.progress)
     sign = np.float64(1 if arguments["tail"] == "upper" else -1)
-    own = {"seed": np.int64(runs[0].seed), "sign": sign, "as_vectors": not method.has_k}
+    own = {"seed": np.int64(runs[0].seed), "sign": sign}
     try:
         for run, source, numbers, into in zip(runs, sources, left, outcomes, strict=True):
             size, source = sum(map(math.prod, source.shapes)), dataclasses.replace(source, **own)
@@ -130,7 +132,6 @@ def _plan(
 ) -> tuple[Layout, Plan, Any]:
     """Check one sampler's shapes, and build the test for them."""
     one_of("tail", arguments["tail"], ("upper", "lower"))
-    one_of("nan_policy", arguments["nan_policy"], ("omit", "raise"))
     n = tuple(shape[0] for shape in source.shapes)
     d, *others = ((*shape, 1)[1] for shape in source.shapes)
     fits = {"any": True, "several": d > 1}.get(method.columns, d == method.columns)

@@ -3,13 +3,13 @@
 import collections
 from typing import Any
 
+import jax
 import numpy as np
 
 from ..engine.devices import checksum
 from ..engine.many import Outcomes
 from ..engine.single import Run
 from ..results import PowerStudy
-from .plans import Arguments
 from .simulation import Simulated
 from .verdicts import reason
 
@@ -45,12 +45,9 @@ def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None
             getattr(one, name)[:runs] = np.moveaxis(table, -1, 0)[:runs]
 
 
-def fingerprint(
-    fields: dict[str, Any], arguments: Arguments, runs: list[Run], sources: list[Simulated]
-) -> str:
+def fingerprint(fields: dict[str, Any], runs: list[Run], sources: list[Simulated]) -> str:
     """A checksum of all that decides a study's runs, which is the same in every process."""
     named = [fields[name] for name in ("title", "seed", "samplers", "ks")]
-    values = (getattr(value, "__qualname__", value) for value in arguments.values())
-    options = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
-    procedures = [run.procedure for run in runs]
+    procedures = [(str(jax.tree.structure(run.procedure)), run.procedure) for run in runs]
+    options = [(fields["tail"], fields["multipliers"], run.n_resamples) for run in runs]
     return f"{checksum([named, options, procedures, [s.fingerprint() for s in sources]]):08x}"

@@ -87,7 +87,7 @@ _VERDICTS = {
     Status.CLUSTERED: Verdict(
         "clustered extremes",
         "The extremes of {who} come in clusters, but the rows are taken as independent, so "
-        "p-values are too small and intervals too narrow. Pass block_size='auto' (dm, "
+        "p-values may be too small and intervals too narrow. Pass block_size='auto' (dm, "
         "martingale_test and constant_evi_test have no block form: decluster for those).",
     ),
     Status.TAIL_INDEPENDENT: Verdict(
@@ -109,6 +109,11 @@ _VERDICTS = {
         "the density vanishes in places",
         "The estimated density of joint extremes vanishes in places, where the test assumes it "
         "positive. Those places are left out, and the p-value is approximate.",
+    ),
+    Status.THIN_SETS: Verdict(
+        "many thin sets, so p-values may be too small",
+        "Over ten sets hold fewer than 20 exceedances each, in both samples together, so the "
+        "p-value may be too small. Use fewer sets, or a larger min_count or k.",
     ),
     Status.SINGULAR: Verdict(
         "a singular information matrix",
@@ -156,7 +161,9 @@ def announce_many(status: np.ndarray, unit: str) -> None:
     usable = status[(status & Status.FATAL.value) == 0]
     for flag, verdict in _VERDICTS.items():
         if count := np.count_nonzero(usable & flag.value):
-            advice = " P-values are too small; see block_size." if flag is Status.CLUSTERED else ""
+            advice = (
+                " P-values may be too small; see block_size." if flag is Status.CLUSTERED else ""
+            )
             warn(
                 f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
                 _category(flag),

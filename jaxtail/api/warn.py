@@ -33,6 +33,15 @@ def holding_warnings() -> Iterator[Held]:
         _held.reset(token)
 
 
+def warn_once_each(held: Held) -> None:
+    """Give the first held warning of each kind, and count the others. A kind ends the same way."""
+    kinds: dict[str, Held] = {}
+    for one in dict.fromkeys(held):
+        kinds.setdefault(one[0][-40:], []).append(one)
+    for (message, category), *others in kinds.values():
+        warn(message + (f" (And {len(others)} more like this.)" if others else ""), category)
+
+
 def warn(message: str, category: type[JaxtailWarning] = JaxtailWarning) -> None:
     """Warn at the first frame outside the package, however deep the call is."""
     if (held := _held.get()) is not None:

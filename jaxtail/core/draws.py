@@ -29,6 +29,9 @@ _SCATTERED = 8
 class Draw(eqx.Module):
     """One multiplier for each slot.
 
+    For your own procedure there are `multipliers`, `centred`, `weighted_sum` and `fold`. The other
+    methods are internal.
+
     Attributes
     ----------
     count

@@ -129,6 +129,10 @@ class Evi(TailProcedure):
 
     estimator: Literal["hill", "moment"] = eqx.field(static=True)
 
+    @property
+    def degree(self) -> int:
+        return 1
+
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
         (tail,), rows = self.tails(survey, 1)
@@ -160,6 +164,10 @@ class Evi(TailProcedure):
 class EviTest(TailProcedure):
     """The test of equal indices, `k (γ₁ - γ₂)²`: Hu and Hou (4.20)."""
 
+    @property
+    def resolution(self) -> float:
+        return 0.0  # the statistic has the scale of γ², so it drops its own rounding noise
+
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
         tails, rows = self.tails(survey, 2)
@@ -177,7 +185,8 @@ class EviTest(TailProcedure):
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
         k, index, _ = state
-        return k * (index[0] - index[1]) ** 2
+        gap = index[0] - index[1]
+        return jnp.where(jnp.abs(gap) <= 1e-11 * index.sum(), 0, k * gap**2)
 
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
         k, _, bootstrap = state

@@ -115,9 +115,10 @@ class _Linear(NamedTuple):
 
 
 class _Parametric(CopulaProcedure):
-    """What the fit and its test share."""
+    """What the fit and its test share. `trace` tells apart families that look alike."""
 
     family: Any
+    trace: Any = eqx.field(static=True, default=None, kw_only=True)
 
     def _linear(self, tail: Tail, k: Array, at: Array, matrix: Array) -> _Linear:
         if self.method == "dm":
@@ -142,6 +143,10 @@ class Fit(_Parametric):
 
     estimator: Literal["distance", "moment"] = eqx.field(static=True)
     k_bootstrap: Any = None
+
+    @property
+    def degree(self) -> int:
+        return 1
 
     def depth(self, k: Any) -> Any:
         return super().depth(k if self.k_bootstrap is None else greater(k, self.k_bootstrap))
@@ -180,6 +185,10 @@ class GoodnessOfFit(_Parametric):
 
     A parameter on a boundary cannot follow the noise, so the replicates hold it fixed.
     """
+
+    @property
+    def degree(self) -> int:
+        return 2
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, family, at = self.survey(*samples), self.family, arc()

@@ -23,6 +23,9 @@ from .order import TailOrder, tail_order
 from .procedure import Prepared, Rows, Status
 from .tail_procedure import Survey, TailProcedure, reach
 
+_THIN = 20
+_MOST_THIN_SETS = 10
+
 
 class Comparison(eqx.Module):
     """Two samples' merged counts, and what is needed to split them. Samples come first."""
@@ -100,7 +103,10 @@ class KLProcedure(TailProcedure):
         }
         slots = dataclasses.replace(slots, block_size=survey.block_size)
         each = tuple(jax.tree.map(lambda leaf, j=j: leaf[j], slots) for j in range(2))
-        status = survey.flags(flags.ravel(), Status.ONE_SET.when(one_set))
+        pooled = state.counts.sum(0)
+        thin = jnp.sum((pooled > 0) & (pooled < _THIN)) > _MOST_THIN_SETS
+        overall = Status.ONE_SET.when(one_set) | Status.THIN_SETS.when(thin)
+        status = survey.flags(flags.ravel(), overall)
         return Prepared(state, each[self.halved], status, report)
 
     def statistic(self, state: Comparison, /) -> Float[Array, ""]:
@@ -200,6 +206,10 @@ class KLTest(KLProcedure):
     split: Literal["both", "x", "y"] | None = eqx.field(static=True, default="both", kw_only=True)
 
     @property
+    def degree(self) -> int:
+        return 2
+
+    @property
     def halved(self) -> slice:
         return slice(int(self.split == "y"), 1 if self.split == "x" else 2)
 
@@ -225,6 +235,10 @@ class KLDivergence(KLProcedure):
 
     Two halves' shares differ with covariance `2 Σ / ⌊k/2⌋`, where a whole sample's have `Σ / k`.
     """
+
+    @property
+    def degree(self) -> int:
+        return 1
 
     def replicate(self, state: Comparison, draw: tuple[PackedMultipliers, ...], /) -> Array:
         half = jax.vmap(jax.vmap(shares))(self.half_counts(state, draw))

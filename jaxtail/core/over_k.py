@@ -7,7 +7,7 @@ import jax
 from jaxtyping import Array, Float, UInt32
 
 from .laws import NullLaw
-from .procedure import Prepared, Procedure
+from .procedure import Prepared, Runnable
 from .tail_procedure import TailProcedure
 
 
@@ -24,7 +24,7 @@ class StackedLaws(NullLaw):
         return jax.vmap(lambda law: law.isf(alpha))(self.laws) if leaves else self.laws.isf(alpha)
 
 
-class OverK(Procedure):
+class OverK(Runnable):
     """A procedure mapped over the rows of `ks`, which puts a first axis on all its results.
 
     The sort and the slots depend on `inner.k_max` alone, so `vmap` computes them once, and every
@@ -56,6 +56,10 @@ class OverK(Procedure):
     @property
     def per_draw(self) -> int:
         return self.inner.per_draw
+
+    @property
+    def degree(self) -> int:
+        return self.inner.degree
 
     @property
     def copies(self) -> int:

@@ -14,7 +14,8 @@ from .laws import NullLaw
 class Status(enum.IntFlag):
     """What `Procedure.prepare` found in the data. Flags add up; 0 means nothing to report.
 
-    The flags in `FATAL` leave no valid result. The others are warnings.
+    The flags in `FATAL` leave no valid result. The others are warnings. Your own procedure needs
+    only `INVALID`, and should not rely on the flags' numerical values.
     """
 
     OK = 0
@@ -43,6 +44,7 @@ class Status(enum.IntFlag):
     ON_BOUNDARY = 1 << 20
     THIN_DENSITY = 1 << 21
     SINGULAR = 1 << 22
+    THIN_SETS = 1 << 23
 
     FATAL = (1 << 16) - 1
 
@@ -128,6 +130,19 @@ class Procedure(eqx.Module):
     def null_law(self, state: Any, /) -> NullLaw | None:
         """The statistic's law under the null, if it has a closed form and needs no bootstrap."""
         return None
+
+
+class Runnable(Procedure):
+    """A procedure with all that the engine may ask of it. Users' procedures are wrapped in one."""
+
+    @property
+    def degree(self) -> int:
+        """The power to which the multipliers enter a replicate whose weights were centred.
+
+        Such a replicate takes its spread from the runs, and with few runs that is itself noisy.
+        At 0 the replicates are a randomisation test, and need no allowance for it.
+        """
+        return 0
 
     @property
     def per_draw(self) -> int:

@@ -47,6 +47,10 @@ class TimeCurve(TailProcedure):
     at: Any
     bandwidth: Any = None
 
+    @property
+    def degree(self) -> int:
+        return 1
+
     def prepare(self, *samples: Array) -> Prepared:
         survey, blocks = self.survey(*samples), self.block_size is not None
         (tail,), rows = self.tails(survey, 1, run_starts=blocks)

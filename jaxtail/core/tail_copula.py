@@ -57,6 +57,10 @@ class TailCopula(CopulaProcedure):
     at: Any
     unbounded: bool = eqx.field(static=True, default=False)
 
+    @property
+    def degree(self) -> int:
+        return 1
+
     def prepare(self, *samples: Array) -> Prepared:
         survey, at = self.survey(*samples), jnp.atleast_2d(self.at)
         (tail,), rows = self.tails(survey, 1, run_starts=self.block_size is not None)
@@ -85,6 +89,10 @@ class TailCopulaTest(CopulaProcedure):
     """
 
     sweep: bool = eqx.field(static=True, default=False)
+
+    @property
+    def degree(self) -> int:
+        return 2
 
     def enlarged(self) -> Self:
         return dataclasses.replace(self, sweep=False) if self.sweep else super().enlarged()

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from .clusters import automatic_block_size, is_clustered
 from .order import TailOrder, tail_order
-from .procedure import Procedure, Rows, Status
+from .procedure import Rows, Runnable, Status
 from .tail import Tail, gather_tail
 
 _LOG_RISK = math.log(1e13)
@@ -46,7 +46,7 @@ class Survey(eqx.Module):
         return jnp.append(self.status | columns, jnp.asarray(method, jnp.int32))
 
 
-class TailProcedure(Procedure):
+class TailProcedure(Runnable):
     """A method that looks at the `k` largest values of each column.
 
     Samples have shape `(rows, columns)`, and may end in rows of NaN. The sample sizes and `k` are

@@ -102,8 +102,9 @@ class Team:
 
 
 def choose_team(settings: Settings) -> Team:
-    """The devices that the options name: by default, all those of the best kind."""
-    devices = resolve_devices(settings.devices)
+    """The devices that the options name; else JAX's default, if set; else all of the best kind."""
+    pinned = jax.default_device.value
+    devices = resolve_devices(pinned if settings.devices is None else settings.devices)
     form = "sequential" if devices[0].platform == "cpu" else "parallel"
     return Team(devices, settings.form or form)
 

@@ -8,9 +8,9 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from ..core.draws import Draw, Form, Multipliers
 from ..core.laws import NullLaw
-from ..core.procedure import Prepared, Procedure, Rows, Status
+from ..core.procedure import Rows, Runnable, Status
 from . import streams
-from .schemes import Scheme
+from .schemes import Scheme, student_stretch
 
 
 class Observation(NamedTuple):
@@ -27,7 +27,7 @@ class Observation(NamedTuple):
 
 
 def observe(
-    procedure: Procedure,
+    procedure: Runnable,
     scheme: Scheme | None,
     dtype: str,
     seed: UInt64[Array, ""],
@@ -35,16 +35,12 @@ def observe(
 ) -> Observation:
     """Prepare the samples and compute the statistic, in float64."""
     prepared = procedure.with_key(streams.key_words(seed)).prepare(*samples)
-    name = type(procedure).__name__
-    if not isinstance(prepared, Prepared):
-        raise TypeError(f"{name}.prepare must return a Prepared, not {type(prepared).__name__}.")
     statistic = jnp.asarray(procedure.statistic(prepared.state), float)
     status = jnp.asarray(prepared.status, jnp.int32)
     law = procedure.null_law(prepared.state)
     if law is not None:
         return Observation(statistic, status, prepared.report, law, law.sf(statistic), *[None] * 3)
-    if prepared.rows is None:
-        raise TypeError(f"{name} has no `null_law`, so its Prepared must give `rows` to bootstrap.")
+    assert prepared.rows is not None
     plans = None if scheme is None else each_sample(scheme.plan, prepared.rows)
     state, plans = rounded((prepared.state, plans), dtype)
     return Observation(statistic, status, prepared.report, None, None, state, prepared.rows, plans)
@@ -72,7 +68,7 @@ def rounded(tree: Any, dtype: str) -> Any:
 class Replicator(NamedTuple):
     """All that makes replicates of one data set."""
 
-    procedure: Procedure
+    procedure: Runnable
     scheme: Scheme | None
     state: Any
     rows: Any
@@ -90,7 +86,13 @@ class Replicator(NamedTuple):
         for sample, plan in enumerate(plans):
             seeds = streams.output(streams.output(self.seed, sample), numbers)
             draws.append(self.scheme.draw(plan, seeds, self.dtype, self.form))
-        return self._replicate(draws)
+        values = self._replicate(draws)
+        rows = as_tuple(self.rows)
+        if not self.procedure.degree or rows[0].block_size is None:
+            return values
+        seeds = streams.output(streams.output(self.seed, 2**60), numbers)
+        stretch = jnp.repeat(student_stretch(rows, seeds, self.dtype), self.procedure.per_draw)
+        return values * (stretch**self.procedure.degree).reshape(-1, *[1] * (values.ndim - 1))
 
     def given(self, values: tuple[Float[Array, "tile slots"], ...]) -> Array:
         """The replicates of explicit multipliers, already in slots."""
@@ -104,7 +106,7 @@ class Replicator(NamedTuple):
         return values.reshape(-1, *values.shape[2:]) if self.procedure.per_draw > 1 else values
 
 
-def bar(procedure: Procedure, statistic: Any, dtype: str) -> Any:
+def bar(procedure: Runnable, statistic: Any, dtype: str) -> Any:
     """The least value at which a replicate counts as reaching the statistic, given rounding."""
     slack = 1e-5 if dtype == "float32" else 1e-11
     return statistic - slack * abs(statistic) - procedure.resolution

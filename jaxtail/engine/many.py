@@ -11,13 +11,14 @@ import numpy as np
 from jaxtyping import Array
 
 from ..core.draws import Form
-from ..core.procedure import Procedure, Status
+from ..core.procedure import Runnable, Status
 from . import kernels, streams
 from .devices import Team
 from .kernels import Observation, Replicator
 from .pipeline import halving, in_order
 from .programs import Arguments, sharded
 from .schemes import Scheme
+from .settings import own_jax_settings
 from .single import Run
 from .sizing import data_sets_at_once, study_tiles
 
@@ -30,8 +31,8 @@ class Source(eqx.Module):
 
     @abc.abstractmethod
     def data_set(
-        self, procedure: Procedure, number: Array, datum: Any
-    ) -> tuple[Procedure, tuple[Array, ...], Array]:
+        self, procedure: Runnable, number: Array, datum: Any
+    ) -> tuple[Runnable, tuple[Array, ...], Array]:
         """The procedure for one data set, its samples, and any flags that they raise."""
 
 
@@ -58,7 +59,7 @@ class Outcomes(NamedTuple):
 class Job(NamedTuple):
     """What the program needs. `stored` tiles of replicates are kept for the critical value."""
 
-    procedure: Procedure
+    procedure: Runnable
     source: Source
     scheme: Scheme | None
     seed: Any
@@ -130,7 +131,7 @@ def _run_blocks(
     advance: Callable[[int], None],
 ) -> bool:
     """Run the data sets at the positions `left`. False if one of them needs more room."""
-    with jax.enable_x64(True):
+    with own_jax_settings():
         arguments = Arguments(team.put((job,)))
     program, step = sharded(block, arguments.static, team), width * team.size
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from .devices import Team
+from .settings import own_jax_settings
 
 Block = TypeVar("Block")
 
@@ -26,7 +27,7 @@ def in_order(
     """
 
     def launch_in_64_bits(block: Block) -> Any:
-        with jax.enable_x64(True):
+        with own_jax_settings():
             return launch(block)
 
     def submit(block: Block) -> futures.Future[Any]:

@@ -119,6 +119,20 @@ class Multinomial(Scheme):
         return Multipliers(jax.vmap(counts, out_axes=-1)(seeds), count=count, form=form)
 
 
+def student_stretch(
+    samples: tuple[Rows, ...], seeds: UInt64[Array, " tile"], dtype: Any
+) -> Float[Array, " tile"]:
+    """`sqrt(R / χ²)` for `R` runs, less one degree of freedom a sample: what makes a normal law t.
+
+    The chi-squared variable is Wilson and Hilferty's cube of a normal one.
+    """
+    runs = sum(jnp.asarray(rows.n, dtype) / jnp.asarray(rows.block_size, dtype) for rows in samples)
+    freedom = runs - len(samples)
+    spread = 2 / (9 * freedom)
+    normal = ndtri(streams.uniform(streams.word(seeds, 0), dtype))
+    return jnp.sqrt(runs / freedom / jnp.maximum(1 - spread + normal * jnp.sqrt(spread), 0.1) ** 3)
+
+
 SCHEMES: dict[str, Scheme] = {
     "two-point": TwoPoint(),
     "exponential": Exponential(),

@@ -1,8 +1,13 @@
 """How the work is done: devices, batch size, precision and progress. None changes an answer."""
 
+import contextlib
 import contextvars
 import dataclasses
+import threading
+from collections.abc import Iterator
 from typing import Any, Literal
+
+import jax
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,39 +23,53 @@ class Settings:
 
 # A plain call must outlast a notebook cell, which may run in a context of its own, while a
 # `with` block must not leak into other threads. So the first is global and the second is not.
-_everywhere = [Settings()]
-_in_block: contextvars.ContextVar[Settings | None] = contextvars.ContextVar("jaxtail", default=None)
+_everywhere: list["Change"] = []
+_in_block: contextvars.ContextVar[tuple["Change", ...]] = contextvars.ContextVar(
+    "jaxtail", default=()
+)
+_lock = threading.Lock()
 
 
 def current() -> Settings:
-    return _in_block.get() or _everywhere[0]
-
-
-def _install(settings: Settings) -> None:
-    if _in_block.get() is None:
-        _everywhere[0] = settings
-    else:
-        _in_block.set(settings)
+    changes = (*_everywhere, *_in_block.get())
+    return Settings(**{name: value for one in changes for name, value in one.values.items()})
 
 
 class Change:
     """Options that hold from now on or, in a `with` statement, until its block ends."""
 
-    def __init__(self, **changes: Any) -> None:
-        self._changes = changes
-        self._before: Settings | None = current()
-        self._tokens: list[contextvars.Token[Settings | None]] = []
-        _install(dataclasses.replace(self._before, **changes))
+    def __init__(self, **values: Any) -> None:
+        self.values = values
+        if _in_block.get():
+            _in_block.set((*_in_block.get(), self))
+        else:
+            _everywhere.append(self)
 
     def __enter__(self) -> None:
-        if self._before is not None:
-            _install(self._before)
-            self._before = None
-        self._tokens.append(_in_block.set(dataclasses.replace(current(), **self._changes)))
+        with _lock:
+            if self in _everywhere:
+                _everywhere.remove(self)
+        _in_block.set((*(one for one in _in_block.get() if one is not self), self))
 
     def __exit__(self, *_: object) -> None:
-        _in_block.reset(self._tokens.pop())
+        changes = _in_block.get()
+        if self in changes:
+            _in_block.set(changes[: changes.index(self)])
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name}={value!r}" for name, value in self._changes.items())
+        given = ", ".join(f"{name}={value!r}" for name, value in self.values.items())
         return f"jaxtail.options({given})"
+
+
+@contextlib.contextmanager
+def own_jax_settings() -> Iterator[None]:
+    """64-bit mode, without the strict checks that a user may have set, for this thread alone."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield

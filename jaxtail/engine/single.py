@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..core.draws import product
-from ..core.procedure import Procedure, Status
+from ..core.procedure import Runnable, Status
 from . import kernels
 from .devices import Team
 from .kernels import Observation, Replicator
@@ -20,7 +20,7 @@ from .pipeline import fetch, halving, in_background, in_order
 from .programs import Arguments, Program, compiled, sharded
 from .progress import Progress
 from .schemes import Scheme
-from .settings import Settings
+from .settings import Settings, own_jax_settings
 from .sizing import block_tiles, tile_size
 from .tally import Tally
 
@@ -39,7 +39,7 @@ class Run:
         Whether a vector of estimates needs its covariance matrix, and not only its variances.
     """
 
-    procedure: Procedure
+    procedure: Runnable
     scheme: Scheme | None
     explicit: tuple[np.ndarray, ...] | None
     n_resamples: int
@@ -61,7 +61,7 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
         arguments = Arguments(tree)
         program = compiled(kernels.observe, arguments.static, device.platform)
-        with jax.enable_x64(True), jax.default_device(device):
+        with own_jax_settings(), jax.default_device(device):
             ahead = None
             if (
                 run.scheme is not None
@@ -83,7 +83,7 @@ def _compile_blocks(run: Run, shapes: Observation) -> None:
     """Compile the replicates' program from shapes alone, while the observation's is compiling."""
     source = _replicator(run, shapes)
     program, arrays, _ = _block_program(run, source, shapes, _first_tile(run, source, shapes))
-    with jax.enable_x64(True), jax.default_device(run.team.observer):
+    with own_jax_settings(), jax.default_device(run.team.observer):
         program.jitted.lower(arrays, np.zeros(3, np.int64), None).compile()
 
 
@@ -111,7 +111,7 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
     """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
     team, source = run.team, _replicator(run, found)
     if team.size > 1 or not team.has_float64:
-        with jax.enable_x64(True):
+        with own_jax_settings():
             source = team.put(source)
     progress = Progress(run.n_resamples, " replicates", run.settings.progress)
 

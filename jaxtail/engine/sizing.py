@@ -1,6 +1,6 @@
 """How many replicates are vectorised at once (a *tile*), and dispatched at once (a *block*)."""
 
-from ..core.procedure import Procedure
+from ..core.procedure import Runnable
 from .devices import Team
 from .kernels import Replicator, as_tuple
 
@@ -51,14 +51,14 @@ def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
     return max(draws // tile, 1)
 
 
-def study_tiles(n_resamples: int, procedure: Procedure) -> tuple[int, int]:
+def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:
     """The draws in a tile of one of many data sets, and the tiles kept for its critical value."""
     draws = max(-(-n_resamples // procedure.per_draw), 1)
     tile = min(-(-draws // 32) * 32, _STUDY_TILE)
     return tile, power_of_two(2 * -(-min(draws, _STUDY_STORED) // tile) - 1)
 
 
-def data_sets_at_once(size: int, tile: int, procedure: Procedure, team: Team, total: int) -> int:
+def data_sets_at_once(size: int, tile: int, procedure: Runnable, team: Team, total: int) -> int:
     """The data sets of `size` values that one device vectorises."""
     fits = power_of_two(team.budget() // (size * (512 + 8 * tile) * procedure.copies))
     needed = power_of_two(2 * -(-total // team.size) - 1)

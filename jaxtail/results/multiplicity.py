@@ -22,9 +22,10 @@ def adjust(pvalue: Array, correction: str | None) -> Array:
     return adjusted
 
 
-def least_adjusted(n_tests: int, n_resamples: int, correction: str | None) -> float:
-    """The adjusted p-value when every bootstrap test gives the least p-value that it can."""
-    return float(adjust(np.full(max(n_tests, 1), 1 / (n_resamples + 1)), correction)[0])
+def least_factor(n_tests: int, correction: str | None) -> float:
+    """The least factor by which a correction multiplies the smallest p-value, as when all tie."""
+    tiny = 2.0**-100
+    return float(adjust(np.full(n_tests, tiny), correction)[0] / tiny)
 
 
 def min_p(bars: Array, replicates: Array) -> float:

@@ -11,7 +11,8 @@ import numpy as np
 
 import jaxtail as jt
 from jaxtail.api import machine
-from jaxtail.engine import programs
+from jaxtail.engine import programs, settings
+from jaxtail.engine.devices import choose_team
 
 B = 2111  # a prime, so that no number of devices divides it
 # These run the procedures of `scedasis` and `sequential_tail_copula`, at other points.
@@ -59,6 +60,8 @@ def alone():
         seen.clear()
         with jt.options(devices=count):
             found[count or 4] = everything(), set(seen)
+    with jax.default_device(jax.devices()[2]):
+        assert choose_team(settings.current()).devices == (jax.devices()[2],)
     return found
 
 

@@ -146,3 +146,22 @@ def test_options_nest_and_a_plain_call_lasts():
 def test_compiler_options_that_jax_does_not_know_are_dropped(monkeypatch):
     monkeypatch.setitem(programs._ONCE, "xla_cpu_no_such_option", True)
     assert programs.Program(lambda x: x + 1, "cpu", programs._ONCE)(np.int32(1)) == 2
+
+
+def test_options_made_together_leave_nothing_behind():
+    first, second = jt.options(dtype="float64"), jt.options(batch=7)
+    for options in first, second:
+        with options:
+            pass
+    assert settings.current() == settings.Settings()
+
+
+def test_a_users_strict_jax_settings_do_no_harm():
+    with (
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+        jax.debug_nans(True),
+        jax.transfer_guard("disallow"),
+    ):
+        strict = jt.evi_test(X, Y, K, rng=0)
+    assert strict.pvalue == jt.evi_test(X, Y, K, rng=0).pvalue

@@ -3,7 +3,7 @@
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
-from .counts import choose_k, default_k, whole_number
+from .counts import FEW_EXTREMES, choose_k, default_k, whole_number
 from .many import read_many
 from .samples import Sample, read_one, read_two
 from .sources import read_table
@@ -11,6 +11,7 @@ from .stacks import Stacks, read_stacks
 from .table import Table
 
 __all__ = [
+    "FEW_EXTREMES",
     "Sample",
     "Stacks",
     "Table",

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import Untestable
 from ..warn import warn
 
-_FEW = 20
+FEW_EXTREMES = 20
 
 
 @overload
@@ -73,11 +73,11 @@ def choose_k(
     else:
         ks = tuple(_given(one, n) for one, n in zip(k, ns, strict=True))
 
-    if min(ks) < _FEW:
+    if min(ks) < FEW_EXTREMES:
         origin = "The default k" if k is None else "k"
         warn(
-            f"{origin} = {min(ks)} is below {_FEW}: with so few extremes, p-values and intervals "
-            "are unreliable. Use a larger k or a longer sample."
+            f"{origin} = {min(ks)} is below {FEW_EXTREMES}: with so few extremes, p-values and "
+            "intervals are unreliable. Use a larger k or a longer sample."
         )
     for one, n in zip(ks, ns, strict=True):
         if 2 * one > n:

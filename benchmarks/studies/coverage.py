@@ -16,7 +16,7 @@ from jaxtail.models import Frechet, Gumbel, Joint, OuterPowerClayton, Pareto
 from .report import Section, emphasised
 from .simulation import draw, saved, seed
 
-N, K, RUNS, RESAMPLES = 2000, 200, 2000, 999
+N, K, RUNS, RESAMPLES = 2000, 200, 2000, 499
 _ROUNDING = 1e-6
 
 
@@ -55,14 +55,13 @@ def _shares(theta: float) -> np.ndarray:
     return mass / mass.sum()
 
 
-def _divergence(theta: float, **options: Any) -> Case:
+def _divergence(theta: float) -> Case:
     def truth(_: None) -> float:
         p, q = _shares(0.45), _shares(theta)
         return np.sum((p - q) * np.log(p / q))
 
     models = tuple(Joint(OuterPowerClayton(value), Pareto()) for value in (0.45, theta))
-    margins = "known" if options else "empirical"
-    return Case(jt.kl_divergence, f"θ = 0.45, {theta}; {margins} margins", models, truth, options)
+    return Case(jt.kl_divergence, f"θ = 0.45, {theta}", models, truth, {})
 
 
 _SERIES, _PAIR = (Frechet(2, _scedasis),), (Gumbel(2),)
@@ -78,11 +77,12 @@ CASES = {
         f"{estimator.__name__}-{name}": Case(estimator, f"{name} points", models, truth, options)
         for estimator, models, truth, inner in (
             (jt.integrated_scedasis, _SERIES, _integrated, _TIMES),
-            (jt.scedasis, _SERIES, _scedasis, _TIMES),
+            (jt.scedasis, _SERIES, _scedasis, None),
             (jt.tail_copula, _PAIR, _logistic, _ARC),
             (jt.sequential_tail_copula, _PAIR, _logistic, _DIAGONAL),
         )
         for name, options in (("default", {}), ("inner", {"at": inner}))
+        if name == "default" or inner is not None
     },
     "chi": Case(jt.tail_dependence, "", _PAIR, lambda _: 2 - np.sqrt(2), {}),
     **{
@@ -96,7 +96,6 @@ CASES = {
         for name in ("distance", "moment")
     },
     "kl-far": _divergence(0.7),
-    "kl-known": _divergence(0.7, margins="pareto"),
     "kl-near": _divergence(0.55),
 }
 

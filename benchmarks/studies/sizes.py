@@ -11,14 +11,13 @@ from jax.tree_util import Partial
 import jaxtail as jt
 from jaxtail.models import Frechet, Gumbel, Joint, OuterPowerClayton, Pareto
 
-from . import can_einmahl_laeven as martingale
-from . import hu_hou
+from . import can_einmahl_laeven, hu_hou
 from .report import Section, emphasised
 from .simulation import Rate, draw, saved, seed, test_each
 
 RUNS, RESAMPLES = 2000, 199
-STEPS = (0.0, 0.1, 0.5)
-COLUMNS = ("Continuous", "Rounded to 0.1", "Rounded to 0.5")
+STEPS = (0.0, 0.1)
+COLUMNS = ("Continuous", "Rounded to 0.1")
 
 
 def _shown(rate: Rate, most: float = 0.07) -> str:
@@ -57,11 +56,11 @@ def _hu_hou(name: str, step: float) -> np.ndarray:
 def margins() -> Section:
     """All of Hu and Hou's null rows."""
     section, rows = Section(), []
-    for name in ("index", "CvM", "KS"):
-        found = np.concatenate([_hu_hou(name, step) for step in STEPS[:2]], axis=1)
+    for name in ("index", "CvM"):
+        found = np.concatenate([_hu_hou(name, step) for step in STEPS], axis=1)
         for row, pvalues in zip(_null_rows(name), found, strict=True):
             rows.append([name, hu_hou.describe(row), *(_shown(Rate.of(p)) for p in pvalues)])
-    columns = [f"{column}, k = {k}" for column in COLUMNS[:2] for k in hu_hou.KS]
+    columns = [f"{column}, k = {k}" for column in COLUMNS for k in hu_hou.KS]
     section.table(["Test", "Model", *columns], rows)
     return section
 
@@ -84,28 +83,13 @@ _BOOTSTRAP = {"k": 200, "n_resamples": RESAMPLES}
 _FIT = _BOOTSTRAP | {"family": "logistic"}
 _CLAYTON = OuterPowerClayton(0.45)
 OTHERS = {
-    "evi": Null(jt.evi_test, "Fréchet(2)", (Frechet(2),) * 2, _BOOTSTRAP),
-    "scedasis": Null(jt.scedasis_test, "Fréchet(2) and (3)", (Frechet(2), Frechet(3)), _BOOTSTRAP),
-    **{
-        f"{test.__name__}-{k}": Null(test, f"Fréchet(2), k = {k}", (Frechet(2),), {"k": k})
-        for test in (jt.constant_scedasis_test, jt.constant_evi_test)
-        for k in (50, 200)
-    },
-    **{
-        f"copula-{theta}": Null(
-            jt.tail_copula_test, f"Gumbel({theta})", _pairs(Gumbel(theta)), _BOOTSTRAP
-        )
-        for theta in (1.3, 2, 8)
-    },
+    "constant-scedasis": Null(jt.constant_scedasis_test, "Fréchet(2)", (Frechet(2),), {"k": 200}),
+    "constant-evi": Null(jt.constant_evi_test, "Fréchet(2)", (Frechet(2),), {"k": 200}),
+    "copula": Null(jt.tail_copula_test, "Gumbel(2)", _pairs(Gumbel(2)), _BOOTSTRAP),
     "copula-margins": Null(
         jt.tail_copula_test, "Gumbel(2), Pareto(2) and (3)", _pairs(Gumbel(2), (2, 3)), _BOOTSTRAP
     ),
-    **{
-        f"fit-{theta}": Null(
-            jt.tail_copula_gof_test, f"Gumbel({theta}), logistic", _pairs(Gumbel(theta), (2,)), _FIT
-        )
-        for theta in (1.3, 2, 8)
-    },
+    "fit": Null(jt.tail_copula_gof_test, "Gumbel(2), logistic", _pairs(Gumbel(2), (2,)), _FIT),
 }
 KL = {
     **{
@@ -120,9 +104,6 @@ KL = {
         (2000, 1000),
     ),
     "five": Null(jt.kl_test, "d = 5, risk `max`", _pairs(OuterPowerClayton(0.45, 5)), _BOOTSTRAP),
-    "known": Null(
-        jt.kl_test, "Known margins", _pairs(_CLAYTON, (1, 1)), {"k": 200, "margins": "pareto"}
-    ),
     "margins": Null(jt.kl_test, "Pareto(2) and (3)", _pairs(_CLAYTON, (2, 3)), _BOOTSTRAP),
 }
 
@@ -167,30 +148,24 @@ def kl() -> Section:
 
 
 @saved
-def _martingale(theta: int, step: float) -> martingale.Outcomes:
-    models = _pairs(Gumbel(theta), (3, 4))
+def _martingale(theta: int, step: float) -> list[Rate]:
     samples = (
-        draw(model, martingale.N, RUNS, "size martingale", theta, j)
-        for j, model in enumerate(models)
+        draw(model, can_einmahl_laeven.N, RUNS, "size", f"martingale-{theta}", j)
+        for j, model in enumerate(_pairs(Gumbel(theta), (3, 4)))
     )
-    return martingale.Outcomes.of(*(_rounded(x, step) for x in samples))
+    return can_einmahl_laeven.Outcomes.of(*(_rounded(x, step) for x in samples)).rates
 
 
-def martingale_test() -> Section:
-    """Can, Einmahl and Laeven's Model I, and the same with stronger dependence."""
+def martingale() -> Section:
+    """Can, Einmahl and Laeven's Model I, and the same with very strong dependence."""
     section = Section()
     rows = (
-        [
-            f"Gumbel({theta})",
-            f"{2 - 2 ** (1 / theta):.2f}",
-            *(_shown(rate) for step in STEPS[:2] for rate in _martingale(theta, step).rates),
-        ]
-        for theta in (2, 4, 8)
+        [f"Gumbel({theta})", column, *map(_shown, _martingale(theta, step))]
+        for theta in (2, 8)
+        for step, column in zip(STEPS, COLUMNS, strict=True)
     )
-    names = martingale.STATISTICS.values()
-    columns = [f"{column}, {name}" for column in COLUMNS[:2] for name in names]
-    section.table(["Copula", "Tail dependence", *columns], rows)
+    section.table(["Copula", "Data", *can_einmahl_laeven.STATISTICS.values()], rows)
     return section
 
 
-STUDIES = {"margins": margins, "others": others, "kl": kl, "martingale": martingale_test}
+STUDIES = {"margins": margins, "kl": kl, "others": others, "martingale": martingale}

@@ -166,3 +166,27 @@ def test_tiny_indices_are_still_told_apart():
     x, y = np.random.default_rng(0).pareto([[2], [6]], (2, N))
     assert jt.evi_test(x + 1e9, y + 1e9, K, **BOOT).pvalue == 1 / 200
     assert jt.evi_test(X, 3e200 * X, K, **BOOT).pvalue == 1
+
+
+def test_the_tie_warning_names_the_k_without_bias():
+    exact = (np.arange(1, 20_001) / 20_001) ** -0.25  # the quantiles of an index of 1/4
+    rounded = np.round(np.random.default_rng(0).permutation(exact), 1)
+    with pytest.warns(jt.JaxtailWarning, match="middle of the tie") as caught:
+        biased = jt.evi(rounded, 1140, n_resamples=0).estimate
+        middle = int(str(caught[0].message).rpartition("= ")[2][:-2])
+        centred = jt.evi(rounded, middle, n_resamples=0).estimate
+    assert abs(centred - 0.25) < 0.004 < 0.015 < abs(biased - 0.25)
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.JaxtailWarning")
+def test_rounding_does_not_make_the_martingale_test_reject():
+    rng = np.random.default_rng(0)
+    x, y = np.round(
+        np.maximum(*(rng.pareto(3, (2, 1000, 40, d)) + 1 for d in (1, 2)))
+        * rng.uniform(0.8, 1.2, (2, 1000, 40, 2)),
+        1,
+    )
+    cells = jt.map_test(jt.martingale_test, x, y, k=200, statistic="ks")
+    assert np.sum(cells.pvalue <= 0.05) <= 6
+    one = jt.martingale_test(x[:, 0], y[:, 0], 200, statistic="ks")
+    assert one.statistic == pytest.approx(cells.statistic[0])

@@ -110,7 +110,7 @@ def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
     several, (low, high) = len(family.free) > 1, np.array(family.bounds).T
     fields = {
         "title": f"Fit of the {family.name} tail copula ({estimator} estimator)",
-        "quantity": "parameter" if several else family.free[0],
+        "quantity": "parameter" if several else "".join(family.free),
         "parameters": family.free,
         "axis": Axis("parameter", family.free) if several else None,
         "bounds": (low, high) if several else (low.item(), high.item()),

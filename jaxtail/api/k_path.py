@@ -80,8 +80,8 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         fields |= {"k": k_labels(table), "reason": reasons}
         if method.is_test:
             return KPath(**fields | _test_path(observed, tally, usable))
-        axis = plan.describe(clean, {}) if "at" in fields else {"axis": plan.fields.get("axis")}
-        return KPath(**fields | axis | _estimate_path(observed, tally, usable))
+        fields["axis"] = (plan.describe(clean, {}) if "at" in fields else plan.fields).get("axis")
+        return KPath(**fields | _estimate_path(observed, tally, usable))
 
     return observed.finish(method, wrap)
 

@@ -146,7 +146,7 @@ def map_test(
 
 def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> None:
     """The checks on `k` were made for the longest cell. Count the others that fail them."""
-    doubtful = ((k < FEW_EXTREMES) | (2 * k > n)).any(axis=1)[tested]
+    doubtful = ((k < FEW_EXTREMES) | (2 * k > n))[tested].any(axis=1)
     if doubtful.any() and not doubtful.all():
         warn(
             f"In {doubtful.sum()} of the {tested.size} cells, so few rows are left that k is below "

@@ -82,7 +82,8 @@ _VERDICTS = {
     Status.MANY_TIES: Verdict(
         "many ties at the threshold",
         "More than sqrt(k) values of {who} tie at the threshold (k = {k}). The data are coarsely "
-        "rounded, and the result is approximate. Compare other values of k.",
+        "rounded, and the result is approximate. An estimate of the index is biased, and its test "
+        "rejects too often, unless k is near the middle of the tie (k = {middle}).",
     ),
     Status.CLUSTERED: Verdict(
         "clustered extremes",
@@ -149,7 +150,8 @@ def announce(
             raise Untestable(verdict.message.format(**facts[0]), verdict.reason)
         if facts:
             names = {
-                key: _listed([str(one[key]) for one in facts]) for key in ("who", "sample", "k")
+                key: _listed([str(one[key]) for one in facts])
+                for key in ("who", "sample", "k", "middle")
             }
             warn(verdict.message.format(**facts[0] | names), _category(flag))
     if fatal := [value for value in flags if is_fatal(value)]:
@@ -194,14 +196,18 @@ def _facts(
     n_above_least = np.count_nonzero(values > values.min())
     largest_k = min(np.count_nonzero(values > 0), n_above_least) - 1
 
+    own_k = k[min(entry * len(k) // len(columns), len(k) - 1)] if k else 0
+    edge = -np.partition(-values, own_k)[own_k]
+
     def remedy(largest: int) -> str:
         return f"The largest k that works is {largest}." if largest > 1 else "No k would work."
 
     return {
         "who": who if by_column else "these data",
         "sample": name if by_column else "a sample",
-        "k": k[min(entry * len(k) // len(columns), len(k) - 1)] if k else "?",
+        "k": own_k,
         "n": sample.n,
+        "middle": (np.count_nonzero(values > edge) + np.count_nonzero(values >= edge)) // 2,
         "n_above_least": n_above_least,
         "least_remedy": remedy(int(n_above_least) - 1),
         "positive_remedy": remedy(int(largest_k)),

@@ -1,7 +1,8 @@
 """The distribution-free test of equal tail copulas: Can, Einmahl and Laeven, Sections 5 and 6."""
 
+import dataclasses
 import math
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import equinox as eqx
 import jax
@@ -11,9 +12,13 @@ from jaxtyping import Array, Float
 from .evi import index_flags, log_moments, moment_index, negative_part
 from .martingale_density import bandwidths
 from .martingale_transform import transform
+from .order import spread_ties
 from .procedure import Prepared, Status
-from .tail_procedure import TailProcedure
+from .tail_procedure import Survey, TailProcedure
 from .wiener import STATISTICS, WienerSheet, sheet_pvalues, sheet_statistics
+
+_TIE_KEYS = ((1, 2), (0x9E3779B9, 0x7F4A7C15))
+"""A fixed, scrambled order of the tied rows in each column, so that results need no seed."""
 
 
 def default_k(n: int) -> int:
@@ -53,6 +58,8 @@ class MartingaleTest(TailProcedure):
         The constant in every bandwidth.
     edge_correction
         Whether kernel estimates are divided by the kernel's mass in the positive quadrant.
+    spread
+        Whether the program can spread out ties. It takes a full sort, so tied data ask for it.
     """
 
     functional: Literal["ks", "cvm", "ad"] = eqx.field(static=True, default="cvm")
@@ -60,6 +67,7 @@ class MartingaleTest(TailProcedure):
     horizon: float = eqx.field(static=True, default=2.0)
     bandwidth_factor: float = eqx.field(static=True, default=1.5)
     edge_correction: bool = eqx.field(static=True, default=True)
+    spread: bool = eqx.field(static=True, default=False)
 
     def __check_init__(self) -> None:
         if self.functional not in STATISTICS:
@@ -75,7 +83,7 @@ class MartingaleTest(TailProcedure):
             )
 
     def prepare(self, *samples: Array) -> Prepared:
-        survey = self.survey(*samples)
+        survey, samples = self._untied(samples)
         order, k = survey.order, survey.k[::2]
         moments = jax.vmap(log_moments)(order, survey.k).T
         evi = moment_index(moments).reshape(2, 2)
@@ -128,6 +136,28 @@ class MartingaleTest(TailProcedure):
             "evi": evi,
         }
         return Prepared(statistics, None, survey.flags(columns, method), report)
+
+    def enlarged(self) -> Self:
+        return super().enlarged() if self.spread else dataclasses.replace(self, spread=True)
+
+    def _untied(self, samples: tuple[Array, ...]) -> tuple[Survey, tuple[Array, ...]]:
+        """The survey and the samples, with ties spread out if any are among the extremes.
+
+        The transformation would take the lumps of rounded data for a difference in density.
+        """
+        survey = self.survey(*samples)
+        order, fatal = survey.order, (survey.status & Status.FATAL.value).any()
+        tied = jnp.any((order.equal > 1) & (order.above <= survey.k[:, None])) & ~fatal
+        if not self.spread:
+            return dataclasses.replace(
+                survey, status=survey.status | Status.NEEDS_ROOM.when(tied)
+            ), samples
+        keys = jnp.array(_TIE_KEYS, jnp.uint32)
+        spread = [jnp.where(tied, jax.vmap(spread_ties, (1, 0), 1)(x, keys), x) for x in samples]
+        again = self.survey(*spread)
+        flat = jax.vmap(lambda order, k: index_flags(order, k, moment=True))(order, survey.k)
+        status = survey.status | flat | (again.status & Status.FATAL.value)
+        return dataclasses.replace(again, status=status), tuple(spread)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
         return state[STATISTICS.index(self.functional)]

@@ -9,6 +9,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 from .loops import entry, over_chunks, pairwise_sum
@@ -132,7 +133,9 @@ def solve(
     matrices, vectors = matrices * scale[:, None] * scale[..., None], (vectors * scale)[..., None]
 
     def by_eigenvalues(_: tuple) -> tuple[Array, Array, Array]:
-        values, axes = jnp.linalg.eigh(jnp.nan_to_num(matrices))
+        # One at a time: a batch waits on the CPU's thread pool from inside it, and can deadlock.
+        one = sequential_vmap(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
+        values, axes = jax.lax.map(one, jnp.nan_to_num(matrices))
         kept = (values > least)[..., None]
         along = matmul(axes.mT, vectors) / jnp.where(kept, values[..., None], jnp.inf)
         return jnp.asarray(False), matmul(axes, along), ~kept.all()

@@ -88,6 +88,17 @@ def tail_order(
     return TailOrder(values, rows, above, equal, known, n)
 
 
+def spread_ties(x: Float[Array, " n"], key: UInt32[Array, "2"]) -> Float[Array, " n"]:
+    """Undo rounding: spread each tie evenly about its value, as wide as the gap to the nearest."""
+    order = tail_order(x, key=key)
+    values, after = order.values, order.above + order.equal
+    up = jnp.where(order.above > 0, values[order.above - 1] - values, jnp.inf)
+    down = jnp.where(after < order.n, values - values[jnp.minimum(after, x.size - 1)], jnp.inf)
+    place = 0.5 - (jnp.arange(x.size) - order.above + 0.5) / order.equal
+    width = jnp.nan_to_num(jnp.minimum(up, down), posinf=0)
+    return x.at[order.rows].add(jnp.where(order.equal > 1, place * width, 0))
+
+
 def _short_keys(x: Array) -> Array:
     """float32 keys that never reverse the order of `x`, since only those have a fast `top_k`.
 

@@ -74,7 +74,8 @@ class Estimate(Result):
             The chance that the interval covers the true value.
         simultaneous : bool
             Whether to cover all points at once. The band is then the estimate plus and minus
-            one multiple of the pointwise standard errors.
+            one multiple of the pointwise standard errors. It covers far less than its level if
+            some points rest on a handful of extremes, as at the ends of the default `at`.
 
         Returns
         -------

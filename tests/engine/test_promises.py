@@ -2,6 +2,7 @@
 
 import _thread
 import contextlib
+import signal
 import subprocess
 import sys
 import threading
@@ -104,7 +105,9 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
         jt.evi_test(X, Y, K, n_resamples=10**6, rng=0)
 
 
-def test_ctrl_c_gives_the_result_so_far():
+def test_ctrl_c_gives_the_result_so_far(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     options = {"method": "dm", "rng": 0}
     jt.scedasis_test(X, Y, K, **options)
     timer = threading.Timer(1, _thread.interrupt_main)

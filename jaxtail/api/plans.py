@@ -1,6 +1,5 @@
 """How a public function describes itself, so that every way of running it is written once."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -59,7 +58,9 @@ class Layout:
             **own,
         )
         depth = n if procedure.all_rows else max(procedure.depth(max(self.k)), max(self.k))
-        return dataclasses.replace(procedure, capacity=room_for(min(depth + 2, n)))
+        # Nobody else holds it yet, and a second construction is a tenth of a small call's time.
+        object.__setattr__(procedure, "capacity", room_for(min(depth + 2, n)))
+        return procedure
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,10 @@ class MartingaleTest(TailProcedure):
         }
         return Prepared(statistics, None, survey.flags(columns, method), report)
 
+    @property
+    def is_costly(self) -> bool:
+        return True
+
     def enlarged(self) -> Self:
         return super().enlarged() if self.spread else dataclasses.replace(self, spread=True)
 

@@ -62,6 +62,10 @@ class OverK(Runnable):
         return self.inner.degree
 
     @property
+    def is_costly(self) -> bool:
+        return self.inner.is_costly
+
+    @property
     def copies(self) -> int:
         return len(self.ks) * self.inner.copies
 

@@ -145,6 +145,11 @@ class Runnable(Procedure):
         return 0
 
     @property
+    def is_costly(self) -> bool:
+        """Whether `prepare` does so much work that it is worth compiling for speed."""
+        return False
+
+    @property
     def per_draw(self) -> int:
         """Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis."""
         return 1

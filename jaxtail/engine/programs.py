@@ -18,7 +18,7 @@ _REPEATED: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_backend_optimization_level": 1,
 }
-"""XLA's options on a CPU for the programs that make replicates."""
+"""XLA's options on a CPU for the programs that do the bulk of the work."""
 _ONCE: dict[str, Any] = _REPEATED | {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -48,14 +48,14 @@ def rebuild(static: Any, arrays: list[Any]) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def compiled(function: Callable[..., Any], static: Any, platform: str) -> "Program":
+def compiled(function: Callable[..., Any], static: Any, platform: str, costly: bool = False) -> "Program":
     """`function(*tree)`, as a compiled function of the tree's arrays."""
 
     def program(arrays: list[Any]) -> Any:
         return function(*rebuild(static, arrays))
 
     program.__name__ = function.__name__
-    return Program(program, platform, _ONCE)
+    return Program(program, platform, _REPEATED if costly else _ONCE)
 
 
 @functools.lru_cache(maxsize=256)

@@ -13,7 +13,7 @@ _ACCELERATOR_BLOCK_WORK = 2**31
 _BLOCK_NUMBERS = 2**20
 _STUDY_TILE = 256
 _STUDY_STORED = 2**17
-_CPU_DATA_SETS = 8
+_CPU_DATA_SETS = 32
 
 
 def power_of_two(size: int | float) -> int:
@@ -62,4 +62,6 @@ def data_sets_at_once(size: int, tile: int, procedure: Runnable, team: Team, tot
     """The data sets of `size` values that one device vectorises."""
     fits = power_of_two(team.budget() // (size * (512 + 8 * tile) * procedure.copies))
     needed = power_of_two(2 * -(-total // team.size) - 1)
-    return min(fits, _CPU_DATA_SETS if team.platform == "cpu" else max(needed, 64))
+    if team.platform != "cpu":
+        return min(fits, max(needed, 64))
+    return min(fits, _CPU_DATA_SETS // (4 if procedure.is_costly else 1))

@@ -7,6 +7,7 @@ import jax
 import pytest
 
 import jaxtail as jt
+from jaxtail.engine import programs
 
 
 def pytest_configure(config):
@@ -23,6 +24,17 @@ def pytest_configure(config):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and jax.default_backend() != "gpu":
         pytest.skip("no GPU")
+
+
+@pytest.fixture(autouse=True)
+def quick_compiling(request, monkeypatch):
+    """Compiling is most of the suite's time, so only the numerical tests optimise as users do."""
+    if not request.path.name.startswith(("test_replay", "test_properties", "test_promises")):
+        monkeypatch.setitem(programs._ONCE, "xla_backend_optimization_level", 0)
+        for option, value in programs._ONCE.items():
+            monkeypatch.setitem(programs._REPEATED, option, value)
+        if request.node.get_closest_marker("simulation"):
+            monkeypatch.setitem(programs._REPEATED, "xla_backend_optimization_level", 1)
 
 
 @pytest.fixture

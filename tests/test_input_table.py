@@ -179,6 +179,7 @@ def test_the_tie_warning_names_the_k_without_bias():
 
 
 @pytest.mark.filterwarnings("ignore::jaxtail.JaxtailWarning")
+@pytest.mark.simulation
 def test_rounding_does_not_make_the_martingale_test_reject():
     rng = np.random.default_rng(0)
     x, y = np.round(

@@ -61,6 +61,7 @@ def test_blocks_do_not_take_a_trend_for_noise():
     assert np.mean(errors) == pytest.approx(np.sqrt(variance), rel=0.15)
 
 
+@pytest.mark.simulation
 def test_few_runs_do_not_give_tiny_p_values():
     """Eight runs bound the plain multiplier law: it put 5% of these p-values at their floor."""
     rng = np.random.default_rng(0)

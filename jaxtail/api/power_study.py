@@ -44,7 +44,7 @@ def power_study(
         Any of jaxtail's tests, or your own.
     sampler : callable or mapping of callables
         ``sampler(key)`` returns the test's sample, or a tuple of its two samples. It must be
-        written in JAX, and runs in 64-bit mode. Run `i` of every sampler gets the key
+        written in JAX, and runs in 64-bit mode. Run `i` of every sampler draws as from the key
         ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
         standard kind if it needs that. Samplers made with `jax.tree_util.Partial` that differ
         only in their arrays share one compiled program.

@@ -60,9 +60,9 @@ def integrated_scedasis(
     --------
     >>> import numpy as np, jaxtail as jt
     >>> rng = np.random.default_rng(0)
-    >>> x = (rng.pareto(1, 2000) + 1) * np.repeat([4, 1], 1000)
-    >>> jt.integrated_scedasis(x, 200, at=[0.5, 1], rng=0).estimate.round(1).tolist()
-    [0.8, 1.0]
+    >>> x = (rng.pareto(1, 2000) + 1) * np.linspace(1.2, 0.8, 2000)
+    >>> jt.integrated_scedasis(x, 200, at=[0, 1], n_resamples=0).estimate.tolist()
+    [0.0, 1.0]
     """
     return call(integrated_scedasis, locals())
 

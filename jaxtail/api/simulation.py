@@ -12,6 +12,7 @@ from jaxtyping import Array
 from ..core.procedure import Runnable, Status
 from ..engine.devices import checksum
 from ..engine.many import Source
+from ..engine.philox import PHILOX
 from ..engine.programs import Arguments, rebuild
 from ..engine.settings import own_jax_settings
 from .tracing import Traced, describe, on_host
@@ -21,7 +22,6 @@ _ONLY_JAX = (
     "It must be written in JAX, since it is compiled with the test. For data simulated with "
     "NumPy, stack them and use map_test."
 )
-_FAST = "philox4x32"
 _STANDARD = "threefry2x32"
 """Slower to compile and to run, but the only kind of key that `jax.random.poisson` takes."""
 
@@ -31,7 +31,7 @@ class Simulated(Source):
 
     recipe: Traced = eqx.field(static=True)
     shapes: tuple[tuple[int, ...], ...] = eqx.field(static=True)
-    generator: str = eqx.field(static=True)
+    generator: Any = eqx.field(static=True)
     constants: list[Any]
     arrays: list[Any]
     seed: Any = None
@@ -50,7 +50,7 @@ class Simulated(Source):
         return checksum((self.recipe.text, self.constants, self.arrays))
 
 
-def trace(sampler: Callable[[Array], Any], name: str, generator: str = _FAST) -> Simulated:
+def trace(sampler: Callable[[Array], Any], name: str, generator: Any = PHILOX) -> Simulated:
     """Trace `sampler(key)` in 64-bit mode. Arrays in a sampler that is a pytree stay arguments."""
     if not callable(sampler):
         raise TypeError(
@@ -68,7 +68,7 @@ def trace(sampler: Callable[[Array], Any], name: str, generator: str = _FAST) ->
             key = jax.eval_shape(lambda: jax.random.key(0, impl=generator))
             traced = jax.make_jaxpr(samples)(parts.arrays, key)
         except NotImplementedError:
-            if generator == _STANDARD:
+            if generator is _STANDARD:
                 raise
             return trace(sampler, name, _STANDARD)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:

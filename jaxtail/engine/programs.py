@@ -48,7 +48,9 @@ def rebuild(static: Any, arrays: list[Any]) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def compiled(function: Callable[..., Any], static: Any, platform: str, costly: bool = False) -> "Program":
+def compiled(
+    function: Callable[..., Any], static: Any, platform: str, costly: bool = False
+) -> "Program":
     """`function(*tree)`, as a compiled function of the tree's arrays."""
 
     def program(arrays: list[Any]) -> Any:

@@ -14,7 +14,7 @@ from jaxtail.api.machine import disagreement
 from . import on_devices
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def on_one_device():
     return on_devices.everything()
 

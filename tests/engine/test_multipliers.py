@@ -10,6 +10,7 @@ from scipy import stats
 from jaxtail.core import Rows
 from jaxtail.core.tail_procedure import reach
 from jaxtail.engine import streams
+from jaxtail.engine.philox import PHILOX
 from jaxtail.engine.schemes import SCHEMES
 
 SLOTS, USED, N, B = 96, 70, 100, 20_000
@@ -57,6 +58,16 @@ def test_laws(name, law):
     assert abs(np.corrcoef(xi[1:].ravel(), xi[:-1].ravel())[0, 1]) < 0.004
     wider = over_draws(name, lambda draw: draw.multipliers()[:USED], "parallel", slots=128, size=50)
     assert_allclose(wider, xi[:50], rtol=1e-12)
+
+
+def test_the_samplers_keys_draw_what_jaxs_philox_keys_do():
+    def draws(impl):
+        key = jax.random.split(jax.random.fold_in(jax.random.key(2**40 + 5, impl=impl), 7), 3)[2]
+        return [jax.random.bits(key, (2, 3), dtype) for dtype in ("uint8", "uint32", "uint64")]
+
+    both = jax.jit(lambda: (draws(PHILOX), draws("philox4x32")))()
+    for ours, theirs in zip(*both, strict=True):
+        assert_array_equal(ours, theirs)
 
 
 def test_a_run_of_rows_shares_its_multiplier():

@@ -1,7 +1,7 @@
 """Immutable storage, and its conversion to the types of JSON."""
 
 import math
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,6 +25,11 @@ class Frozen:
                 state[name] = _freeze(value, copy=name not in REPLICATES)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """A field that is younger than the pickle takes its default."""
+        record: Any = self
+        for field in fields(record):
+            made = field.default_factory
+            vars(self)[field.name] = field.default if made is MISSING else made()
         vars(self).update(state)
         self.__post_init__()
 

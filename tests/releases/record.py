@@ -1,0 +1,148 @@
+"""Record what a release promises: `python -m tests.releases.record COMMIT`.
+
+It runs that commit's code, and writes its public names and a pickle of each kind of result to a
+folder beside this file. The tests here then hold every later commit to them.
+"""
+
+import argparse
+import dataclasses
+import enum
+import gzip
+import importlib
+import inspect
+import json
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+HERE = Path(__file__).parent
+MODULES = "jaxtail", "jaxtail.core", "jaxtail.models", "jaxtail.results"
+
+
+def parameters(function):
+    """Each parameter's name, kind and default, as text. A required one has the default None."""
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else _shown(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def _shown(value):
+    return re.sub(r" at 0x[0-9a-f]+", "", repr(value))
+
+
+def public_names():
+    """The parameters of all that is public, by its full name; None if it cannot be called."""
+    found = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            value, full = getattr(module, name), f"{module.__name__}.{name}"
+            found[full] = parameters(value) if _has_signature(value) else None
+            if inspect.isclass(value):
+                found |= {f"{full}.{member}": own for member, own in _members(value)}
+    return found
+
+
+def _has_signature(value):
+    if inspect.isclass(value):
+        return dataclasses.is_dataclass(value) or inspect.isfunction(value.__init__)
+    return callable(value)
+
+
+def _members(cls):
+    if issubclass(cls, enum.Enum):
+        yield from ((name, None) for name in cls.__members__)
+    if dataclasses.is_dataclass(cls):
+        yield from ((f.name, None) for f in dataclasses.fields(cls) if f.name[0] != "_")
+    for base in reversed(cls.__mro__):
+        for name, member in vars(base).items() if base.__module__.startswith("jaxtail") else ():
+            if name[0] != "_" or name == "__call__":
+                yield name, parameters(member) if inspect.isfunction(member) else None
+
+
+def results():
+    """A small result of each kind, with each closed-form law and each kind of axis."""
+    import pandas as pd
+
+    import jaxtail as jt
+
+    rng, k, boot = np.random.default_rng(0), 40, {"n_resamples": 39, "rng": 0}
+    a, b = np.maximum(rng.pareto(2, (2, 400, 1)), rng.pareto(2, (2, 400, 2))) + 1
+    dated = pd.DataFrame(a, pd.date_range("2001-01-01", periods=400), ["north", "south"])
+    x, y, times = dated["north"], dated["south"], [0.25, 0.5, 0.75]
+    stacks = rng.pareto(2, (2, 400, 2, 2)) + 1
+    stacks[0, :, 0, 0] = np.nan
+    model = jt.models.Joint(jt.models.Gumbel(2.0), jt.models.Pareto(2.0))
+
+    def sampler(key):
+        return tuple(model.sample(key, 400).T)
+
+    return {
+        "test": jt.evi_test(x, y, k, **boot),
+        "test-of-curves": jt.scedasis_test(x, y, k, block_size=20, **boot),
+        "test-of-fit": jt.tail_copula_gof_test(a, k, family="logistic", **boot),
+        "chi-squared": jt.constant_evi_test(x, k),
+        "bridge-integral": jt.constant_scedasis_test(x, k),
+        "bridge-supremum": jt.constant_scedasis_test(x, k, statistic="ks"),
+        "kl": jt.kl_test(a, b, k, n_sets=3, **boot),
+        "martingale": jt.martingale_test(a, b, 80),
+        "number": jt.evi(x, k, **boot),
+        "divergence": jt.kl_divergence(a, b, k, n_sets=3, **boot),
+        "point-estimate": jt.tail_dependence(a, k, n_resamples=0),
+        "curve": jt.integrated_scedasis(x, k, at=times, **boot),
+        "tail-copula": jt.tail_copula(a, k, at=[[1, 1], [0.5, 1], [0.1, np.inf]], **boot),
+        "fit": jt.fit_tail_copula(a, k, family="logistic", **boot),
+        "path-of-test": jt.k_path(jt.evi_test, x, y, ks=[30, k], **boot),
+        "path-of-laws": jt.k_path(jt.martingale_test, a, b, ks=[70, 80]),
+        "path-of-curve": jt.k_path(jt.integrated_scedasis, x, ks=[30, k], at=times, **boot),
+        "pairwise": jt.pairwise(jt.evi_test, {"x": x, "y": y, "z": x**2}, k=k, **boot),
+        "map": jt.map_test(jt.evi_test, *stacks, k=k, **boot),
+        "study": jt.power_study(jt.evi_test, {"null": sampler}, n_simulations=9, ks=[k], **boot),
+    }
+
+
+def answers(result):
+    """What a result gives, in JSON's types, under the names of the calls that it allows."""
+    found = {"to_dict": result.to_dict(replicates=True)}
+    for name, level in ("critical_value", 0.1), ("confidence_interval", 0.9):
+        if found["to_dict"].get(name) is not None and callable(getattr(result, name)):
+            found[name] = np.asarray(getattr(result, name)(level)).tolist()
+    return found
+
+
+def write(folder):
+    warnings.simplefilter("ignore")
+    folder.mkdir(exist_ok=True)
+    names = (f"{json.dumps(name)}: {json.dumps(own)}" for name, own in public_names().items())
+    (folder / "names.json").write_text("{\n" + ",\n".join(names) + "\n}\n", encoding="utf-8")
+    made = results()
+    for name, result in made.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(result))
+    expected = json.dumps({name: answers(result) for name, result in made.items()})
+    (folder / "answers.json.gz").write_bytes(gzip.compress(expected.encode(), mtime=0))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", help="the released commit or tag, which names the folder")
+    parser.add_argument("--imported", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.imported:
+        return write(HERE / given.commit)
+    with tempfile.TemporaryDirectory() as source:
+        archive = ["git", "archive", given.commit, "jaxtail"]
+        packed = subprocess.run(archive, cwd=HERE.parent.parent, stdout=subprocess.PIPE, check=True)
+        subprocess.run(["tar", "-x", "-C", source], input=packed.stdout, check=True)
+        command = [sys.executable, __file__, given.commit, "--imported"]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": source}, check=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxtail as jt
-from jaxtail.core.tail_procedure import reach
+from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import settings, streams
 from jaxtail.engine.devices import choose_team
 from jaxtail.models import Clayton, Frechet, Gumbel, Joint

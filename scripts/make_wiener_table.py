@@ -16,7 +16,7 @@ GRID = 100
 BATCH = 1000
 ROWS = 401
 LEAST_COUNT = 10  # paths beyond the last quantile
-TABLE = Path(__file__).resolve().parents[1] / "jaxtail" / "core" / "wiener_table.txt"
+TABLE = Path(__file__).resolve().parents[1] / "jaxtail/core/martingale/wiener_table.txt"
 
 
 def simulate(rng: np.random.Generator) -> np.ndarray:

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxtail.core.order import column_orders
-from jaxtail.core.tail import gather_tail
+from jaxtail.core.tails.order import column_orders
+from jaxtail.core.tails.slots import gather_tail
 
 
 def hard_columns(n, dtype):

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail import models
-from jaxtail.core.draws import PackedMultipliers
-from jaxtail.core.tail_copula import TailCopulaTest
+from jaxtail.core.copulas.tail_copula import TailCopulaTest
+from jaxtail.core.sums.draws import PackedMultipliers
 from jaxtail.engine.settings import own_jax_settings
 
 from .reference import tail_copula as reference

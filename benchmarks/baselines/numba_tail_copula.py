@@ -105,7 +105,7 @@ def _join(sets: Array, counts: Array, alive: Array, before: Array) -> None:
 
 @kernel
 def _dm(out: Array, key: np.uint64, first: int, step: int, arguments: tuple) -> None:
-    """The method of `jaxtail.core.arc_counts`, in 16-bit lanes."""
+    """The method of `jaxtail.core.copulas.arc_counts`, in 16-bit lanes."""
     slots, joint, ends, tops, observed, n_words, k = arguments
     size, width, radius = slots.shape[1] // 16, k // 32 + 1, u32(k * k // 4)
     words = aligned(n_words * LANES // 4, u64)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.copula_process import ANGLE_STEP, N_ANGLES
-from ..core.scedasis_tests import N_TIMES
+from ..core.copulas.process import ANGLE_STEP, N_ANGLES
+from ..core.margins.scedasis_tests import N_TIMES
 from ..results import Axis
 from .arguments import numbers, require_memory
 from .inputs import Sample

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.over_k import OverK
 from ..core.procedure import Status
+from ..core.tails.over_k import OverK
 from ..engine import settings, single
 from ..engine.devices import choose_team
 from ..engine.kernels import Observation, as_tuple, bar

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..core.draws import Multipliers
 from ..core.laws import NullLaw
 from ..core.procedure import Prepared, Procedure, Runnable
+from ..core.sums.draws import Multipliers
 from ..engine.kernels import each_sample
 from ..engine.programs import Arguments as Split
 from ..engine.programs import rebuild

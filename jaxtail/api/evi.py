@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.constant_evi import ConstantEviTest
-from ..core.evi import Evi, EviTest
+from ..core.margins.constant_evi import ConstantEviTest
+from ..core.margins.evi import Evi, EviTest
 from ..results import (
     Axis,
     Estimate,

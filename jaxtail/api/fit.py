@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.fit import Fit, GoodnessOfFit
+from ..core.copulas.fit import Fit, GoodnessOfFit
 from ..models import TailCopulaFamily, tail_family
 from ..results import (
     Axis,

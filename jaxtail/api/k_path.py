@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..core.over_k import OverK, StackedLaws
 from ..core.procedure import Status
-from ..core.tail_procedure import TailProcedure
+from ..core.tails.over_k import OverK, StackedLaws
+from ..core.tails.procedure import TailProcedure
 from ..engine.tally import Tally
 from ..results import KPath
 from ..results.multiplicity import min_p

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.kl import KLDivergence, KLTest, keeps_all_rows
-from ..core.kl_sets import Partition, Risk, Sets
+from ..core.kl.divergence import KLDivergence, KLTest, keeps_all_rows
+from ..core.kl.sets import Partition, Risk, Sets
 from ..engine.halves import Halves
 from ..results import Estimate, KLTestResult
 from .arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of

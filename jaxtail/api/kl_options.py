@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.kl_sets import Sets
+from ..core.kl.sets import Sets
 from ..engine.settings import own_jax_settings
 from .arguments import one_of
 from .errors import Untestable

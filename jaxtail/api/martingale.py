@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.martingale import MartingaleTest, default_k
-from ..core.wiener import STATISTICS
+from ..core.martingale.procedure import MartingaleTest, default_k
+from ..core.martingale.wiener import STATISTICS
 from ..results import (
     MartingaleStatistic,
     MartingaleTestResult,

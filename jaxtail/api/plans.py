@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.clusters import AUTO_RUNS
 from ..core.procedure import Runnable
-from ..core.tail_procedure import TailProcedure
+from ..core.tails.clusters import AUTO_RUNS
+from ..core.tails.procedure import TailProcedure
 from .inputs import Sample, choose_k, default_k
 from .resampling import AUTO, Resampling
 

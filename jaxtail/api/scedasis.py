@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.scedasis import TimeCurve
-from ..core.scedasis_tests import ConstantScedasisTest, ScedasisTest
+from ..core.margins.scedasis import TimeCurve
+from ..core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
 from ..results import (
     Estimate,
     TailTestResult,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.tail_copula import TailCopula, TailCopulaTest
+from ..core.copulas.tail_copula import TailCopula, TailCopulaTest
 from ..results import Estimate, TailTestResult
 from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
 from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points

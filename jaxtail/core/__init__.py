@@ -3,23 +3,23 @@
 Everything here works under `jax.jit` and `jax.vmap`, with or without 64-bit mode.
 """
 
-from .copula_process import arc
-from .draws import Draw, Multipliers
-from .evi import hill, moment_estimator
-from .fit import minimum_distance
-from .inverses import generalized_inverse, tail_threshold, weighted_generalized_inverse
+from .copulas.fit import minimum_distance
+from .copulas.process import arc
+from .copulas.tail_copula import empirical_tail_copula, stable_tail_dependence
 from .laws import ChiSquared, NullLaw
-from .order import tail_order
+from .margins.evi import hill, moment_estimator
+from .margins.scedasis import integrated_scedasis
 from .procedure import Prepared, Procedure, Rows, Status
-from .processes import (
+from .sums.draws import Draw, Multipliers
+from .tails.inverses import generalized_inverse, tail_threshold, weighted_generalized_inverse
+from .tails.order import tail_order
+from .tails.processes import (
     bootstrap_sequential_tail_process,
     known_margins_process,
     known_margins_tail_copula,
     sequential_tail_process,
     tail_weight,
 )
-from .scedasis import integrated_scedasis
-from .tail_copula import empirical_tail_copula, stable_tail_dependence
 
 __all__ = [
     "ChiSquared",

@@ -12,7 +12,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from ..core.draws import Form
+from ..core.sums.draws import Form
 from .settings import Settings
 
 AXIS = "work"

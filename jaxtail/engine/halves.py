@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, UInt32, UInt64
 
-from ..core import bits
-from ..core.draws import WORD, Draw, Form, PackedMultipliers
-from ..core.fusion import one_kernel
-from ..core.lanes import CHUNK, Chunk, over_rows
-from ..core.loops import in_lanes
 from ..core.procedure import Rows
+from ..core.sums import bits
+from ..core.sums.draws import WORD, Draw, Form, PackedMultipliers
+from ..core.sums.fusion import one_kernel
+from ..core.sums.lanes import CHUNK, Chunk, over_rows
+from ..core.sums.loops import in_lanes
 from . import streams
 from .schemes import Scheme
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt64
 
-from ..core.draws import Draw, Form, Multipliers
 from ..core.laws import NullLaw
 from ..core.procedure import Rows, Runnable, Status
+from ..core.sums.draws import Draw, Form, Multipliers
 from . import streams
 from .schemes import Scheme, student_stretch
 

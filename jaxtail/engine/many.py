@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.draws import Form
-from ..core.fusion import one_kernel
 from ..core.procedure import Runnable, Status
+from ..core.sums.draws import Form
+from ..core.sums.fusion import one_kernel
 from . import kernels, streams
 from .devices import Team
 from .kernels import Observation, Replicator

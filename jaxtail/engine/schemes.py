@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int, UInt32, UInt64
 
-from ..core.draws import WORD, Draw, Form, Multipliers, PackedMultipliers
-from ..core.loops import over_chunks
 from ..core.procedure import Rows
+from ..core.sums.draws import WORD, Draw, Form, Multipliers, PackedMultipliers
+from ..core.sums.loops import over_chunks
 from . import streams
 
 

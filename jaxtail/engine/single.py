@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.draws import product
-from ..core.fusion import one_kernel
-from ..core.loops import tabulate
 from ..core.procedure import Runnable, Status
+from ..core.sums.draws import product
+from ..core.sums.fusion import one_kernel
+from ..core.sums.loops import tabulate
 from . import kernels
 from .devices import Team
 from .kernels import Observation, Replicator

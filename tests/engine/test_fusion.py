@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxtail.core.fusion import one_kernel
+from jaxtail.core.sums.fusion import one_kernel
 
 X, WHOLE = np.linspace(0, 1, 64, dtype=np.float32).reshape(8, 8), np.arange(8, dtype=np.int32)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 from jaxtail import __main__ as command
 from jaxtail.api import machine
-from jaxtail.core.draws import running_sum
+from jaxtail.core.sums.draws import running_sum
 from jaxtail.engine import devices, programs, settings
 
 from ..samples import K, pair, series

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from jaxtail.core import Rows
-from jaxtail.core.tail_procedure import reach
+from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import streams
 from jaxtail.engine.philox import PHILOX
 from jaxtail.engine.schemes import SCHEMES

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxtail.core.draws import PackedMultipliers
-from jaxtail.core.kl import KLTest
-from jaxtail.core.kl_counts import Merging, contributions
-from jaxtail.core.kl_sets import Sets, exceeds
-from jaxtail.core.kl_thresholds import as_keys, count_reaching, thresholds
-from jaxtail.core.over_k import OverK
+from jaxtail.core.kl.counts import Merging, contributions
+from jaxtail.core.kl.divergence import KLTest
+from jaxtail.core.kl.sets import Sets, exceeds
+from jaxtail.core.kl.thresholds import as_keys, count_reaching, thresholds
 from jaxtail.core.procedure import Status
+from jaxtail.core.sums.draws import PackedMultipliers
+from jaxtail.core.tails.over_k import OverK
 from jaxtail.engine import kernels
 from jaxtail.engine.halves import Halves
 from tests.reference import kl as reference

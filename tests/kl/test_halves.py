@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from jaxtail.core.procedure import Rows
-from jaxtail.core.tail_procedure import reach
+from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import streams
 from jaxtail.engine.halves import Halves
 

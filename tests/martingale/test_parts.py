@@ -7,14 +7,14 @@ import jax
 import numpy as np
 import pytest
 
-from jaxtail.core.martingale_density import Density, bandwidths
-from jaxtail.core.martingale_grid import Grid
-from jaxtail.core.martingale_information import information, solve
-from jaxtail.core.martingale_scores import basis
-from jaxtail.core.martingale_serial import add_at, where_true
-from jaxtail.core.martingale_transform import transform
+from jaxtail.core.martingale.density import Density, bandwidths
+from jaxtail.core.martingale.grid import Grid
+from jaxtail.core.martingale.information import information, solve
+from jaxtail.core.martingale.scores import basis
+from jaxtail.core.martingale.serial import add_at, where_true
+from jaxtail.core.martingale.transform import transform
+from jaxtail.core.martingale.wiener import WienerSheet, sheet_pvalues
 from jaxtail.core.procedure import Status
-from jaxtail.core.wiener import WienerSheet, sheet_pvalues
 from tests.reference import martingale as reference
 
 from .common import padded, pareto

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtail.core.martingale import MartingaleTest, default_k
+from jaxtail.core.martingale.procedure import MartingaleTest, default_k
 from jaxtail.core.procedure import Status
 from tests.reference import martingale as reference
 

@@ -1,0 +1,4 @@
+"""The distribution-free test of equal tail copulas: Can, Einmahl and Laeven.
+
+Start with `procedure`, then `transform` for equation (16) and `wiener` for the null law.
+"""

@@ -1,0 +1,64 @@
+"""The direct multiplier bootstrap's thresholds: weighted generalised inverses without a sort."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from ..sums.draws import Draw
+from .slots import Tail
+
+
+class Descent(eqx.Module):
+    """A walk down one column from its largest value.
+
+    A replicate keeps the longest run of top values whose multipliers sum to at most `k`.
+
+    Attributes
+    ----------
+    slots
+        The slot of each position.
+    steps
+        The number of positions that a replicate can reach.
+    slack
+        `k - j` at position `j = 1, 2, ...`. The run holds `j` while `Σ ε ≤ k - j`; summing the
+        centred multipliers keeps the sums small, and so exact enough in float32.
+    """
+
+    slots: Int[Array, " capacity"]
+    steps: Int[Array, ""]
+    slack: Float[Array, " capacity"]
+
+    def total(self, draw: Draw, term: Callable[[Array, Array, Array, Any], Any], data: Any) -> Any:
+        """The sum over positions of `term(kept, Σ ε, ε, data)`."""
+        return draw.fold(
+            lambda epsilon, _: epsilon,
+            lambda running, epsilon, step: term(running <= step[0], running, epsilon, step[1]),
+            (self.slack, data),
+            order=self.slots,
+            steps=self.steps,
+        )
+
+    def cut(self, draw: Draw) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        """The number of top values that a replicate keeps, and the sum of their multipliers."""
+
+        def term(kept: Array, _: Array, epsilon: Array, __: None) -> tuple[Array, Array]:
+            return kept.astype(epsilon.dtype), jnp.where(kept, epsilon, 0)
+
+        number, excess = self.total(draw, term, None)
+        return number, number + excess
+
+
+def descent(tail: Tail, column: int, k: Int[Array, ""]) -> Descent:
+    """The walk down one column of a tail."""
+    kept = tail.kept[column]
+    slack = (k - jnp.arange(1, kept.size + 1)).astype(tail.order.values.dtype)
+    slots = jnp.where(kept, tail.slot[column], 0)
+    return Descent(slots, jnp.sum(kept, dtype=jnp.int32), jnp.where(kept, slack, -jnp.inf))
+
+
+def positions(tail: Tail) -> Float[Array, "columns slots"]:
+    """Each slot's position 0, 1, ... in each column's strict order; infinite if out of reach."""
+    return tail.by_slot(jnp.arange(tail.slot.shape[1], dtype=tail.order.values.dtype), jnp.inf)

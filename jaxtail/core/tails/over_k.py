@@ -1,0 +1,90 @@
+"""One method at many values of `k`, on one sort and one set of draws."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, UInt32
+
+from ..laws import NullLaw
+from ..procedure import Prepared, Runnable
+from .procedure import TailProcedure
+
+
+class StackedLaws(NullLaw):
+    """Laws of one kind, one for each entry of a vector of statistics."""
+
+    laws: NullLaw
+
+    def sf(self, x: Array, /) -> Array:
+        return jax.vmap(lambda law, value: law.sf(value))(self.laws, x)
+
+    def isf(self, alpha: Any, /) -> Array:
+        leaves = jax.tree.leaves(self.laws)
+        return jax.vmap(lambda law: law.isf(alpha))(self.laws) if leaves else self.laws.isf(alpha)
+
+
+class OverK(Runnable):
+    """A procedure mapped over the rows of `ks`, which puts a first axis on all its results.
+
+    The sort and the slots depend on `inner.k_max` alone, so `vmap` computes them once, and every
+    `k` sees the same multiplier on the same row.
+    """
+
+    inner: TailProcedure
+    ks: Any
+
+    def prepare(self, *samples: Array) -> Prepared:
+        def split(k: Array) -> tuple[Any, Any]:
+            prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
+            return prepared.rows, (prepared.state, prepared.status)
+
+        rows, (state, status) = jax.vmap(split, out_axes=(None, 0))(self.ks)
+        return Prepared(state, rows, status)
+
+    def statistic(self, state: Any, /) -> Float[Array, "ks ..."]:
+        return jax.vmap(self.inner.statistic)(state)
+
+    def replicate(self, state: Any, draw: Any, /) -> Float[Array, "ks ..."]:
+        axis = 1 if self.per_draw > 1 else 0
+        return jax.vmap(lambda one: self.inner.replicate(one, draw), out_axes=axis)(state)
+
+    def in_turn(self, replicates: Callable[[Runnable, Any], Array], state: Any) -> Array:
+        values = jax.lax.map(lambda one: replicates(self.inner, one), state)
+        return jnp.moveaxis(values, 0, 2 if self.per_draw > 1 else 1)
+
+    def null_law(self, state: Any, /) -> NullLaw | None:
+        laws = jax.vmap(self.inner.null_law)(state)
+        return None if laws is None else StackedLaws(laws)
+
+    @property
+    def per_draw(self) -> int:
+        return self.inner.per_draw
+
+    @property
+    def degree(self) -> int:
+        return self.inner.degree
+
+    @property
+    def is_costly(self) -> bool:
+        return self.inner.is_costly
+
+    @property
+    def copies(self) -> int:
+        return len(self.ks) * self.inner.copies
+
+    @property
+    def workspace(self) -> int:
+        return self.inner.workspace
+
+    @property
+    def resolution(self) -> float:
+        return self.inner.resolution
+
+    def with_key(self, key: UInt32[Array, "2"]) -> Self:
+        return dataclasses.replace(self, inner=self.inner.with_key(key))
+
+    def enlarged(self) -> Self:
+        return dataclasses.replace(self, inner=self.inner.enlarged())

@@ -1,0 +1,189 @@
+"""What all built-in methods share: `k`, padded samples, one sort, and the checks on it."""
+
+import dataclasses
+import math
+from typing import Any, Literal, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, UInt32
+
+from ..procedure import Rows, Runnable, Status
+from ..sums.counting import MOST_ROWS, count, pick, stored
+from ..sums.loops import unstack
+from .clusters import automatic_block_size, is_clustered
+from .order import TailOrder, column_orders
+from .slots import Tail, gather_tail
+
+_LOG_RISK = math.log(1e13)
+_FEWEST_RUNS = 5
+
+
+def reach(mass: Any) -> Any:
+    """A number of multipliers whose sum exceeds `mass`, except with a chance below 1e-13.
+
+    All the multipliers here have a lower tail no heavier than a normal one with variance 1, so
+    `m` of them sum to `mass` or less with a chance of at most `exp(-(m - mass)² / 2m)`.
+    """
+    return mass + _LOG_RISK + (_LOG_RISK**2 + 2 * _LOG_RISK * mass) ** 0.5
+
+
+def harmonic_mean(k: Int[Array, "2"]) -> Float[Array, ""]:
+    """`2 k₁ k₂ / (k₁ + k₂)`, the `k` that scales a two-sample statistic."""
+    return 2 * jnp.prod(k.astype(float)) / k.sum()
+
+
+class Survey(eqx.Module):
+    """The sorted tops of all columns of all samples, and what the checks found in each."""
+
+    order: TailOrder
+    k: Int[Array, " columns"]
+    depth: Float[Array, " columns"]
+    status: Int[Array, " columns"]
+    block_size: Int[Array, " samples"] | None
+
+    def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
+        """The final status: the survey's and a method's flags by column, then its overall ones."""
+        return jnp.append(self.status | columns, jnp.asarray(method, jnp.int32))
+
+
+class TailProcedure(Runnable):
+    """A method that looks at the `k` largest values of each column.
+
+    Samples have shape `(rows, columns)`, and may end in rows of NaN. The sample sizes and `k` are
+    traced, so nearby ones share a compiled program.
+
+    Attributes
+    ----------
+    k
+        One for each sample, or for each column of a single sample.
+    k_max
+        The `k` for which rows are kept. Runs with one `k_max` share their draws.
+    capacity
+        How many top values of a column are sorted; a multiple of 32.
+    method
+        The bootstrap, or None where there is none.
+    paired
+        Whether the samples share their rows, and so their multipliers.
+    all_rows
+        Whether dm keeps every row, as it must when the multipliers can be anything.
+    block_size
+        Rows that share a multiplier: None for 1, and 0 to choose from the data.
+    max_runs
+        An upper bound on the number of runs of `block_size` rows; a multiple of 32.
+    check_clusters
+        Whether to look for serial dependence.
+    """
+
+    _: dataclasses.KW_ONLY
+    k: Any
+    k_max: Any
+    capacity: int = eqx.field(static=True, default=32)
+    method: Literal["pdm", "dm"] | None = eqx.field(static=True, default=None)
+    paired: bool = eqx.field(static=True, default=False)
+    all_rows: bool = eqx.field(static=True, default=False)
+    block_size: Any = None
+    max_runs: int = eqx.field(static=True, default=32)
+    check_clusters: bool = eqx.field(static=True, default=False)
+    key: Any = None
+
+    @property
+    def resolution(self) -> float:
+        return 1e-14
+
+    def depth(self, k: Any) -> Any:
+        """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
+        return reach(k) if self.method == "dm" else k
+
+    def with_key(self, key: UInt32[Array, "2"]) -> Self:
+        return dataclasses.replace(self, key=key) if self.method == "dm" else self
+
+    def enlarged(self) -> Self:
+        return dataclasses.replace(self, capacity=2 * self.capacity)
+
+    def survey(self, *samples: Float[Array, "rows columns"]) -> Survey:
+        """Sort the top of every column once, and check its threshold."""
+        x = _stack_columns(samples)
+        k, k_max = (jnp.repeat(v, len(x) // len(v)) for v in (self.k, self.k_max))
+        keys = None
+        if self.key is not None:
+            keys = self.key + jnp.arange(len(x), dtype=jnp.uint32)[:, None] * jnp.uint32(0x9E3779B9)
+        order = column_orders(x, self.capacity, keys)
+        depth = jnp.minimum(order.n if self.all_rows else self.depth(k_max), order.n) * 1.0
+        status = _threshold_flags(x, order, k, jnp.maximum(depth, k_max))
+        if self.check_clusters:
+            status |= Status.CLUSTERED.when(jax.vmap(is_clustered)(order, k))
+        if self.block_size is None:
+            return Survey(order, k, depth, status, None)
+
+        automatic = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
+        automatic = jnp.full_like(automatic, automatic.max()) if self.paired else automatic
+        size = jnp.where(self.block_size > 0, self.block_size, automatic).astype(jnp.int32)
+        few = order.n < _FEWEST_RUNS * jnp.repeat(size, len(x) // len(samples))
+        return Survey(order, k, depth, status | Status.TOO_FEW_RUNS.when(few), size)
+
+    def tails(
+        self, survey: Survey, n_samples: int, *, run_starts: bool = False
+    ) -> tuple[tuple[Tail, ...], tuple[Rows, ...]]:
+        """Each sample's tail, and the rows that need multipliers: shared, if paired.
+
+        With `run_starts`, the first row of each run takes a slot too. No span then crosses from
+        one run to the next, and a slot can carry the weight of its whole span.
+        """
+        stacked, rows = self.stacked_tails(survey, n_samples, run_starts=run_starts)
+        return tuple(unstack(stacked)), rows
+
+    def stacked_tails(
+        self, survey: Survey, n_samples: int, *, run_starts: bool = False
+    ) -> tuple[Tail, tuple[Rows, ...]]:
+        """`tails` with the samples on a first axis, so that a `vmap` compiles their steps once."""
+
+        def gather(order: TailOrder, depth: Array, size: Array | None) -> Tail:
+            rank = jnp.arange(self.capacity) if self.method == "dm" else order.above
+            starts = None
+            if run_starts:
+                step = order.n[0] if size is None else size
+                starts = jnp.minimum(jnp.arange(self.max_runs), (order.n[0] - 1) // step) * step
+            return gather_tail(order, rank < depth[:, None], size, starts)
+
+        def by_sample(tree: Any) -> Any:
+            return jax.tree.map(lambda leaf: leaf.reshape(n_samples, -1, *leaf.shape[1:]), tree)
+
+        order, sizes = by_sample(survey.order), survey.block_size
+        if self.paired or n_samples == 1:
+            both = gather(survey.order, survey.depth, None if sizes is None else sizes[0])
+            rows = jax.tree.map(lambda leaf: jax.lax.broadcast(leaf, (n_samples,)), both.rows)
+            return Tail(order, by_sample(both.slot), rows), (both.rows,)
+        tails = jax.vmap(gather)(order, by_sample(survey.depth), sizes)
+        return tails, tuple(unstack(tails.rows))
+
+    def difference(self, first: Array, second: Array) -> tuple[Array, ...]:
+        """The weights of one linear form less another, to match the draws."""
+        return (first - second,) if self.paired else (first, -second)
+
+
+def _stack_columns(samples: tuple[Array, ...]) -> Float[Array, "columns rows"]:
+    rows = max(len(sample) for sample in samples)
+
+    def padded(columns: Array) -> Array:
+        short = rows - columns.shape[1]
+        return jnp.pad(columns, ((0, 0), (0, short)), constant_values=jnp.nan) if short else columns
+
+    parts = [padded(sample.T) for sample in samples]
+    # XLA copies whole arrays fast, but joins them value by value while it computes them.
+    return jnp.concatenate(stored(parts) if rows <= MOST_ROWS else parts)
+
+
+def _threshold_flags(x: Array, order: TailOrder, k: Array, depth: Array) -> Int[Array, " columns"]:
+    too_few = (k < 2) | (k >= order.n)
+    edge = jnp.minimum(k, order.values.shape[1] - 1)[:, None]
+    threshold, above, equal = (pick(v, edge) for v in (order.values, order.above, order.equal))
+    least = ~too_few & (above[:, 0] + count(x == threshold) == order.n)
+    cramped = (depth >= order.known) & (order.n > order.values.shape[1])
+    return (
+        Status.TOO_FEW_ROWS.when(too_few)
+        | Status.LEAST_THRESHOLD.when(least)
+        | Status.NEEDS_ROOM.when(cramped & ~too_few & ~least)
+        | Status.MANY_TIES.when(equal[:, 0] > jnp.sqrt(k * 1.0))
+    )

@@ -1,6 +1,6 @@
 """Test whether two samples have the same extremes."""
 
-from . import core, models
+from . import core, models, pickles  # noqa: F401
 from .api.custom import run_test
 from .api.errors import Interrupted, Untestable
 from .api.evi import constant_evi_test, evi, evi_test

@@ -5,6 +5,7 @@ import dataclasses
 import gzip
 import json
 import pickle
+import re
 import subprocess
 import sys
 
@@ -92,6 +93,12 @@ def test_a_stored_result_opens_whole(path):
     ax.figure.canvas.draw()
     assert ax.get_title()
     plt.close(ax.figure)
+
+
+@EACH_PICKLE
+def test_a_new_pickle_names_one_module(path):
+    stored = pickle.dumps(pickle.loads(path.read_bytes()), protocol=2)
+    assert set(re.findall(rb"(?:jax|equinox)[\w.]*", stored)) == {b"jaxtail.pickles"}
 
 
 @EACH_RELEASE

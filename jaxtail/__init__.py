@@ -1,19 +1,29 @@
 """Test whether two samples have the same extremes."""
 
 from . import core, models, pickles  # noqa: F401
-from .api.custom import run_test
 from .api.errors import Interrupted, Untestable
-from .api.evi import constant_evi_test, evi, evi_test
-from .api.fit import fit_tail_copula, tail_copula_gof_test
-from .api.k_path import k_path
-from .api.kl import kl_divergence, kl_test
-from .api.map_test import map_test
-from .api.martingale import martingale_test
+from .api.many.k_path import k_path
+from .api.many.map_test import map_test
+from .api.many.pairwise import pairwise
+from .api.many.power_study import power_study
+from .api.methods.custom import run_test
+from .api.methods.evi import constant_evi_test, evi, evi_test
+from .api.methods.fit import fit_tail_copula, tail_copula_gof_test
+from .api.methods.kl import kl_divergence, kl_test
+from .api.methods.martingale import martingale_test
+from .api.methods.scedasis import (
+    constant_scedasis_test,
+    integrated_scedasis,
+    scedasis,
+    scedasis_test,
+)
+from .api.methods.tail_copula import (
+    sequential_tail_copula,
+    tail_copula,
+    tail_copula_test,
+    tail_dependence,
+)
 from .api.options import options
-from .api.pairwise import pairwise
-from .api.power_study import power_study
-from .api.scedasis import constant_scedasis_test, integrated_scedasis, scedasis, scedasis_test
-from .api.tail_copula import sequential_tail_copula, tail_copula, tail_copula_test, tail_dependence
 from .core.procedure import Procedure
 from .results import Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
 from .results.warn import ClusteringWarning, JaxtailWarning

@@ -1,1 +1,5 @@
-"""NumPy-facing functions: check the input, run the engine, wrap the result."""
+"""The NumPy-facing functions.
+
+The files here are the path of one call: start with `call`. `inputs` cleans its samples, `methods`
+holds the public tests and estimators, and `many` runs one of them many times.
+"""

@@ -4,22 +4,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.margins.constant_evi import ConstantEviTest
-from ..core.margins.evi import Evi, EviTest
-from ..results import (
+from ...core.margins.constant_evi import ConstantEviTest
+from ...core.margins.evi import Evi, EviTest
+from ...results import (
     Axis,
     Estimate,
     TailTestResult,
 )
-from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..call import call
+from ..inputs import Sample, whole_number
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import Resampling, multiplier_bootstrap
 from .axes import (
     compared,
 )
-from .call import call
 from .docstrings import documented
-from .inputs import Sample, whole_number
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import Resampling, multiplier_bootstrap
 
 _QUANTITY = "extreme value index"
 

@@ -5,17 +5,17 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.kl.divergence import KLDivergence, KLTest, keeps_all_rows
-from ..core.kl.sets import Partition, Risk, Sets
-from ..engine.halves import Halves
-from ..results import Estimate, KLTestResult
-from .arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of
-from .call import call
+from ...core.kl.divergence import KLDivergence, KLTest, keeps_all_rows
+from ...core.kl.sets import Partition, Risk, Sets
+from ...engine.halves import Halves
+from ...results import Estimate, KLTestResult
+from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of
+from ..call import call
+from ..inputs import Sample, whole_number
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import Resampling, block_length, no_bootstrap, replicate_count
 from .docstrings import documented
-from .inputs import Sample, whole_number
 from .kl_options import choose_margins, choose_sets, set_name
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import Resampling, block_length, no_bootstrap, replicate_count
 
 
 @documented

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.copulas.tail_copula import TailCopula, TailCopulaTest
-from ..results import Estimate, TailTestResult
-from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
+from ...core.copulas.tail_copula import TailCopula, TailCopulaTest
+from ...results import Estimate, TailTestResult
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
+from ..call import call
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import multiplier_bootstrap
 from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points
-from .call import call
 from .docstrings import documented
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import multiplier_bootstrap
 
 _CIRCLE = np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 

@@ -8,19 +8,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..core.laws import NullLaw
-from ..core.procedure import Prepared, Procedure, Runnable
-from ..core.sums.draws import Multipliers
-from ..engine.kernels import each_sample
-from ..engine.programs import Arguments as Split
-from ..engine.programs import rebuild
-from ..results import TailTestResult
-from .arguments import N_RESAMPLES, NanPolicy, Tail
-from .call import call_method
+from ...core.laws import NullLaw
+from ...core.procedure import Prepared, Procedure, Runnable
+from ...core.sums.draws import Multipliers
+from ...engine.kernels import each_sample
+from ...engine.programs import Arguments as Split
+from ...engine.programs import rebuild
+from ...results import TailTestResult
+from ..arguments import N_RESAMPLES, NanPolicy, Tail
+from ..call import call_method
+from ..plans import METHODS, Arguments, Layout, Method, Plan
+from ..resampling import multiplier_bootstrap, no_bootstrap
+from ..tracing import Traced, traced
 from .docstrings import documented
-from .plans import METHODS, Arguments, Layout, Method, Plan
-from .resampling import multiplier_bootstrap, no_bootstrap
-from .tracing import Traced, traced
 
 
 @documented

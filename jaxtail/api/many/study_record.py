@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..engine.devices import checksum
-from ..engine.many import Outcomes
-from ..engine.single import Run
-from ..results import PowerStudy
+from ...engine.devices import checksum
+from ...engine.many import Outcomes
+from ...engine.single import Run
+from ...results import PowerStudy
+from ..verdicts import reason
 from .simulation import Simulated
-from .verdicts import reason
 
 _PER_RUN = ("statistic", "pvalue", "critical_value", "status")
 

@@ -4,22 +4,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.martingale.procedure import MartingaleTest, default_k
-from ..core.martingale.wiener import STATISTICS
-from ..results import (
+from ...core.martingale.procedure import MartingaleTest, default_k
+from ...core.martingale.wiener import STATISTICS
+from ...results import (
     MartingaleStatistic,
     MartingaleTestResult,
 )
-from ..results.warn import warn
-from .arguments import NanPolicy, Tail, flag, one_of, positive
+from ...results.warn import warn
+from ..arguments import NanPolicy, Tail, flag, one_of, positive
+from ..call import call
+from ..inputs import Sample
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import Resampling
 from .axes import (
     STATISTIC_NAMES,
 )
-from .call import call
 from .docstrings import documented
-from .inputs import Sample
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import Resampling
 
 
 @documented

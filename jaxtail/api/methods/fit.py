@@ -4,24 +4,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.copulas.fit import Fit, GoodnessOfFit
-from ..models import TailCopulaFamily, tail_family
-from ..results import (
+from ...core.copulas.fit import Fit, GoodnessOfFit
+from ...models import TailCopulaFamily, tail_family
+from ...results import (
     Axis,
     FitEstimate,
     TailTestResult,
 )
-from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..call import call
+from ..inputs import Sample, whole_number
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import multiplier_bootstrap
+from ..tracing import Traced, traced
 from .axes import (
     ANGLE_AXIS,
     ANGLES,
 )
-from .call import call
 from .docstrings import documented
-from .inputs import Sample, whole_number
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import multiplier_bootstrap
-from .tracing import Traced, traced
 
 
 @documented

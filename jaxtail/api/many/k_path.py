@@ -7,19 +7,19 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..core.procedure import Status
-from ..core.tails.over_k import OverK, StackedLaws
-from ..core.tails.procedure import TailProcedure
-from ..engine.tally import Tally
-from ..results import KPath
-from ..results.multiplicity import min_p
-from ..results.warn import holding_warnings, warn, warn_once_each
-from .arguments import require_memory
-from .call import Observed, infers, observe, read_samples
-from .custom import find_method
-from .laws import HostLaw
-from .plans import Arguments, Layout, Method, Plan
-from .verdicts import announce, announce_many, reason
+from ...core.procedure import Status
+from ...core.tails.over_k import OverK, StackedLaws
+from ...core.tails.procedure import TailProcedure
+from ...engine.tally import Tally
+from ...results import KPath
+from ...results.multiplicity import min_p
+from ...results.warn import holding_warnings, warn, warn_once_each
+from ..arguments import require_memory
+from ..call import Observed, infers, observe, read_samples
+from ..laws import HostLaw
+from ..methods.custom import find_method
+from ..plans import Arguments, Layout, Method, Plan
+from ..verdicts import announce, announce_many, reason
 
 _SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "_counted", "at")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points

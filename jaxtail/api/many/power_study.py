@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.many import Outcomes, run_many
-from ..engine.progress import Progress
-from ..results import PowerStudy
-from ..results.warn import warn
-from .arguments import Default, flag, one_of, require_memory
+from ...engine.many import Outcomes, run_many
+from ...engine.progress import Progress
+from ...results import PowerStudy
+from ...results.warn import warn
+from ..arguments import Default, flag, one_of, require_memory
+from ..call import one_or_tuple
+from ..errors import Interrupted
+from ..inputs import whole_number
+from ..methods.custom import find_method
+from ..plans import Arguments, Layout, Method, Plan
 from .batches import batch_fields, start_batch
-from .call import one_or_tuple
-from .custom import find_method
-from .errors import Interrupted
-from .inputs import whole_number
 from .k_path import k_labels, over_ks, read_ks
-from .plans import Arguments, Layout, Method, Plan
 from .simulation import Simulated, trace
 from .study_record import fingerprint, record, restore
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.copulas.process import ANGLE_STEP, N_ANGLES
-from ..core.margins.scedasis_tests import N_TIMES
-from ..results import Axis
-from .arguments import numbers, require_memory
-from .inputs import Sample
+from ...core.copulas.process import ANGLE_STEP, N_ANGLES
+from ...core.margins.scedasis_tests import N_TIMES
+from ...results import Axis
+from ..arguments import numbers, require_memory
+from ..inputs import Sample
 
 TIMES = np.arange(N_TIMES) / (N_TIMES - 1)
 ANGLES = (np.arange(N_ANGLES) + 0.5) * ANGLE_STEP

@@ -4,13 +4,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..core.margins.scedasis import TimeCurve
-from ..core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
-from ..results import (
+from ...core.margins.scedasis import TimeCurve
+from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
+from ...results import (
     Estimate,
     TailTestResult,
 )
-from .arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
+from ..call import call
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import Resampling, block_length, multiplier_bootstrap, no_bootstrap
 from .axes import (
     STATISTIC_NAMES,
     TIMES,
@@ -18,10 +21,7 @@ from .axes import (
     read_times,
     time_axis,
 )
-from .call import call
 from .docstrings import documented
-from .plans import Arguments, Layout, Plan, builds
-from .resampling import Resampling, block_length, multiplier_bootstrap, no_bootstrap
 
 _INTEGRATED = "share of extremes so far"
 

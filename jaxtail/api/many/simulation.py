@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
-from ..core.procedure import Runnable, Status
-from ..engine.devices import checksum
-from ..engine.many import Source
-from ..engine.philox import PHILOX
-from ..engine.programs import Arguments, rebuild
-from ..engine.settings import own_jax_settings
-from ..results.warn import warn
-from .tracing import Traced, describe, on_host
+from ...core.procedure import Runnable, Status
+from ...engine.devices import checksum
+from ...engine.many import Source
+from ...engine.philox import PHILOX
+from ...engine.programs import Arguments, rebuild
+from ...engine.settings import own_jax_settings
+from ...results.warn import warn
+from ..tracing import Traced, describe, on_host
 
 _ONLY_JAX = (
     "It must be written in JAX, since it is compiled with the test. For data simulated with "

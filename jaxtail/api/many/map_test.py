@@ -8,20 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.procedure import Runnable
-from ..engine.many import Outcomes, Source, run_many
-from ..engine.progress import Progress
-from ..results import TailTestMap
-from ..results.multiplicity import CORRECTIONS, adjust
-from ..results.warn import warn
-from .arguments import one_of
+from ...core.procedure import Runnable
+from ...engine.many import Outcomes, Source, run_many
+from ...engine.progress import Progress
+from ...results import TailTestMap
+from ...results.multiplicity import CORRECTIONS, adjust
+from ...results.warn import warn
+from ..arguments import one_of
+from ..call import shaped
+from ..errors import Interrupted
+from ..inputs import FEW_EXTREMES, Stacks, read_stacks
+from ..methods.custom import find_method
+from ..plans import Layout, Method
+from ..verdicts import announce_many, reason
 from .batches import batch_fields, start_batch, warn_if_hopeless
-from .call import shaped
-from .custom import find_method
-from .errors import Interrupted
-from .inputs import FEW_EXTREMES, Stacks, read_stacks
-from .plans import Layout, Method
-from .verdicts import announce_many, reason
 
 
 class Cells(Source):

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import settings
-from ..engine.devices import choose_team
-from ..engine.progress import Progress
-from ..results import Pairwise, TailTestResult
-from ..results.multiplicity import CORRECTIONS, adjust
-from ..results.warn import holding_warnings, warn, warn_once_each
-from .arguments import choose_seed, one_of
+from ...engine import settings
+from ...engine.devices import choose_team
+from ...engine.progress import Progress
+from ...results import Pairwise, TailTestResult
+from ...results.multiplicity import CORRECTIONS, adjust
+from ...results.warn import holding_warnings, warn, warn_once_each
+from ..arguments import choose_seed, one_of
+from ..call import call_method
+from ..errors import Interrupted, Untestable
+from ..inputs import Table, read_many
+from ..methods.custom import find_method
 from .batches import warn_if_hopeless
-from .call import call_method
-from .custom import find_method
-from .errors import Interrupted, Untestable
-from .inputs import Table, read_many
 
 
 def pairwise(

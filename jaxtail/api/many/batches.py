@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.single import Run
-from ..results import Pairwise, TailTestMap
-from ..results.multiplicity import least_factor
-from ..results.warn import warn
-from .call import start_run
-from .plans import Arguments, Layout, Plan
-from .resampling import AUTO
+from ...engine.single import Run
+from ...results import Pairwise, TailTestMap
+from ...results.multiplicity import least_factor
+from ...results.warn import warn
+from ..call import start_run
+from ..plans import Arguments, Layout, Plan
+from ..resampling import AUTO
 
 
 def start_batch(plan: Plan, rng: Any) -> Run:

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.kl.sets import Sets
-from ..engine.settings import own_jax_settings
-from .arguments import one_of
-from .errors import Untestable
-from .inputs import whole_number
-from .plans import Arguments
-from .tracing import traced
+from ...core.kl.sets import Sets
+from ...engine.settings import own_jax_settings
+from ..arguments import one_of
+from ..errors import Untestable
+from ..inputs import whole_number
+from ..plans import Arguments
+from ..tracing import traced
 
 MAX_SETS = 4096
 _ANGLES = 5

@@ -9,7 +9,7 @@ from scipy import stats
 import jaxtail as jt
 from jaxtail.results.multiplicity import adjust, min_p
 
-from .samples import K, N, multipliers, pair, series
+from ...samples import K, N, multipliers, pair, series
 
 KS = [40, 50, K]
 BOOT = {"n_resamples": 199, "rng": 0}

@@ -11,9 +11,9 @@ from jaxtail.core.copulas.tail_copula import TailCopulaTest
 from jaxtail.core.sums.draws import PackedMultipliers
 from jaxtail.engine.settings import own_jax_settings
 
-from .reference import tail_copula as reference
-from .samples import K, multipliers, pair, tied
-from .test_replay_margins import METHODS, check, runs
+from ...reference import tail_copula as reference
+from ...samples import K, multipliers, pair, tied
+from ..margins.test_replay_margins import METHODS, check, runs
 
 pytestmark = pytest.mark.filterwarnings("ignore:More than sqrt")
 POINTS = np.array([[1, 1], [0.05, 0.7], [0, 1], [0.35, np.inf], [np.inf, 1.5], [2.5, 0.55]])

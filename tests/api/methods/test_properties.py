@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxtail as jt
 
-from .samples import K, N, multipliers, pair, series, tied
+from ...samples import K, N, multipliers, pair, series, tied
 
 pytestmark = pytest.mark.filterwarnings("ignore:More than sqrt")
 SEEDS = range(4)

@@ -7,8 +7,8 @@ import pytest
 
 import jaxtail as jt
 
-from .reference import margins as reference
-from .samples import K, N, multipliers, pair, series
+from ...reference import margins as reference
+from ...samples import K, N, multipliers, pair, series
 
 BOOT = {"n_resamples": 199, "rng": 0}
 X, Y = series(0)

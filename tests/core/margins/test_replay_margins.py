@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 
-from .reference import margins as reference
-from .samples import K, N, multipliers, pair, series, tied
+from ...reference import margins as reference
+from ...samples import K, N, multipliers, pair, series, tied
 
 pytestmark = pytest.mark.filterwarnings("ignore:More than sqrt")
 METHODS = pytest.mark.parametrize("method", ["pdm", "dm"])

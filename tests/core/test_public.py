@@ -9,8 +9,8 @@ from scipy import stats
 from jaxtail import core
 from jaxtail.core.laws import BridgeIntegral, BridgeSupremum
 
-from .reference import margins, tail_copula
-from .samples import multipliers, pair, tied
+from ..reference import margins, tail_copula
+from ..samples import multipliers, pair, tied
 
 N, K = 200, 25
 AT = np.array([[1, 1, 0.5], [0.4, np.inf, 1], [np.inf, 2, 0.29], [0, 0, 1]])

@@ -1,7 +1,9 @@
-"""Imports point one way, and the pure folders stay pure."""
+"""Imports point one way, the pure folders stay pure, and formulas stay apart from tricks."""
 
 import ast
+import graphlib
 import importlib.util
+import re
 from pathlib import Path
 
 import pytest
@@ -9,39 +11,92 @@ import pytest
 import jaxtail
 
 ROOT = Path(jaxtail.__file__).parent
-SHARED = "procedure", "draws", "bits", "loops", "lanes", "fusion", "laws"
-INTERFACE = {f"jaxtail.core.{name}" for name in SHARED}
+FILES = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in ROOT.rglob("*.py")}
+INTERFACE = {"core.procedure", "core.laws", "core.sums"}
+SHARED = INTERFACE | {"core.tails"}
+MAY_USE = {
+    "core.laws": set(),
+    "core.procedure": {"core.laws"},
+    "core.sums": set(),
+    "core.tails": INTERFACE,
+    "core.margins": SHARED,
+    "core.copulas": SHARED,
+    "core.kl": SHARED,
+    "core.martingale": SHARED | {"core.margins"},
+    "api.inputs": {"api.errors", "results.warn"},
+}
 
 
-def imports(folder):
-    """The full name of everything that a folder's files import."""
-    for path in (ROOT / folder).rglob("*.py"):
-        package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (f"{base}.{alias.name}" for alias in node.names)
+def within(name, folder):
+    return f"{name}.".startswith(f"{folder}.")
 
 
-def other_folders(folder):
-    names = {name for name in imports(folder) if name.startswith("jaxtail.")}
-    return {".".join(name.split(".")[:3]) for name in names if name.split(".")[1] != folder}
+def imported(module):
+    """The full name of all that a file imports, in functions and for type checks too."""
+    package = f"jaxtail.{module}".rpartition(".")[0]
+    for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def own_imports(module):
+    """The files of jaxtail that a file imports."""
+    for name in (n.removeprefix("jaxtail.") for n in imported(module) if within(n, "jaxtail")):
+        parent = name.rpartition(".")[0]
+        yield next(
+            m for m in (name, f"{name}.__init__", parent, f"{parent}.__init__") if m in FILES
+        )
+
+
+GRAPH = {module: set(own_imports(module)) for module in FILES}
+
+
+def used_by(folder):
+    """The parts outside a folder that it imports."""
+    used = (name for module in GRAPH if within(module, folder) for name in GRAPH[module])
+    return {".".join(name.split(".")[:2]) for name in used if not within(name, folder)}
+
+
+def libraries(folder):
+    return {name.split(".")[0] for m in FILES if within(m, folder) for name in imported(m)}
 
 
 @pytest.mark.parametrize("folder", ["core", "models", "results"])
 def test_these_folders_use_no_other(folder):
-    assert other_folders(folder) == set()
+    assert used_by(folder) == set()
 
 
 def test_the_engine_knows_only_the_interface():
-    assert {"jaxtail.core.procedure"} <= other_folders("engine") <= INTERFACE
+    assert {"core.procedure"} <= used_by("engine") <= INTERFACE
+
+
+@pytest.mark.parametrize("part", MAY_USE)
+def test_imports_between_parts_point_one_way(part):
+    assert used_by(part) <= MAY_USE[part]
+
+
+def test_the_path_of_a_call_knows_no_method():
+    path = [module for module in FILES if re.fullmatch(r"api\.\w+", module)]
+    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many"}
+    assert "api.many" not in used_by("api.methods")
+
+
+def test_no_import_circle():
+    assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == set(FILES)
+
+
+def test_folders_are_small_and_say_what_they_hold():
+    for folder in {path.parent for path in FILES.values()}:
+        assert len(list(folder.glob("*.py"))) <= 20, folder
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
 
 
 @pytest.mark.parametrize("folder", ["core", "models"])
 def test_pure_folders_stay_off_the_host(folder):
-    assert not {name.split(".")[0] for name in imports(folder)} & {"numpy", "scipy", "warnings"}
+    assert not libraries(folder) & {"numpy", "scipy", "warnings"}
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / folder).rglob("*.py"))
     assert not any(
         word in source for word in ("_callback(", "error_if(", "jax.config", "jax.debug")
@@ -49,7 +104,7 @@ def test_pure_folders_stay_off_the_host(folder):
 
 
 def test_results_hold_no_jax():
-    assert not {name.split(".")[0] for name in imports("results")} & {"jax", "equinox"}
+    assert not libraries("results") & {"jax", "equinox"}
 
 
 @pytest.mark.parametrize("module", [jaxtail, jaxtail.core, jaxtail.models])

@@ -23,7 +23,7 @@ class Status(enum.IntFlag):
     INVALID = 1 << 0
     """The procedure cannot be applied to this sample, for a reason of its own."""
     NEEDS_ROOM = 1 << 1
-    """Ties reach past the rows that were kept. The engine tries again with `enlarged()`."""
+    """Ties reach past the rows that were kept. The engine tries again with more."""
     TOO_FEW_ROWS = 1 << 2
     NOT_POSITIVE = 1 << 3
     LEAST_THRESHOLD = 1 << 4
@@ -37,6 +37,8 @@ class Status(enum.IntFlag):
     TOO_FEW_RUNS = 1 << 12
     SHORT_PERIOD = 1 << 13
     NOT_PARETO = 1 << 14
+    NEEDS_GENERAL_FORM = 1 << 15
+    """Ties rule out a fast path. The engine tries again without it."""
 
     MANY_TIES = 1 << 16
     CLUSTERED = 1 << 17
@@ -181,3 +183,13 @@ class Runnable(Procedure):
     def enlarged(self) -> Self:
         """This procedure with room for more rows, in answer to `Status.NEEDS_ROOM`."""
         raise NotImplementedError(f"{type(self).__name__} asked for room but has no `enlarged`.")
+
+    def generalised(self) -> Self:
+        """This procedure without its fast path, in answer to `Status.NEEDS_GENERAL_FORM`."""
+        raise NotImplementedError(f"{type(self).__name__} has no general form.")
+
+    def retried(self, status: Any) -> Self | None:
+        """What to run in this procedure's place after these concrete flags, if anything."""
+        if (status & Status.NEEDS_GENERAL_FORM.value).any():
+            return self.generalised()
+        return self.enlarged() if (status & Status.NEEDS_ROOM.value).any() else None

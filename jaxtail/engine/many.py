@@ -114,8 +114,8 @@ def run_many(
     def attempt(width: int) -> None:
         nonlocal job
         while (left := into.not_run(numbers)).size:
-            if not _run_blocks(job, team, width, numbers, data, left, into, advance):
-                job = job._replace(procedure=job.procedure.enlarged())
+            again = _run_blocks(job, team, width, numbers, data, left, into, advance)
+            job = job._replace(procedure=again)
 
     width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, team, len(numbers))
     halving(attempt, width, team)
@@ -130,8 +130,8 @@ def _run_blocks(
     left: np.ndarray,
     into: Outcomes,
     advance: Callable[[int], None],
-) -> bool:
-    """Run the data sets at the positions `left`. False if one of them needs more room."""
+) -> Runnable:
+    """Run the data sets at the positions `left`, until one calls for the procedure returned."""
     with own_jax_settings():
         arguments = Arguments(team.put((job,)))
     program, step = sharded(block, arguments.static, team), width * team.size
@@ -145,12 +145,12 @@ def _run_blocks(
     blocks = (left[start : start + step] for start in range(0, len(left), step))
     for chosen, found in in_order(team, launch, blocks, lambda: advance(0)):
         found = Outcomes(*(a.reshape(step, *a.shape[2:])[: len(chosen)] for a in found))
-        if np.any(found.status & Status.NEEDS_ROOM.value):
-            return False
+        if (again := job.procedure.retried(found.status)) is not None:
+            return again
         for name in sorted(Outcomes._fields, key="status".__eq__):  # the status marks it as done
             getattr(into, name)[numbers[chosen]] = getattr(found, name)
         advance(len(chosen))
-    return True
+    return job.procedure
 
 
 class Observed(NamedTuple):

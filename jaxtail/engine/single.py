@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.procedure import Runnable, Status
+from ..core.procedure import Runnable
 from ..core.sums.draws import product
 from ..core.sums.fusion import one_kernel
 from ..core.sums.loops import tabulate
@@ -78,9 +78,9 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
             found = Observation(*fetch(found[:5]), *found[5:])
         if ahead is not None:
             ahead.exception()  # waits; any error comes again when the blocks run
-        if not np.any(found.status & Status.NEEDS_ROOM.value):
+        if (again := run.procedure.retried(found.status)) is None:
             return run, found
-        run = dataclasses.replace(run, procedure=run.procedure.enlarged())
+        run = dataclasses.replace(run, procedure=again)
 
 
 def _compile_blocks(run: Run, shapes: Observation) -> None:

@@ -98,8 +98,8 @@ class TailCopulaTest(CopulaProcedure):
     def degree(self) -> int:
         return 2
 
-    def enlarged(self) -> Self:
-        return dataclasses.replace(self, sweep=False) if self.sweep else super().enlarged()
+    def generalised(self) -> Self:
+        return dataclasses.replace(self, sweep=False)
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -112,7 +112,7 @@ class TailCopulaTest(CopulaProcedure):
         flags = jax.vmap(dependence_flags)(tails, k).repeat(2)
         if self.sweep:
             tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
-            flags |= Status.NEEDS_ROOM.when(
+            flags |= Status.NEEDS_GENERAL_FORM.when(
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
             )
         report = {"estimates": curves, "standard_errors": errors}

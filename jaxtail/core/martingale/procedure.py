@@ -160,8 +160,8 @@ class MartingaleTest(TailProcedure):
         # The sweep's loops are kernels under any options. Matrix products need the library.
         return not can_sweep(Grid(self.delta, self.horizon), self.bandwidth_factor)
 
-    def enlarged(self) -> Self:
-        return super().enlarged() if self.spread else dataclasses.replace(self, spread=True)
+    def generalised(self) -> Self:
+        return dataclasses.replace(self, spread=True)
 
     def _untied(self, samples: tuple[Array, ...]) -> tuple[Survey, tuple[Array, ...]]:
         """The survey and the samples, with ties spread out if any are among the extremes.
@@ -173,7 +173,7 @@ class MartingaleTest(TailProcedure):
         tied = jnp.any((order.equal > 1) & (order.above <= survey.k[:, None])) & ~fatal
         if not self.spread:
             return dataclasses.replace(
-                survey, status=survey.status | Status.NEEDS_ROOM.when(tied)
+                survey, status=survey.status | Status.NEEDS_GENERAL_FORM.when(tied)
             ), samples
         keys = jnp.array(_TIE_KEYS, jnp.uint32)
         spread = [jnp.where(tied, jax.vmap(spread_ties, (1, 0), 1)(x, keys), x) for x in samples]

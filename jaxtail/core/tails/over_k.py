@@ -88,3 +88,6 @@ class OverK(Runnable):
 
     def enlarged(self) -> Self:
         return dataclasses.replace(self, inner=self.inner.enlarged())
+
+    def generalised(self) -> Self:
+        return dataclasses.replace(self, inner=self.inner.generalised())

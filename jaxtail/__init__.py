@@ -1,4 +1,27 @@
-"""Test whether two samples have the same extremes."""
+"""Test whether two samples have the same extremes.
+
+>>> import numpy as np, jaxtail as jt
+>>> x, y = np.random.default_rng(0).pareto([[2], [4]], (2, 2500)) + 1
+>>> jt.evi_test(x, y, k=200, rng=0).pvalue  # from the 200 largest values of each
+0.0001
+
+Question                                Test                             Estimate
+How heavy is the tail?                  evi_test, constant_evi_test      evi
+When do extremes come?                  scedasis_test,                   scedasis,
+                                        constant_scedasis_test           integrated_scedasis
+Are two variables extreme together?     tail_copula_test,                tail_dependence,
+                                        martingale_test                  tail_copula
+Are many variables?                     kl_test                          kl_divergence
+Does a model describe that?             tail_copula_gof_test             fit_tail_copula
+
+Samples are NumPy, pandas, polars or xarray data. Pass `tail="lower"` for the smallest values, and
+`block_size` if extremes come in clusters, as those of daily returns and rainfall do. Each result
+prints a summary, and has `plot()`, `to_frame()` and `to_dict()`.
+
+`k_path` repeats a call along `k`, `pairwise` over all pairs of samples, `map_test` over a grid, and
+`power_study` over simulations from `jaxtail.models`. `LinearStatistic` and `run_test` run your own
+statistic. `options` chooses the devices, and `python -m jaxtail` checks them.
+"""
 
 from . import core, models, pickles  # noqa: F401
 from .api.errors import Interrupted, Untestable
@@ -10,6 +33,7 @@ from .api.methods.custom import run_test
 from .api.methods.evi import constant_evi_test, evi, evi_test
 from .api.methods.fit import fit_tail_copula, tail_copula_gof_test
 from .api.methods.kl import kl_divergence, kl_test
+from .api.methods.linear import LinearStatistic
 from .api.methods.martingale import martingale_test
 from .api.methods.scedasis import (
     constant_scedasis_test,
@@ -36,6 +60,7 @@ __all__ = [
     "Interrupted",
     "JaxtailWarning",
     "KPath",
+    "LinearStatistic",
     "Pairwise",
     "PowerStudy",
     "Procedure",

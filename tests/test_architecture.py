@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import inspect
 import re
 from pathlib import Path
 
@@ -25,6 +26,17 @@ MAY_USE = {
     "core.martingale": SHARED | {"core.margins"},
     "api.inputs": {"api.errors", "results.warn"},
 }
+FORMULAS = [
+    "core.tails.linear",
+    "core.margins.evi",
+    "core.margins.constant_evi",
+    "core.margins.scedasis",
+    "core.margins.scedasis_tests",
+    "core.copulas.tail_copula",
+    "core.copulas.fit",
+    "core.kl.divergence",
+    "core.martingale.procedure",
+]
 
 
 def within(name, folder):
@@ -103,10 +115,20 @@ def test_pure_folders_stay_off_the_host(folder):
     )
 
 
+@pytest.mark.parametrize("module", FORMULAS)
+def test_formulas_hold_no_tricks(module):
+    assert {name for name in GRAPH[module] if within(name, "core.sums")} <= {"core.sums.draws"}
+    tricks = r"\b(stored|unstack|in_lanes|one_kernel|choose_form|choose|Form)\b"
+    assert not re.search(tricks, FILES[module].read_text(encoding="utf-8"))
+
+
 def test_results_hold_no_jax():
     assert not libraries("results") & {"jax", "equinox"}
 
 
 @pytest.mark.parametrize("module", [jaxtail, jaxtail.core, jaxtail.models])
 def test_public_names_are_documented(module):
-    assert all(getattr(module, name).__doc__ for name in module.__all__)
+    public = [getattr(module, name) for name in module.__all__]
+    assert all(one.__doc__ for one in public)
+    functions = filter(inspect.isfunction, public)
+    assert [f.__name__ for f in functions if "Returns\n-------" not in inspect.getdoc(f)] == []

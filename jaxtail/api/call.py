@@ -80,7 +80,7 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
     layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), paired, infers(arguments))
     observed = observe(method, method.build(layout, arguments), samples, layout, arguments)
     found = observed.found
-    announce(found.status, samples, layout.k, observed.tail)
+    announce(found.status, samples, layout.k, observed.tail, observed.plan.reasons)
 
     def wrap(tally: Tally | None) -> Any:
         if not np.isfinite(found.statistic).all() or (tally is not None and tally.undefined.any()):
@@ -148,7 +148,7 @@ def observe(
 
 def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:
     """Samples, with their rows along axis -2, in the shape that the method's procedure takes."""
-    return _padded(values) if method.has_k else tuple(values)
+    return _padded(values) if method.padded else tuple(values)
 
 
 def _padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:

@@ -40,6 +40,11 @@ def options(
         Whether to show a progress bar. "auto", the initial value, shows one in a terminal or a
         notebook once work has lasted two seconds.
 
+    Returns
+    -------
+    context manager
+        It restores the earlier options when its ``with`` statement ends.
+
     Examples
     --------
     >>> import numpy as np, jaxtail as jt

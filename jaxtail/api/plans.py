@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.procedure import Runnable
-from ..core.tails.clusters import AUTO_RUNS
+from ..core.tails.clusters import MOST_AUTO_BLOCKS
 from ..core.tails.procedure import TailProcedure
 from .inputs import Sample, choose_k, default_k
 from .resampling import AUTO, Resampling
@@ -45,7 +45,7 @@ class Layout:
 
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and with room for its rows."""
-        k, size, n = np.array(self.k, np.int32), resampling.block_size, max(self.n)
+        k, size, n = np.array(self.k or [2], np.int32), resampling.block_size, max(self.n)
         procedure = kind(
             k=k,
             k_max=k,
@@ -53,11 +53,16 @@ class Layout:
             paired=self.paired,
             all_rows=resampling.explicit is not None and resampling.method == "dm",
             block_size=None if size == 1 else np.int32(size),
-            max_runs=32 if size == 1 else AUTO_RUNS if size == AUTO else room_for(n / size),
+            max_blocks=32
+            if size == 1
+            else MOST_AUTO_BLOCKS
+            if size == AUTO
+            else room_for(n / size),
             check_clusters=self.check_clusters and size == 1,
             **own,
         )
-        depth = n if procedure.all_rows else max(procedure.depth(max(self.k)), max(self.k))
+        most = max(self.k or [2])
+        depth = n if procedure.all_rows else max(procedure.depth(most), most)
         # Nobody else holds it yet, and a second construction is a tenth of a small call's time.
         object.__setattr__(procedure, "capacity", room_for(min(depth + 2, n)))
         return procedure
@@ -78,6 +83,8 @@ class Plan:
     standardise
         If given, `standardise(j, values)` transforms sample `j` on the host before all else.
         `values` has the columns last, and has already been negated for the lower tail.
+    reasons
+        The words of a user's `Prepared.invalid`, in order.
     """
 
     procedure: Runnable
@@ -86,6 +93,7 @@ class Plan:
     fields: dict[str, Any]
     describe: Describe = field(default=lambda samples, report: {})
     standardise: Callable[[int, np.ndarray], np.ndarray] | None = None
+    reasons: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,6 +106,8 @@ class Method:
         The columns of a sample: 1, 2, "any" or "several".
     paired
         For two samples, True or False if the function has no `paired` argument.
+    padded
+        Whether the procedure takes samples that end in rows of NaN. Users' code does not.
     """
 
     function: Callable[..., Any]
@@ -108,6 +118,7 @@ class Method:
     paired: bool | None = None
     default_k: Callable[[int], int] = default_k
     has_k: bool = True
+    padded: bool = True
 
     @property
     def name(self) -> str:

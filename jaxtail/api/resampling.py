@@ -124,7 +124,7 @@ def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ..
         first = np.arange(array.shape[1]) // block_size * block_size
         if block_size > 1 and not np.array_equal(array, array[:, first]):
             raise ValueError(
-                f"With block_size={block_size}, multipliers must be equal within each run of "
+                f"With block_size={block_size}, multipliers must be equal within each block of "
                 f"{block_size} rows. Build them with np.repeat(values, {block_size}, axis=1)."
             )
         mean, variance = array.mean(), array.var()

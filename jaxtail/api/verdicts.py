@@ -9,6 +9,9 @@ from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
 from .inputs import Sample
 
+OWN_REASON = 2**32
+"""Above its flags, a status counts from 1 which of a user's own reasons holds."""
+
 
 class Verdict(NamedTuple):
     """A flag's short reason, and its full message, with fields that `_facts` fills."""
@@ -48,7 +51,7 @@ _VERDICTS = {
     ),
     Status.TOO_FEW_RUNS: Verdict(
         "too few runs of block_size rows",
-        "block_size leaves fewer than 5 runs in the {n} rows of {who}, too few for a bootstrap. "
+        "block_size leaves fewer than 5 blocks in the {n} rows of {who}, too few for a bootstrap. "
         "Use a smaller block_size, or 'auto'.",
     ),
     Status.NO_JOINT_EXTREMES: Verdict(
@@ -88,8 +91,8 @@ _VERDICTS = {
     Status.CLUSTERED: Verdict(
         "clustered extremes",
         "The extremes of {who} come in clusters, but the rows are taken as independent, so "
-        "p-values may be too small and intervals too narrow. Pass block_size='auto' (dm, "
-        "martingale_test and constant_evi_test have no block form: decluster for those).",
+        "p-values may be too small and intervals too narrow. Pass block_size='auto', or "
+        "decluster the data for a method that has no block form.",
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
@@ -125,26 +128,37 @@ _VERDICTS = {
 
 
 def is_fatal(flag: int) -> bool:
-    return bool(flag & Status.FATAL)
+    return bool(flag & Status.FATAL.value)
 
 
-def reason(status: int) -> str:
-    """Why a run with these flags has no result, or "" if it has one."""
+def reason(status: int, own: tuple[str, ...] = ()) -> str:
+    """Why a data set with these flags has no result, or "" if it has one."""
+    if status < 0:
+        return "not run"
     if not is_fatal(status):
         return ""
-    known = (v.reason for flag, v in _VERDICTS.items() if flag & status and is_fatal(flag))
+    if own and status >= OWN_REASON:
+        return own[status // OWN_REASON - 1]
+    known = (v.reason for flag, v in _VERDICTS.items() if flag.value & status and is_fatal(flag))
     return next(known, f"status {status}")
 
 
 def announce(
-    status: np.ndarray, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
+    status: np.ndarray,
+    samples: tuple[Sample, ...],
+    k: tuple[int, ...],
+    tail: str,
+    own: tuple[str, ...] = (),
 ) -> None:
     """Raise the first error that the flags call for, or else give their warnings."""
     flags = status.ravel().tolist()
     if not any(flags):
         return
+    if flags[-1] >= OWN_REASON:
+        why = reason(flags[-1], own)
+        raise Untestable(f"The procedure cannot use these data: {why.rstrip('.')}.", why)
     for flag, verdict in _VERDICTS.items():
-        entries = [i for i, value in enumerate(flags) if value & flag]
+        entries = [i for i, value in enumerate(flags) if value & flag.value]
         facts = [_facts(entry, len(flags), samples, k, tail) for entry in entries]
         if facts and is_fatal(flag):
             raise Untestable(verdict.message.format(**facts[0]), verdict.reason)
@@ -159,7 +173,7 @@ def announce(
 
 
 def announce_many(status: np.ndarray, unit: str) -> None:
-    """Give one warning for each kind of doubt about the runs that have a result."""
+    """Give one warning for each kind of doubt about the data sets that have a result."""
     usable = status[(status & Status.FATAL.value) == 0]
     for flag, verdict in _VERDICTS.items():
         if count := np.count_nonzero(usable & flag.value):

@@ -4,8 +4,7 @@ Everything here works under `jax.jit` and `jax.vmap`, with or without 64-bit mod
 """
 
 from .copulas.fit import minimum_distance
-from .copulas.process import arc
-from .copulas.tail_copula import empirical_tail_copula, stable_tail_dependence
+from .copulas.tail_copula import arc, empirical_tail_copula, stable_tail_dependence
 from .laws import ChiSquared, NullLaw
 from .margins.evi import hill, moment_estimator
 from .margins.scedasis import integrated_scedasis

@@ -15,8 +15,8 @@ from .laws import NullLaw
 class Status(enum.IntFlag):
     """What `Procedure.prepare` found in the data. Flags add up; 0 means nothing to report.
 
-    The flags in `FATAL` leave no valid result. The others are warnings. Your own procedure needs
-    only `INVALID`, and should not rely on the flags' numerical values.
+    The flags in `FATAL` leave no valid result. The others are warnings. Your own procedure can
+    use `Prepared.invalid` in their place, and should not rely on their numerical values.
     """
 
     OK = 0
@@ -92,12 +92,16 @@ class Prepared(eqx.Module):
         column of each sample, and a last one for the method as a whole.
     report
         Arrays for the result, such as what was compared. They never reach a replicate.
+    invalid
+        Why data may be unfit for your procedure, in words, each with its condition. The first
+        that holds becomes the error's message, or a cell's `reason`.
     """
 
     state: PyTree
     rows: Rows | tuple[Rows, ...] | None = None
     status: Int[ArrayLike, "..."] = 0
     report: dict[str, Any] = eqx.field(default_factory=dict)
+    invalid: dict[str, ArrayLike] = eqx.field(default_factory=dict)
 
 
 class Procedure(eqx.Module):
@@ -136,41 +140,33 @@ class Procedure(eqx.Module):
 
 
 class Runnable(Procedure):
-    """A procedure with all that the engine may ask of it. Users' procedures are wrapped in one."""
+    """A procedure with all that the engine may ask of it. Users' procedures are wrapped in one.
 
-    @property
-    def degree(self) -> int:
-        """The power to which the multipliers enter a replicate whose weights were centred.
+    A subclass may make any of these attributes a property.
 
-        Such a replicate takes its spread from the runs, and with few runs that is itself noisy.
-        At 0 the replicates are a randomisation test, and need no allowance for it.
-        """
-        return 0
+    Attributes
+    ----------
+    degree
+        The power to which the multipliers enter a replicate whose weights were centred. Such a
+        replicate takes its spread from the blocks, and with few blocks that is itself noisy. At 0
+        the replicates are a randomisation test, and need no allowance for it.
+    is_costly
+        Whether `prepare` does so much work that it is worth compiling for speed.
+    per_draw
+        Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis.
+    copies, workspace
+        For sizing batches: how many times a replicate works through the slots at once, and about
+        how many numbers it holds beside its draw.
+    resolution
+        Values of the statistic that are closer than this count as equal.
+    """
 
-    @property
-    def is_costly(self) -> bool:
-        """Whether `prepare` does so much work that it is worth compiling for speed."""
-        return False
-
-    @property
-    def per_draw(self) -> int:
-        """Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis."""
-        return 1
-
-    @property
-    def copies(self) -> int:
-        """How many times a replicate works through the slots at once, for sizing batches."""
-        return 1
-
-    @property
-    def workspace(self) -> int:
-        """About how many numbers a replicate holds beside its draw, for sizing batches."""
-        return 0
-
-    @property
-    def resolution(self) -> float:
-        """Values of the statistic that are closer than this count as equal."""
-        return 0.0
+    degree = 0
+    is_costly = False
+    per_draw = 1
+    copies = 1
+    workspace = 0
+    resolution = 0.0
 
     def in_turn(self, replicates: Callable[["Runnable", Any], Array], state: Any) -> Array:
         """`replicates(self, state)` on a CPU, where `copies` are faster one after the other."""

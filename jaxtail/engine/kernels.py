@@ -36,7 +36,7 @@ def observe(
     """Prepare the samples and compute the statistic, in float64."""
     prepared = procedure.with_key(streams.key_words(seed)).prepare(*samples)
     statistic = jnp.asarray(procedure.statistic(prepared.state), float)
-    status = jnp.asarray(prepared.status, jnp.int32)
+    status = jnp.asarray(prepared.status, int)
     law = procedure.null_law(prepared.state)
     if law is not None:
         return Observation(statistic, status, prepared.report, law, law.sf(statistic), *[None] * 3)

@@ -45,16 +45,16 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
     if not (result.n_resamples and n_tests):
         return
     factor = least_factor(n_tests, result.correction)
-    runs = math.ceil(np.max(np.asarray(result.n) / np.maximum(result.block_size, 1)))
+    blocks = math.ceil(np.max(np.asarray(result.n) / np.maximum(result.block_size, 1)))
     if factor / (result.n_resamples + 1) > 0.05:
         warn(
             f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "
             f"can be below {min(factor / (result.n_resamples + 1), 1):.3g}, so none can reach "
             f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}."
         )
-    elif result.multipliers == "two-point" and factor * 2.0 ** (1 - runs) > 0.05:
+    elif result.multipliers == "two-point" and factor * 2.0 ** (1 - blocks) > 0.05:
         warn(
-            f"block_size leaves at most {runs} runs of rows, which is too few for very small "
+            f"block_size leaves at most {blocks} blocks, which is too few for very small "
             f"p-values. After correction for {n_tests} tests, none is likely to reach 0.05. Test "
             "fewer samples, or longer ones."
         )

@@ -42,6 +42,11 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     **options
         The function's other arguments.
 
+    Returns
+    -------
+    KPath
+        The outcome at each `k`, and for a test the `joint_pvalue`.
+
     Examples
     --------
     >>> import numpy as np, jaxtail as jt

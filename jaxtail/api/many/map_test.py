@@ -57,6 +57,11 @@ def map_test(
     **options
         The test's other arguments. By default each cell takes the `k` for its own length.
 
+    Returns
+    -------
+    TailTestMap
+        Each cell's `statistic`, `pvalue`, `adjusted_pvalue` and `reason`.
+
     Examples
     --------
     >>> import numpy as np, jaxtail as jt
@@ -72,7 +77,7 @@ def map_test(
     cells = read_stacks(
         stacks,
         axis=axis,
-        columns=method.columns if method.has_k else test.columns or 1,
+        columns=1 if method.columns == "any" else method.columns,
         paired=arguments.get("paired", method.paired),
         tail=arguments["tail"],
         nan_policy=arguments["nan_policy"],
@@ -91,7 +96,7 @@ def map_test(
     outcomes = Outcomes.empty(len(cells.n))
 
     def wrap() -> TailTestMap:
-        found = ["not run" if flags < 0 else reason(flags) for flags in outcomes.status.tolist()]
+        found = [reason(flags, plan.reasons) for flags in outcomes.status.tolist()]
         reasons = np.where(cells.reason == "", np.array(found, dtype=object), cells.reason)
         pvalue = np.where(reasons == "", outcomes.pvalue, np.nan)
         per_cell: dict[str, Any] = {
@@ -165,8 +170,8 @@ def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray
 
 
 def _groups(method: Method, cells: Stacks, usable: np.ndarray) -> Any:
-    """The cells that run together. A user's procedure takes no padding, so those equally long."""
-    if method.has_k:
+    """The cells that run together. Users' code takes no padding, so those equally long."""
+    if method.padded:
         yield usable, [part[usable] for part in cells.values]
         return
     for lengths in np.unique(cells.n[usable], axis=0):

@@ -40,6 +40,11 @@ def pairwise(
         The test's other arguments. `k`, and the KL test's known `margins`, may be a mapping from
         each sample's name to its own.
 
+    Returns
+    -------
+    Pairwise
+        Square tables of `statistic`, `pvalue` and `adjusted_pvalue`, in the order of `labels`.
+
     Examples
     --------
     >>> import numpy as np, jaxtail as jt

@@ -57,6 +57,11 @@ def power_study(
     **options
         The test's other arguments. `n_resamples` defaults to 199 here.
 
+    Returns
+    -------
+    PowerStudy
+        Each simulation's `pvalue`, and their `rejection_rate()`.
+
     Examples
     --------
     >>> import jaxtail as jt
@@ -117,10 +122,10 @@ def power_study(
             size, source = sum(map(math.prod, source.shapes)), dataclasses.replace(source, **own)
             run_many(run, source, numbers, None, size, into, progress.advance, critical_values=True)
     except KeyboardInterrupt:
-        raise Interrupted(record(outcomes, fields)) from None
+        raise Interrupted(record(outcomes, fields, plans[0].reasons)) from None
     finally:
         progress.close()
-    study = record(outcomes, fields)
+    study = record(outcomes, fields, plans[0].reasons)
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
         warn(f"Some runs failed, and are left out of the rejection rates ({causes}).")

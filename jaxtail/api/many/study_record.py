@@ -16,7 +16,9 @@ from .simulation import Simulated
 _PER_RUN = ("statistic", "pvalue", "critical_value", "status")
 
 
-def record(outcomes: list[Outcomes], fields: dict[str, Any]) -> PowerStudy:
+def record(
+    outcomes: list[Outcomes], fields: dict[str, Any], reasons: tuple[str, ...]
+) -> PowerStudy:
     """The study so far, from each sampler's outcomes. Its status keeps only the failures' flags."""
     tables: dict[str, Any] = {}
     for name in _PER_RUN:
@@ -24,8 +26,8 @@ def record(outcomes: list[Outcomes], fields: dict[str, Any]) -> PowerStudy:
         tables[name] = table if fields["samplers"] else table[0]
     status, failures = tables["status"], collections.Counter[str]()
     for code in np.unique(status[status > 0]).tolist():
-        if reason(code):
-            failures[reason(code)] += int(np.count_nonzero(status == code))
+        if cause := reason(code, reasons):
+            failures[cause] += int(np.count_nonzero(status == code))
         else:
             status[status == code] = 0
     return PowerStudy(**fields, **tables, failures=dict(failures), n_simulations=status.shape[-1])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.copulas.process import ANGLE_STEP, N_ANGLES
+from ...core.copulas.tail_copula import ANGLE_STEP, N_ANGLES
 from ...core.margins.scedasis_tests import N_TIMES
 from ...results import Axis
 from ..arguments import numbers, require_memory

@@ -3,24 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array
-
-from ...core.laws import NullLaw
-from ...core.procedure import Prepared, Procedure, Runnable
-from ...core.sums.draws import Multipliers
-from ...engine.kernels import each_sample
-from ...engine.programs import Arguments as Split
-from ...engine.programs import rebuild
+from ...core.procedure import Procedure
 from ...results import TailTestResult
-from ..arguments import N_RESAMPLES, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail
 from ..call import call_method
 from ..plans import METHODS, Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap, no_bootstrap
-from ..tracing import Traced, traced
 from .docstrings import documented
+from .linear import LinearStatistic
+from .own import Own, trace_procedure
 
 
 @documented
@@ -31,10 +22,11 @@ def run_test(
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
+    block_size: BlockSize = 1,
     rng: Any = None,
     nan_policy: NanPolicy = "omit",
 ) -> TailTestResult:
-    """Run your own test on the engine.
+    """Run your own test on the engine. For a linear statistic, `LinearStatistic` is easier.
 
     Parameters
     ----------
@@ -44,6 +36,11 @@ def run_test(
     *samples : array_like
         One sample, or two with equally many columns.
     {shared}
+
+    Returns
+    -------
+    TailTestResult
+        The procedure's `statistic` and its `pvalue`.
 
     Examples
     --------
@@ -73,13 +70,16 @@ def find_method(function: Any, n_samples: int, options: Arguments, *, test: bool
     """The method behind a public function, or one made for a user's procedure."""
     if isinstance(function, Procedure):
         return _own_method(function, n_samples, options)
-    method = METHODS.get(function) if callable(function) else None
+    if isinstance(owner := getattr(function, "__self__", None), LinearStatistic):
+        method = owner._method(function)
+    else:
+        method = METHODS.get(function) if callable(function) else None
     if method is None or (test and not method.is_test):
         valid = ", ".join(m.name for m in METHODS.values() if m.is_test or not test)
         given = getattr(function, "__name__", repr(function))
         raise TypeError(
-            f"Expected one of jaxtail's functions ({valid}) or a Procedure, but got {given}. "
-            "Pass the function itself, and its arguments by keyword after the data."
+            f"Expected one of jaxtail's functions ({valid}), a Procedure or a LinearStatistic's "
+            f"method, but got {given}. Pass the function itself, and its arguments by keyword."
         )
     if n_samples != method.n_samples:
         raise TypeError(f"{method.name} takes {method.n_samples} sample(s), but got {n_samples}.")
@@ -97,56 +97,10 @@ def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Met
             resampling = replace(multiplier_bootstrap(arguments), method="multiplier bootstrap")
         else:
             resampling = no_bootstrap(arguments, "the procedure has a closed-form null law.")
-        own = Own(procedure, _trace(procedure, layout, resampling.n_resamples > 0))
-        return Plan(own, resampling, TailTestResult, {"title": type(procedure).__name__})
+        trace, reasons = trace_procedure(procedure, layout, resampling.n_resamples > 0)
+        own = layout.procedure(Own, resampling, inner=procedure, trace=trace)
+        fields = {"title": type(procedure).__name__}
+        return Plan(own, resampling, TailTestResult, fields, reasons=reasons)
 
-    return Method(run_test, build, n_samples, procedure.columns or "any", is_test=True, has_k=False)
-
-
-class Own(Runnable):
-    """A user's procedure. It gets a series with shape `(n,)`, and is cached by its `trace`."""
-
-    inner: Procedure
-    trace: Traced | None = eqx.field(static=True)
-
-    def prepare(self, *samples: Array) -> Prepared:
-        prepared = self.inner.prepare(*(s[:, 0] if s.shape[1] == 1 else s for s in samples))
-        if not isinstance(prepared, Prepared):
-            raise TypeError(f"prepare must return a Prepared, not a {type(prepared).__name__}.")
-        return prepared
-
-    def statistic(self, state: Any, /) -> Array:
-        return self.inner.statistic(state)
-
-    def replicate(self, state: Any, draw: Any, /) -> Array:
-        return self.inner.replicate(state, draw)
-
-    def null_law(self, state: Any, /) -> NullLaw | None:
-        return self.inner.null_law(state)
-
-
-def _trace(procedure: Procedure, layout: Layout, bootstrap: bool) -> Traced:
-    """Trace all of a procedure's steps, and check what they return."""
-    parts = Split(Own(procedure, None))
-
-    def steps(arrays: list[Any], samples: list[Array]) -> Any:
-        own = rebuild(parts.static, arrays)
-        prepared = own.prepare(*samples)
-        values = {"statistic": own.statistic(prepared.state)}
-        if not bootstrap:
-            values["null_law's sf"] = own.null_law(prepared.state).sf(values["statistic"])
-        elif prepared.rows is None:
-            raise TypeError("A procedure with no null_law must give `rows` in its Prepared.")
-        else:
-            draw = each_sample(
-                lambda r: Multipliers(jnp.ones(r.index.size), form="parallel"), prepared.rows
-            )
-            values["replicate"] = own.replicate(prepared.state, draw)
-        for step, value in values.items():
-            if jnp.shape(value):
-                raise TypeError(f"{step} must return one number, not shape {jnp.shape(value)}.")
-        return values, prepared.status, prepared.rows
-
-    return traced(
-        steps, parts.arrays, [jax.ShapeDtypeStruct((n, layout.d), "float64") for n in layout.n]
-    )
+    columns = procedure.columns or "any"
+    return Method(run_test, build, n_samples, columns, is_test=True, has_k=False, padded=False)

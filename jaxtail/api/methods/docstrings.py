@@ -1,6 +1,7 @@
-"""The descriptions of the arguments that mean the same in every function."""
+"""The parts of docstrings that many functions share: arguments and references."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -26,13 +27,27 @@ _SHARED = {
     "nan_policy": """nan_policy : {"omit", "raise"}
     What to do with rows that have a missing value.""",
 }
+_PIECES = {
+    "k": """k : int, optional
+    The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.""",
+    "k of two": """k : int or pair of int, optional
+    The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.""",
+    "Hu and Hou": """Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a
+changing tail copula", Statistica Sinica""",
+    "Bücher and Dette": """Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with
+applications", Bernoulli 19""",
+    "Engelke, Naveau and Zhou": '''Engelke, Naveau and Zhou, "A Kullback-Leibler divergence test
+for multivariate extremes: theory and practice"''',
+    "Einmahl, de Haan and Zhou": """Einmahl, de Haan and Zhou (2016), "Statistics of
+heteroscedastic extremes", JRSS B 78""",
+}
 
 
 def documented(function: Function) -> Function:
-    """Replace `{shared}` in a docstring with the entries of the shared arguments that it takes."""
+    """Fill in a docstring's `_PIECES`, and as `{shared}` the shared arguments that it takes."""
     entries = [_SHARED[name] for name in inspect.signature(function).parameters if name in _SHARED]
     if function.__doc__:
-        function.__doc__ = inspect.cleandoc(function.__doc__).replace(
-            "{shared}", "\n".join(entries)
-        )
+        pieces = _PIECES | {"shared": "\n".join(entries)}
+        text = inspect.cleandoc(function.__doc__)
+        function.__doc__ = re.sub(r"\{(.+?)\}", lambda found: pieces.get(found[1], found[0]), text)
     return function

@@ -5,20 +5,16 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core.margins.constant_evi import ConstantEviTest
-from ...core.margins.evi import Evi, EviTest
-from ...results import (
-    Axis,
-    Estimate,
-    TailTestResult,
-)
+from ...core.margins.direct import DirectEvi, DirectEviTest
+from ...core.margins.evi import EviTest, Index
+from ...core.tails.linear import LinearEstimate
+from ...results import Axis, Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, multiplier_bootstrap
-from .axes import (
-    compared,
-)
+from .axes import compared
 from .docstrings import documented
 
 _QUANTITY = "extreme value index"
@@ -43,16 +39,19 @@ def evi(
     Parameters
     ----------
     x : array_like, shape (n,)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     estimator : {"hill", "moment"}
         Hill's assumes a heavy tail. The moment estimator also allows an index of 0 or less.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        The index, with its `standard_error` and `confidence_interval()`.
+
     References
     ----------
-    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
-    copula", Statistica Sinica, Section 3.3.
+    {Hu and Hou}, Section 3.3.
 
     Examples
     --------
@@ -74,9 +73,9 @@ def _evi(layout: Layout, arguments: Arguments) -> Plan:
         "quantity": _QUANTITY,
         "bounds": (0.0 if estimator == "hill" else -np.inf, np.inf),
     }
-    return Plan(
-        layout.procedure(Evi, resampling, estimator=estimator), resampling, Estimate, fields
-    )
+    kind = DirectEvi if resampling.method == "dm" else LinearEstimate
+    procedure = layout.procedure(kind, resampling, formula=Index(estimator))
+    return Plan(procedure, resampling, Estimate, fields)
 
 
 @documented
@@ -102,14 +101,17 @@ def evi_test(
     Parameters
     ----------
     x, y : array_like, shape (n,)
-    k : int or pair of int, optional
-        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k of two}
     {shared}
+
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, and each sample's index in `estimates`.
 
     References
     ----------
-    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
-    copula", Statistica Sinica, Section 4.1.
+    {Hu and Hou}, Section 4.1.
 
     Examples
     --------
@@ -130,7 +132,9 @@ def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": "the two tails are equally heavy",
         "quantity": _QUANTITY,
     }
-    return Plan(layout.procedure(EviTest, resampling), resampling, TailTestResult, fields, compared)
+    kind = DirectEviTest if resampling.method == "dm" else EviTest
+    procedure = layout.procedure(kind, resampling, formula=Index("hill"))
+    return Plan(procedure, resampling, TailTestResult, fields, compared)
 
 
 @documented
@@ -150,15 +154,19 @@ def constant_evi_test(
     Parameters
     ----------
     x : array_like, shape (n,)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     n_periods : int
         The number of periods.
     {shared}
 
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, and each period's index in `estimates`.
+
     References
     ----------
-    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+    {Einmahl, de Haan and Zhou}.
 
     Examples
     --------

@@ -6,21 +6,14 @@ import numpy as np
 
 from ...core.copulas.fit import Fit, GoodnessOfFit
 from ...models import TailCopulaFamily, tail_family
-from ...results import (
-    Axis,
-    FitEstimate,
-    TailTestResult,
-)
+from ...results import Axis, FitEstimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
 from ..tracing import Traced, traced
-from .axes import (
-    ANGLE_AXIS,
-    ANGLES,
-)
+from .axes import ANGLE_AXIS, ANGLES
 from .docstrings import documented
 
 
@@ -42,14 +35,12 @@ def fit_tail_copula(
 ) -> FitEstimate:
     """Fit a parametric family to a pair's tail copula.
 
-    The result's `estimate` holds the free parameters, and its `model` the fitted tail copula. A
-    fit that fails is an error, and one that ends on a boundary gives a warning.
+    A fit that fails is an error, and one that ends on a boundary gives a warning.
 
     Parameters
     ----------
     x : array_like, shape (n, 2)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     family : str or jaxtail.models.TailCopulaFamily
         "clayton", "logistic", "asymmetric-negative-logistic", "mixed" or "husler-reiss"; or an
         object, which may hold parameters fixed.
@@ -60,10 +51,14 @@ def fit_tail_copula(
         Another `k` for the bootstrap process alone.
     {shared}
 
+    Returns
+    -------
+    FitEstimate
+        Its `estimate` holds the free parameters, and its `model` the fitted tail copula.
+
     References
     ----------
-    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
-    Bernoulli 19, Section 4.2.
+    {Bücher and Dette}, Section 4.2.
 
     Examples
     --------
@@ -149,17 +144,20 @@ def tail_copula_gof_test(
     Parameters
     ----------
     x : array_like, shape (n, 2)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     family : str or jaxtail.models.TailCopulaFamily
         "clayton", "logistic", "asymmetric-negative-logistic", "mixed" or "husler-reiss"; or an
         object, which may hold parameters fixed.
     {shared}
 
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, with the nearest member of the family as its `reference`.
+
     References
     ----------
-    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
-    Bernoulli 19, Section 4.2.
+    {Bücher and Dette}, Section 4.2.
 
     Examples
     --------

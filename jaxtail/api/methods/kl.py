@@ -46,8 +46,7 @@ def kl_test(
     ----------
     x, y : array_like, shape (n, d)
         They may differ in length.
-    k : int or pair of int, optional
-        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k of two}
     risk : {"euclidean", "sum", "max", "min"} or callable, optional
         What makes a point on the Pareto scale extreme: by default "euclidean" for two columns,
         and "max" for more. A callable is a JAX function of one point, with ``r(t x) = t r(x)``.
@@ -67,10 +66,14 @@ def kl_test(
         The sample that the bootstrap splits into halves. "both" takes them in turn.
     {shared}
 
+    Returns
+    -------
+    KLTestResult
+        The `pvalue`, and each of the `sets` with its `counts` and `contributions`.
+
     References
     ----------
-    Engelke, Naveau and Zhou, "A Kullback-Leibler divergence test for multivariate extremes:
-    theory and practice".
+    {Engelke, Naveau and Zhou}.
 
     Examples
     --------
@@ -143,10 +146,14 @@ def kl_divergence(
         As in `kl_test`.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        The divergence, with its `standard_error` and `confidence_interval()`.
+
     References
     ----------
-    Engelke, Naveau and Zhou, "A Kullback-Leibler divergence test for multivariate extremes:
-    theory and practice", Theorems 2 and 3.
+    {Engelke, Naveau and Zhou}, Theorems 2 and 3.
 
     Examples
     --------

@@ -6,19 +6,14 @@ import numpy as np
 
 from ...core.martingale.procedure import MartingaleTest, default_k
 from ...core.martingale.wiener import STATISTICS
-from ...results import (
-    MartingaleStatistic,
-    MartingaleTestResult,
-)
+from ...results import MartingaleStatistic, MartingaleTestResult
 from ...results.warn import warn
 from ..arguments import NanPolicy, Tail, flag, one_of, positive
 from ..call import call
 from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling
-from .axes import (
-    STATISTIC_NAMES,
-)
+from .axes import STATISTIC_NAMES
 from .docstrings import documented
 
 
@@ -39,7 +34,7 @@ def martingale_test(
     """Test whether two independent pairs have the same tail dependence, without a bootstrap.
 
     The difference of their tail copulas is transformed into a process that is a Wiener sheet under
-    the null. The result holds that `process`, and all three statistics in `by_statistic`.
+    the null.
 
     Parameters
     ----------
@@ -59,6 +54,11 @@ def martingale_test(
         Whether to correct those estimates near the axes. The paper does not, and its
         Anderson-Darling test is then liberal.
     {shared}
+
+    Returns
+    -------
+    MartingaleTestResult
+        The `pvalue`, the `process`, and all three statistics in `by_statistic`.
 
     References
     ----------

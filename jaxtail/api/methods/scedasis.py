@@ -4,23 +4,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ...core.margins.direct import DirectScedasisTest, DirectTimeCurve
 from ...core.margins.scedasis import TimeCurve
 from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
-from ...results import (
-    Estimate,
-    TailTestResult,
-)
+from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, block_length, multiplier_bootstrap, no_bootstrap
-from .axes import (
-    STATISTIC_NAMES,
-    TIMES,
-    compared,
-    read_times,
-    time_axis,
-)
+from .axes import STATISTIC_NAMES, TIMES, compared, read_times, time_axis
 from .docstrings import documented
 
 _INTEGRATED = "share of extremes so far"
@@ -45,16 +37,19 @@ def integrated_scedasis(
     Parameters
     ----------
     x : array_like, shape (n,)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     at : array_like, optional
         Times in [0, 1], as shares of the rows; by default 101 equally spaced ones.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        A curve over the times `at`, which rises from 0 to 1.
+
     References
     ----------
-    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
-    copula", Statistica Sinica, Section 3.2.
+    {Hu and Hou}, Section 3.2.
 
     Examples
     --------
@@ -104,9 +99,14 @@ def scedasis(
         The half-width of the biweight kernel, as a share of the rows; at most 1.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        A curve over the times `at`, which is 1 where extremes come at their mean rate.
+
     References
     ----------
-    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+    {Einmahl, de Haan and Zhou}.
 
     Examples
     --------
@@ -139,8 +139,9 @@ def _curve(
     layout: Layout, arguments: Arguments, at: np.ndarray, bandwidth: Any, fields: dict[str, Any]
 ) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
+    kind = DirectTimeCurve if resampling.method == "dm" else TimeCurve
     return Plan(
-        layout.procedure(TimeCurve, resampling, at=at, bandwidth=bandwidth),
+        layout.procedure(kind, resampling, at=at, bandwidth=bandwidth),
         resampling,
         Estimate,
         fields | {"at": at},
@@ -171,16 +172,19 @@ def scedasis_test(
     Parameters
     ----------
     x, y : array_like, shape (n,)
-    k : int or pair of int, optional
-        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k of two}
     statistic : {"cvm", "ks"}
         The mean squared difference (Cramér-von Mises), or the largest (Kolmogorov-Smirnov).
     {shared}
 
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, and each series' integrated scedasis in `estimates`.
+
     References
     ----------
-    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
-    copula", Statistica Sinica, Section 4.2.
+    {Hu and Hou}, Section 4.2.
 
     Examples
     --------
@@ -200,7 +204,8 @@ def _scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
         "title": "Test of equal scedasis functions",
         "hypothesis": "the extremes of both series are spread over time in the same way",
     }
-    return _test(layout, arguments, ScedasisTest, resampling, fields)
+    kind = DirectScedasisTest if resampling.method == "dm" else ScedasisTest
+    return _test(layout, arguments, kind, resampling, fields)
 
 
 @documented
@@ -225,15 +230,19 @@ def constant_scedasis_test(
     Parameters
     ----------
     x : array_like, shape (n,)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     statistic : {"cvm", "ks"}
         The mean squared difference (Cramér-von Mises), or the largest (Kolmogorov-Smirnov).
     {shared}
 
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, and the integrated scedasis in `estimates`.
+
     References
     ----------
-    Einmahl, de Haan and Zhou (2016), "Statistics of heteroscedastic extremes", JRSS B 78.
+    {Einmahl, de Haan and Zhou}.
 
     Examples
     --------
@@ -265,7 +274,7 @@ def _test(
 ) -> Plan:
     functional = one_of("statistic", arguments["statistic"], ("cvm", "ks"))
     return Plan(
-        layout.procedure(kind, resampling, functional=functional),
+        layout.procedure(kind, resampling, ks=functional == "ks"),
         resampling,
         TailTestResult,
         fields | {"statistic_name": STATISTIC_NAMES[functional], "quantity": _INTEGRATED},

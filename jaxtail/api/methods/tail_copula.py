@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.copulas.tail_copula import TailCopula, TailCopulaTest
+from ...core.copulas.procedures import DirectTailCopula, TailCopulaTest
+from ...core.copulas.tail_copula import TailCopula
+from ...core.tails.linear import LinearEstimate
 from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
-from ..resampling import multiplier_bootstrap
+from ..resampling import Resampling, multiplier_bootstrap
 from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points
 from .docstrings import documented
 
@@ -38,16 +40,19 @@ def tail_copula(
     Parameters
     ----------
     x : array_like, shape (n, 2)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     at : array_like, shape (m, 2), optional
         The points; one coordinate of each may be infinite. By default, 100 on the unit circle.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        One value for each point of `at`, with intervals and a band.
+
     References
     ----------
-    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
-    Bernoulli 19, Sections 2 and 3.
+    {Bücher and Dette}, Sections 2 and 3.
 
     Examples
     --------
@@ -87,16 +92,19 @@ def sequential_tail_copula(
     Parameters
     ----------
     x : array_like, shape (n, 2)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     at : array_like, shape (m, 3), optional
         Rows of x, y and a time in [0, 1]; by default ``(1, 1, z)`` at 101 equally spaced times.
     {shared}
 
+    Returns
+    -------
+    Estimate
+        One value for each point of `at`, with intervals and a band.
+
     References
     ----------
-    Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a changing tail
-    copula", Statistica Sinica, equation (3.14) and Theorem 2.
+    {Hu and Hou}, equation (3.14) and Theorem 2.
 
     Examples
     --------
@@ -136,14 +144,17 @@ def tail_dependence(
     Parameters
     ----------
     x : array_like, shape (n, 2)
-    k : int, optional
-        The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k}
     {shared}
+
+    Returns
+    -------
+    Estimate
+        χ, with its `standard_error` and `confidence_interval()`.
 
     References
     ----------
-    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
-    Bernoulli 19. χ is the tail copula at (1, 1).
+    {Bücher and Dette}. χ is the tail copula at (1, 1).
 
     Examples
     --------
@@ -160,23 +171,21 @@ def tail_dependence(
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
     fields = {"title": "Tail dependence", "quantity": "tail dependence χ", "bounds": (0.0, 1.0)}
-    return Plan(
-        layout.procedure(TailCopula, resampling, at=np.ones(2)), resampling, Estimate, fields
-    )
+    return Plan(_procedure(layout, resampling, np.ones(2)), resampling, Estimate, fields)
+
+
+def _procedure(layout: Layout, resampling: Resampling, at: np.ndarray) -> Any:
+    finite = np.isfinite(at[..., :2])
+    formula = TailCopula(at, np.float64(min(at[..., :2][finite].max(), layout.n[0])))
+    if resampling.method != "dm":
+        return layout.procedure(LinearEstimate, resampling, formula=formula)
+    shortcuts = {"unbounded": not finite.all(), "on_arc": at is _CIRCLE}
+    return layout.procedure(DirectTailCopula, resampling, formula=formula, **shortcuts)
 
 
 def _estimate(layout: Layout, arguments: Arguments, at: np.ndarray, fields: dict[str, Any]) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
-    finite = np.isfinite(at[:, :2])
-    extent = np.float64(min(at[:, :2][finite].max(), layout.n[0]))
-    procedure = layout.procedure(
-        TailCopula,
-        resampling,
-        at=at,
-        extent=extent,
-        unbounded=not finite.all(),
-        on_arc=at is _CIRCLE,
-    )
+    procedure, finite = _procedure(layout, resampling, at), np.isfinite(at[:, :2])
     check_size(len(at), 2 * procedure.capacity)
     whole_margin = ~finite.all(axis=1) & (at[:, 2:] == 1).all(axis=1)
     fixed = whole_margin | (at == 0).any(axis=1)
@@ -213,14 +222,17 @@ def tail_copula_test(
     ----------
     x, y : array_like, shape (n, 2)
         Independent samples may differ in length.
-    k : int or pair of int, optional
-        The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.
+    {k of two}
     {shared}
+
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, and each pair's tail copula along the unit circle in `estimates`.
 
     References
     ----------
-    Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with applications",
-    Bernoulli 19, Section 4.1.
+    {Bücher and Dette}, Section 4.1.
 
     Examples
     --------

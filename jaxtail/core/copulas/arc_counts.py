@@ -1,4 +1,4 @@
-"""The dm process of two-point multipliers along the unit circle, in one step for each row.
+"""A fast path: the dm process of two-point multipliers along the unit circle, a step a row.
 
 A row with multiplier 2 has a *count* in each margin: the rows with multiplier 2 that are at least
 as extreme. It is a joint extreme at an angle if twice its counts are at most `k cos` and `k sin`.

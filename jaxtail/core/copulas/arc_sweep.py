@@ -1,4 +1,4 @@
-"""The pdm process along the unit circle, in one step for each row and each angle."""
+"""A fast path: the pdm process along the unit circle, in one step for each row and each angle."""
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ from ..sums.counting import count, indices, pick, stored
 from ..sums.draws import Draw
 from ..tails.order import whole
 from ..tails.slots import Tail
-from .process import arc, partial_derivatives
+from .tail_copula import arc, partial_derivatives
 
 
 def _other_positions(tail: Tail) -> Int[Array, "2 capacity"]:

@@ -10,19 +10,13 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw, product
+from ..tails.linear import resampled, standard_error
 from ..tails.slots import Tail
 from .direct import DirectProcess
 from .least_squares import Solution, minimise
-from .process import (
-    CopulaProcedure,
-    angle_integral,
-    arc,
-    dependence_flags,
-    empirical,
-    greater,
-    pdm_weights,
-    ranks,
-)
+from .procedures import ArcProcedure
+from .shares import ranks
+from .tail_copula import angle_integral, arc, dependence_flags, empirical, greater, pdm_weights
 
 
 class Family(Protocol):
@@ -114,7 +108,7 @@ class _Linear(NamedTuple):
         return product(self.direct.deviation(draw), self.weights)
 
 
-class _Parametric(CopulaProcedure):
+class _Parametric(ArcProcedure):
     """What the fit and its test share. `trace` tells apart families that look alike."""
 
     family: Any
@@ -123,7 +117,7 @@ class _Parametric(CopulaProcedure):
     def _linear(self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool) -> _Linear:
         if self.method == "dm":
             return _Linear(matrix, DirectProcess.of(tail, k, at, on_arc=on_arc))
-        return _Linear(product(pdm_weights(tail, k, at), matrix), None)
+        return _Linear(resampled(tail, product(pdm_weights(tail, k, at), matrix)), None)
 
     def _flags(self, tail: Tail, k: Array, curve: Array, fit: Solution) -> tuple[Array, Array]:
         empty = curve.max() == 0
@@ -144,16 +138,14 @@ class Fit(_Parametric):
     estimator: Literal["distance", "moment"] = eqx.field(static=True)
     k_bootstrap: Any = None
 
-    @property
-    def degree(self) -> int:
-        return 1
+    degree = 1
 
     def depth(self, k: Any) -> Any:
         return super().depth(k if self.k_bootstrap is None else greater(k, self.k_bootstrap))
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, family = self.survey(*samples), self.family
-        (tail,), rows = self.tails(survey, 1, run_starts=self.block_size is not None)
+        (tail,) = self.tails(survey, 1)
         k, at = survey.k[0], arc()
         curve = empirical(tail, k, at)
         if self.estimator == "distance":
@@ -172,7 +164,8 @@ class Fit(_Parametric):
         on_arc = self.estimator == "distance"
         linear = self._linear(tail, k_process, at, gain.reshape(-1, *shape), on_arc)
         flags = survey.flags(*self._flags(tail, k, curve, fit))
-        return Prepared((fit.theta.reshape(shape), linear), rows, flags, self._report(curve, fit))
+        state = fit.theta.reshape(shape), linear
+        return Prepared(state, self.units([tail]), flags, self._report(curve, fit))
 
     def statistic(self, state: Any, /) -> Float[Array, "*p"]:
         return state[0]
@@ -187,13 +180,11 @@ class GoodnessOfFit(_Parametric):
     A parameter on a boundary cannot follow the noise, so the replicates hold it fixed.
     """
 
-    @property
-    def degree(self) -> int:
-        return 2
+    degree = 2
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, family, at = self.survey(*samples), self.family, arc()
-        (tail,), rows = self.tails(survey, 1, run_starts=self.block_size is not None)
+        (tail,) = self.tails(survey, 1)
         k = survey.k[0]
         curve = empirical(tail, k, at)
         fit, residual = minimum_distance(family, curve), jnp.eye(len(at))
@@ -201,10 +192,11 @@ class GoodnessOfFit(_Parametric):
             gain = _distance_gain(family, fit.theta, curve, ~fit.on_boundary)
             residual -= product(jax.jacfwd(_on(family, at))(fit.theta), gain)
         report = self._report(curve, fit)
-        report["standard_error"] = tail.standard_error(pdm_weights(tail, k, at))
+        report["standard_error"] = standard_error(resampled(tail, pdm_weights(tail, k, at)))
         statistic = k * angle_integral((curve - report["fitted"]) ** 2)
         state = statistic, k.astype(float), self._linear(tail, k, at, residual.T, on_arc=True)
-        return Prepared(state, rows, survey.flags(*self._flags(tail, k, curve, fit)), report)
+        flags = survey.flags(*self._flags(tail, k, curve, fit))
+        return Prepared(state, self.units([tail]), flags, report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
         return state[0]

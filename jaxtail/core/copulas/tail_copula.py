@@ -1,30 +1,120 @@
-"""Estimating a tail copula, and testing whether two are equal: Bücher and Dette, Section 4.1."""
+"""The empirical tail copula, and its partial derivatives bootstrap.
 
-import dataclasses
-from typing import Any, Self
+Bücher and Dette, (2.2), (3.8) and (4.2). A point may have a time as its third coordinate, which
+stops the sum at row `nz`: that is Hu and Hou's (3.14) and Theorem 2.
+"""
 
-import equinox as eqx
+import math
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..procedure import Prepared, Status
-from ..sums.draws import Draw, weighted_sum
-from ..sums.loops import unstack
+from ..procedure import Status
+from ..tails.linear import Influence, LinearMethod
 from ..tails.order import tail_order
-from ..tails.procedure import harmonic_mean
+from ..tails.procedure import Slots
 from ..tails.slots import Tail, gather_tail
-from .arc_sweep import ArcSweep
-from .direct import DirectProcess
-from .process import (
-    ANGLE_STEP,
-    CopulaProcedure,
-    angle_integral,
-    arc,
-    dependence_flags,
-    empirical,
-    pdm_weights,
-)
+from ..tails.smoothing import local_mean
+from .shares import joint_shares, marginal_shares, ranks
+
+N_ANGLES = 100
+ANGLE_STEP = jnp.pi / 2 / N_ANGLES
+
+
+def arc() -> Float[Array, "angles 2"]:
+    """The points of the unit circle at the midpoints of 100 equal parts of `[0, π/2]`.
+
+    Returns
+    -------
+    array
+        A row `(x, y)` for each angle.
+    """
+    angles = [(j + 0.5) * ANGLE_STEP for j in range(N_ANGLES)]
+    return jnp.asarray([(math.cos(angle), math.sin(angle)) for angle in angles])
+
+
+def angle_integral(values: Float[Array, "angles ..."]) -> Float[Array, "..."]:
+    """The midpoint rule on the `arc`."""
+    return values.sum(axis=0) * ANGLE_STEP
+
+
+def _until(tail: Tail, at: Array) -> Bool[Array, "..."]:
+    return tail.until(at[:, 2]).T if at.shape[1] == 3 else jnp.array(True)
+
+
+def empirical(tail: Tail, k: Int[Array, ""], at: Float[Array, "m coordinates"]) -> Array:
+    """`Λ(x) = #{i: rank_i1 ≤ k x_1, rank_i2 ≤ k x_2} / k`, with shares for ties."""
+    return jnp.sum(joint_shares(tail, k, at) * _until(tail, at), axis=1) / k
+
+
+def partial_derivatives(
+    estimate: Callable[[Array], Array], k: Array, at: Array
+) -> Float[Array, "2 m"]:
+    """Central differences with step `h = k^(-1/2)`, taken at `h` for a smaller coordinate."""
+    h = 1 / jnp.sqrt(k.astype(at.dtype))
+    moved = jnp.eye(2, at.shape[1], dtype=bool)[:, None, None]
+    points = jnp.where(moved, jnp.maximum(at, h) + jnp.array([h, -h])[:, None, None], at)
+    values = estimate(points.reshape(-1, at.shape[1])).reshape(2, 2, -1)
+    return (values[:, 0] - values[:, 1]) / (2 * h)
+
+
+def pdm_weights(tail: Tail, k: Int[Array, ""], at: Array) -> Float[Array, "slots m"]:
+    """Each row's weight in the partial derivatives bootstrap (3.8), on the estimate's scale.
+
+    With times and blocks, the weights lose their mean near each time.
+    """
+    inside = marginal_shares(tail, k, at)
+    joint = inside[0] * inside[1]
+    slopes = partial_derivatives(lambda points: empirical(tail, k, points), k, at)
+    margins = slopes[0] * inside[0] + slopes[1] * inside[1]
+    weights = joint * jnp.transpose(_until(tail, at)) - margins
+    if tail.blocks is not None and at.shape[1] == 3:
+        weights -= local_mean(tail, joint) * tail.span_until(at[:, 2]) - local_mean(tail, margins)
+    return weights / k
+
+
+def pdm_depth(k: Any, extent: Any = 1.0) -> Any:
+    """How many top values those weights reach, at points whose finite coordinates are bounded."""
+    return greater(greater(k * extent, k**0.5) + k**0.5, k) + 1
+
+
+def greater(a: Any, b: Any) -> Any:
+    """`max(a, b)`, for numbers and traced arrays alike."""
+    return (a + b + abs(a - b)) / 2
+
+
+def dependence_flags(tail: Tail, k: Int[Array, ""]) -> Int[Array, ""]:
+    """Whether a pair has no joint extremes, or has the same extremes in the same order."""
+    first, second = ranks(tail)[0]
+    differ, joint = (
+        (jnp.minimum(first, second) < k) & (first != second),
+        jnp.maximum(first, second) < k,
+    )
+    return Status.TAIL_INDEPENDENT.when(~joint.any()) | Status.IDENTICAL_COLUMNS.when(~differ.any())
+
+
+class TailCopula(LinearMethod):
+    """The tail copula at one point, or at the rows of `at`. `extent` bounds their finite parts."""
+
+    at: Any
+    extent: Any = 1.0
+
+    def __call__(self, x: Array, tail: Tail, k: Array, /) -> Influence:
+        at, shape = jnp.atleast_2d(self.at), self.at.shape[:-1]
+        value, weights = empirical(tail, k, at), pdm_weights(tail, k, at)
+        return Influence(
+            value.reshape(shape), weights.reshape(-1, *shape), dependence_flags(tail, k)
+        )
+
+    def depth(self, k: Any) -> Any:
+        return pdm_depth(k, self.extent)
+
+    @property
+    def slots(self) -> Slots:
+        return "starts" if self.at.shape[-1] == 3 else "tail"
 
 
 def empirical_tail_copula(
@@ -34,6 +124,11 @@ def empirical_tail_copula(
 
     Each row of `at` is `(x, y)`, of which one may be infinite, or `(x, y, z)` to count only the
     rows that came by time `z`.
+
+    Returns
+    -------
+    array
+        A value for each row of `at`.
 
     Examples
     --------
@@ -50,90 +145,11 @@ def empirical_tail_copula(
 def stable_tail_dependence(
     x: Float[ArrayLike, "n 2"], k: Int[ArrayLike, ""], at: Float[ArrayLike, "m 2"]
 ) -> Float[Array, " m"]:
-    """The stable tail dependence function `l(x, y) = x + y - Λ(x, y)`."""
-    return jnp.sum(jnp.asarray(at), axis=1) - empirical_tail_copula(x, k, at)
+    """The stable tail dependence function `l(x, y) = x + y - Λ(x, y)`.
 
-
-class TailCopula(CopulaProcedure):
-    """One pair's tail copula at the rows of `at`. With a single point `(x, y)`, a scalar."""
-
-    at: Any
-    unbounded: bool = eqx.field(static=True, default=False)
-    on_arc: bool = eqx.field(static=True, default=False)
-
-    @property
-    def degree(self) -> int:
-        return 1
-
-    def prepare(self, *samples: Array) -> Prepared:
-        survey, at = self.survey(*samples), jnp.atleast_2d(self.at)
-        (tail,), rows = self.tails(survey, 1, run_starts=self.block_size is not None)
-        k, shape = survey.k[0], self.at.shape[:-1]
-        if self.method == "dm":
-            process = DirectProcess.of(tail, k, at, unbounded=self.unbounded, on_arc=self.on_arc)
-        else:
-            process = pdm_weights(tail, k, at).reshape(-1, *shape)
-        state = empirical(tail, k, at).reshape(shape), process
-        return Prepared(state, rows, survey.flags(dependence_flags(tail, k)))
-
-    def statistic(self, state: Any, /) -> Float[Array, "*m"]:
-        return state[0]
-
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "*m"]:
-        estimate, process = state
-        if self.method == "dm":
-            return process.deviation(draw[0]).reshape(estimate.shape)
-        return draw[0].weighted_sum(process)
-
-
-class TailCopulaTest(CopulaProcedure):
-    """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas.
-
-    With `sweep`, pdm takes the shortcut of `ArcSweep`. Data with ties turn it off.
+    Returns
+    -------
+    array
+        A value for each row of `at`.
     """
-
-    sweep: bool = eqx.field(static=True, default=False)
-
-    @property
-    def degree(self) -> int:
-        return 2
-
-    def generalised(self) -> Self:
-        return dataclasses.replace(self, sweep=False)
-
-    def prepare(self, *samples: Array) -> Prepared:
-        survey = self.survey(*samples)
-        tails, rows = self.stacked_tails(survey, 2, run_starts=self.block_size is not None)
-        k = survey.k[::2]
-        processes, curves, errors = jax.vmap(ArcSweep.of if self.sweep else self._sample)(tails, k)
-        processes = tuple(unstack(processes))
-        if self.method != "dm" and not self.sweep:
-            processes = self.difference(*processes)
-        flags = jax.vmap(dependence_flags)(tails, k).repeat(2)
-        if self.sweep:
-            tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
-            flags |= Status.NEEDS_GENERAL_FORM.when(
-                tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
-            )
-        report = {"estimates": curves, "standard_errors": errors}
-        state = harmonic_mean(k) / 2, curves, processes
-        return Prepared(state, rows, survey.flags(flags), report)
-
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        scale, curves, _ = state
-        return scale * angle_integral((curves[0] - curves[1]) ** 2)
-
-    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        scale, _, processes = state
-        if self.method == "dm" or self.sweep:
-            gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
-        else:
-            gap = weighted_sum(draw, processes)
-        return scale * ANGLE_STEP * draw[0].sum_of_squares(gap)
-
-    def _sample(self, tail: Tail, k: Array) -> tuple[Any, Array, Array]:
-        """One sample's process, its estimate, and that estimate's standard error."""
-        at = arc()
-        weights = pdm_weights(tail, k, at)
-        process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else weights
-        return process, empirical(tail, k, at), tail.standard_error(weights)
+    return jnp.sum(jnp.asarray(at), axis=1) - empirical_tail_copula(x, k, at)

@@ -21,9 +21,9 @@ class ConstantEviTest(TailProcedure):
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, m = self.survey(*samples), self.n_periods
-        (tail,), _ = self.tails(survey, 1)
+        (tail,) = self.tails(survey, 1)
         x, order, k = samples[0][:, 0], tail.order[0], survey.k[0]
-        seen = running_sum(tail.by_slot(order.shares(k))[0], None)
+        seen = running_sum(tail.by_slot(order.shares(k))[0])
         cuts = jnp.searchsorted(seen, jnp.arange(1, m) * k // m - 1e-6)
         last_rows = tail.rows.index[cuts]
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..procedure import Prepared
 from ..sums.draws import Draw, product
-from ..tails.direct import descent, positions
+from ..tails.linear import resampled
 from ..tails.order import tail_order, whole
 from ..tails.procedure import TailProcedure
 from ..tails.slots import Tail
@@ -21,6 +21,11 @@ def integrated_scedasis(
     x: Float[ArrayLike, " n"], k: Int[ArrayLike, ""], at: Float[ArrayLike, " m"]
 ) -> Float[Array, " m"]:
     """`C(z) = Σ_{i ≤ nz} e_i / k`: the share of the `k` largest values that came by time `z`.
+
+    Returns
+    -------
+    array
+        A share for each time in `at`.
 
     Examples
     --------
@@ -47,49 +52,41 @@ class TimeCurve(TailProcedure):
     at: Any
     bandwidth: Any = None
 
-    @property
-    def degree(self) -> int:
-        return 1
+    degree = 1
 
     def prepare(self, *samples: Array) -> Prepared:
-        survey, blocks = self.survey(*samples), self.block_size is not None
-        (tail,), rows = self.tails(survey, 1, run_starts=blocks)
-        mass = masses(tail, survey.k)
+        survey = self.survey(*samples)
+        (tail,) = self.tails(survey, 1, "tail" if self.block_size is None else "starts")
         if self.bandwidth is None:
-            kernel, spread = tail.until(self.at).astype(mass.dtype), tail.span_until(self.at)
+            kernel = tail.until(self.at).astype(float)
         else:
             kernel = time_kernel(slot_times(tail), self.at, self.bandwidth)
-            spread = time_kernel(span_times(tail), self.at, self.bandwidth)
         curves = product(tail.by_slot(tail.order.shares(survey.k)), kernel) / survey.k[:, None]
+        state = floored_mean(curves), self.bootstrap(tail, survey.k, kernel, curves)
+        return Prepared(state, self.units([tail]), survey.flags())
+
+    def bootstrap(self, tail: Tail, k: Array, kernel: Array, curves: Array) -> Any:
+        """The weights `e_i (g - curve) / k`. With blocks they lose their mean near each time."""
 
         def linearised(mass: Array, kernel: Array) -> Array:
             return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
 
-        if self.method == "dm":
-            position = positions(tail)
-            strict = product(
-                (position < survey.k[:, None]) / survey.k[:, None].astype(float), kernel
-            )
-            descents = tuple(descent(tail, j, k) for j, k in enumerate(survey.k))
-            bootstrap = descents, position, kernel, strict
-        else:
-            bootstrap = linearised(mass, kernel)
-            if blocks:
-                bootstrap -= linearised(local_mean(tail, mass.T).T, spread)
-        return Prepared((_floored_mean(curves), bootstrap), rows, survey.flags())
+        mass = masses(tail, k)
+        weights = linearised(mass, kernel)
+        if tail.blocks is not None:
+            if self.bandwidth is None:
+                over_span = tail.span_until(self.at)
+            else:
+                over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
+            weights -= linearised(local_mean(tail, mass.T).T, over_span)
+        return resampled(tail, weights, centre=False)
 
     def statistic(self, state: Any, /) -> Float[Array, " m"]:
         return state[0]
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, " m"]:
-        if self.method != "dm":
-            return draw[0].weighted_sum(state[1])
-        descents, position, kernel, strict = state[1]
-        cut, total = map(jnp.stack, zip(*(walk.cut(draw[0]) for walk in descents), strict=True))
-        kept = jnp.where(position < cut[:, None], draw[0].multipliers(), 0)
-        curves = jnp.where(total[:, None] > 0, product(kept, kernel) / total[:, None], strict)
-        return _floored_mean(curves) - _floored_mean(strict)
+        return draw[0].weighted_sum(state[1])
 
 
-def _floored_mean(curves: Array) -> Array:
+def floored_mean(curves: Array) -> Array:
     return jnp.maximum(curves, 0).mean(axis=0)

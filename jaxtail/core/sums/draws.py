@@ -188,7 +188,7 @@ def product(a: Array, b: Array) -> Array:
     return jnp.matmul(a, b, precision="highest")
 
 
-def running_sum(values: Array, form: Form | None) -> Array:
+def running_sum(values: Array, form: Form | None = None) -> Array:
     """`cumsum` along the first axis. Across replicates, a CPU does it much faster as a scan."""
 
     def sequential() -> Array:

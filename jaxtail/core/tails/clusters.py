@@ -7,10 +7,8 @@ from jaxtyping import Array, Bool, Float, Int
 from ..sums.counting import MOST_RANKED, count, stored, total
 from .order import TailOrder
 
-AUTO_RUNS = 512
-"""An automatic block size leaves at most this many runs."""
-LEAST_RUNS = 8
-"""An automatic block size leaves at least this many runs."""
+MOST_AUTO_BLOCKS = 512
+_FEWEST_AUTO_BLOCKS = 8
 
 
 def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
@@ -47,8 +45,8 @@ def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
     excess = (found - expected) / spread
     clustered = ((excess > 2) & (jnp.append(excess[1:], 0) > 2)) | (excess > 4)
     reach = jnp.max(jnp.where(clustered, lags[:-1], 1))
-    least = -(-n // AUTO_RUNS)
-    return jnp.clip(12 * reach, least, -(-n // LEAST_RUNS))
+    least = -(-n // MOST_AUTO_BLOCKS)
+    return jnp.clip(12 * reach, least, -(-n // _FEWEST_AUTO_BLOCKS))
 
 
 def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:

@@ -9,6 +9,11 @@ def generalized_inverse(x: Float[ArrayLike, " n"], p: ArrayLike) -> Float[Array,
 
     At `p = 0` it is the least value. Bücher and Dette, Section 2.
 
+    Returns
+    -------
+    array
+        A value of `x` for each `p`.
+
     Examples
     --------
     >>> generalized_inverse(jnp.array([3.0, 1.0, 2.0, 4.0]), jnp.array([0, 0.5, 0.51])).tolist()
@@ -24,6 +29,11 @@ def weighted_generalized_inverse(
 
     At `p = 0` it is the least value with weight, and from `F`'s top upwards the largest. Hu and
     Hou, Section 3.
+
+    Returns
+    -------
+    array
+        A value of `x` for each `p`.
     """
     x, order = jnp.asarray(x), jnp.argsort(jnp.asarray(x))
     mass = jnp.cumsum(jnp.asarray(weights, float)[order])
@@ -39,6 +49,11 @@ def tail_threshold(
 
     This inverts from above, so the weights of the other rows do not matter. Without weights it is
     the `(mass + 1)`th largest value. It is minus infinity if the run is the whole sample.
+
+    Returns
+    -------
+    array
+        A threshold for each `mass`.
 
     Examples
     --------

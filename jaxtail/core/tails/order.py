@@ -63,6 +63,11 @@ def tail_order(
         Two random words that put tied values in a random order. Without them, ties are in the
         order of their rows.
 
+    Returns
+    -------
+    TailOrder
+        The top `values` with their `rows`, their ties, and their `shares(k)`.
+
     Examples
     --------
     >>> order = tail_order(jnp.array([1.0, 5.0, 3.0, 3.0]))

@@ -36,6 +36,13 @@ class OverK(Runnable):
     inner: TailProcedure
     ks: Any
 
+    degree = property(lambda self: self.inner.degree)
+    is_costly = property(lambda self: self.inner.is_costly)
+    per_draw = property(lambda self: self.inner.per_draw)
+    copies = property(lambda self: len(self.ks) * self.inner.copies)
+    workspace = property(lambda self: self.inner.workspace)
+    resolution = property(lambda self: self.inner.resolution)
+
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
@@ -58,30 +65,6 @@ class OverK(Runnable):
     def null_law(self, state: Any, /) -> NullLaw | None:
         laws = jax.vmap(self.inner.null_law)(state)
         return None if laws is None else StackedLaws(laws)
-
-    @property
-    def per_draw(self) -> int:
-        return self.inner.per_draw
-
-    @property
-    def degree(self) -> int:
-        return self.inner.degree
-
-    @property
-    def is_costly(self) -> bool:
-        return self.inner.is_costly
-
-    @property
-    def copies(self) -> int:
-        return len(self.ks) * self.inner.copies
-
-    @property
-    def workspace(self) -> int:
-        return self.inner.workspace
-
-    @property
-    def resolution(self) -> float:
-        return self.inner.resolution
 
     def with_key(self, key: UInt32[Array, "2"]) -> Self:
         return dataclasses.replace(self, inner=self.inner.with_key(key))

@@ -12,12 +12,16 @@ from jaxtyping import Array, Float, Int, UInt32
 from ..procedure import Rows, Runnable, Status
 from ..sums.counting import MOST_ROWS, count, pick, stored
 from ..sums.loops import unstack
+from .blocks import Blocks
 from .clusters import automatic_block_size, is_clustered
 from .order import TailOrder, column_orders
 from .slots import Tail, gather_tail
 
 _LOG_RISK = math.log(1e13)
-_FEWEST_RUNS = 5
+_FEWEST_BLOCKS = 5
+
+Slots = Literal["tail", "starts", "all"]
+"""The rows with a slot: the tail's alone, also the first of each block, or all."""
 
 
 def reach(mass: Any) -> Any:
@@ -29,9 +33,9 @@ def reach(mass: Any) -> Any:
     return mass + _LOG_RISK + (_LOG_RISK**2 + 2 * _LOG_RISK * mass) ** 0.5
 
 
-def harmonic_mean(k: Int[Array, "2"]) -> Float[Array, ""]:
+def harmonic_mean(k: Int[Array, " samples"]) -> Float[Array, ""]:
     """`2 k₁ k₂ / (k₁ + k₂)`, the `k` that scales a two-sample statistic."""
-    return 2 * jnp.prod(k.astype(float)) / k.sum()
+    return 2 * k[0].astype(float) * k[-1] / (k[0] + k[-1])
 
 
 class Survey(eqx.Module):
@@ -42,6 +46,7 @@ class Survey(eqx.Module):
     depth: Float[Array, " columns"]
     status: Int[Array, " columns"]
     block_size: Int[Array, " samples"] | None
+    rows: int = eqx.field(static=True)
 
     def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
         """The final status: the survey's and a method's flags by column, then its overall ones."""
@@ -59,7 +64,7 @@ class TailProcedure(Runnable):
     k
         One for each sample, or for each column of a single sample.
     k_max
-        The `k` for which rows are kept. Runs with one `k_max` share their draws.
+        The `k` for which rows are kept. Calls with one `k_max` share their draws.
     capacity
         How many top values of a column are sorted; a multiple of 32.
     method
@@ -70,8 +75,8 @@ class TailProcedure(Runnable):
         Whether dm keeps every row, as it must when the multipliers can be anything.
     block_size
         Rows that share a multiplier: None for 1, and 0 to choose from the data.
-    max_runs
-        An upper bound on the number of runs of `block_size` rows; a multiple of 32.
+    max_blocks
+        An upper bound on the number of blocks; a multiple of 32.
     check_clusters
         Whether to look for serial dependence.
     """
@@ -84,13 +89,11 @@ class TailProcedure(Runnable):
     paired: bool = eqx.field(static=True, default=False)
     all_rows: bool = eqx.field(static=True, default=False)
     block_size: Any = None
-    max_runs: int = eqx.field(static=True, default=32)
+    max_blocks: int = eqx.field(static=True, default=32)
     check_clusters: bool = eqx.field(static=True, default=False)
     key: Any = None
 
-    @property
-    def resolution(self) -> float:
-        return 1e-14
+    resolution = 1e-14
 
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
@@ -115,48 +118,49 @@ class TailProcedure(Runnable):
         if self.check_clusters:
             status |= Status.CLUSTERED.when(jax.vmap(is_clustered)(order, k))
         if self.block_size is None:
-            return Survey(order, k, depth, status, None)
+            return Survey(order, k, depth, status, None, x.shape[1])
 
         automatic = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
         automatic = jnp.full_like(automatic, automatic.max()) if self.paired else automatic
         size = jnp.where(self.block_size > 0, self.block_size, automatic).astype(jnp.int32)
-        few = order.n < _FEWEST_RUNS * jnp.repeat(size, len(x) // len(samples))
-        return Survey(order, k, depth, status | Status.TOO_FEW_RUNS.when(few), size)
+        few = order.n < _FEWEST_BLOCKS * jnp.repeat(size, len(x) // len(samples))
+        return Survey(order, k, depth, status | Status.TOO_FEW_RUNS.when(few), size, x.shape[1])
 
-    def tails(
-        self, survey: Survey, n_samples: int, *, run_starts: bool = False
-    ) -> tuple[tuple[Tail, ...], tuple[Rows, ...]]:
-        """Each sample's tail, and the rows that need multipliers: shared, if paired.
+    def tails(self, survey: Survey, n_samples: int, slots: Slots = "tail") -> list[Tail]:
+        """Each sample's tail. Paired samples share their slots.
 
-        With `run_starts`, the first row of each run takes a slot too. No span then crosses from
-        one run to the next, and a slot can carry the weight of its whole span.
+        With "starts", no span crosses from one block to the next, so a slot can carry the weight
+        of its whole span.
         """
-        stacked, rows = self.stacked_tails(survey, n_samples, run_starts=run_starts)
-        return tuple(unstack(stacked)), rows
+        return unstack(self.stacked_tails(survey, n_samples, slots))
 
-    def stacked_tails(
-        self, survey: Survey, n_samples: int, *, run_starts: bool = False
-    ) -> tuple[Tail, tuple[Rows, ...]]:
+    def stacked_tails(self, survey: Survey, n_samples: int, slots: Slots = "tail") -> Tail:
         """`tails` with the samples on a first axis, so that a `vmap` compiles their steps once."""
 
         def gather(order: TailOrder, depth: Array, size: Array | None) -> Tail:
             rank = jnp.arange(self.capacity) if self.method == "dm" else order.above
-            starts = None
-            if run_starts:
-                step = order.n[0] if size is None else size
-                starts = jnp.minimum(jnp.arange(self.max_runs), (order.n[0] - 1) // step) * step
-            return gather_tail(order, rank < depth[:, None], size, starts)
+            blocks = None if size is None else Blocks(order.n[0], size, self.max_blocks)
+            starts = jnp.zeros(32, jnp.int32) if blocks is None else blocks.starts
+            every = jnp.arange(survey.rows + -survey.rows % 32)
+            also = {"tail": None, "starts": starts, "all": every}[slots]
+            return gather_tail(order, rank < depth[:, None], blocks, also)
 
         def by_sample(tree: Any) -> Any:
             return jax.tree.map(lambda leaf: leaf.reshape(n_samples, -1, *leaf.shape[1:]), tree)
 
         order, sizes = by_sample(survey.order), survey.block_size
-        if self.paired or n_samples == 1:
-            both = gather(survey.order, survey.depth, None if sizes is None else sizes[0])
-            rows = jax.tree.map(lambda leaf: jax.lax.broadcast(leaf, (n_samples,)), both.rows)
-            return Tail(order, by_sample(both.slot), rows), (both.rows,)
-        tails = jax.vmap(gather)(order, by_sample(survey.depth), sizes)
-        return tails, tuple(unstack(tails.rows))
+        if not self.paired and n_samples > 1:
+            return jax.vmap(gather)(order, by_sample(survey.depth), sizes)
+        both = gather(survey.order, survey.depth, None if sizes is None else sizes[0])
+        shared = jax.tree.map(
+            lambda x: jax.lax.broadcast(x, (n_samples,)), (both.rows, both.blocks)
+        )
+        return Tail(order, by_sample(both.slot), *shared)
+
+    def units(self, tails: list[Tail]) -> tuple[Rows, ...]:
+        """What needs multipliers: the rows or the blocks, once for paired samples, else of each."""
+        units = (tail.rows if tail.blocks is None else tail.blocks.rows for tail in tails)
+        return tuple(units)[: 1 if self.paired else None]
 
     def difference(self, first: Array, second: Array) -> tuple[Array, ...]:
         """The weights of one linear form less another, to match the draws."""

@@ -19,6 +19,11 @@ def known_margins_tail_copula(
 ) -> Float[Array, " m"]:
     """`Σ_{i ≤ nz} ξ_i 1{U_i1 ≤ kx/n, U_i2 ≤ ky/n} / k`: Bücher and Dette (2.4), Hu and Hou (3.9).
 
+    Returns
+    -------
+    array
+        A value for each row of `at`.
+
     Examples
     --------
     >>> u = jnp.array([[0.1, 0.2], [0.3, 0.9], [0.8, 0.4], [0.2, 0.1]])
@@ -40,13 +45,25 @@ def known_margins_process(
     at: Float[ArrayLike, "m coordinates"],
     multipliers: Float[ArrayLike, " n"],
 ) -> Float[Array, " m"]:
-    """`√k (Λ^ξ - Λ)`, the multiplier process of Bücher and Dette's Theorem 3.1 and Remark 3.5."""
+    """`√k (Λ^ξ - Λ)`, the multiplier process of Bücher and Dette's Theorem 3.1 and Remark 3.5.
+
+    Returns
+    -------
+    array
+        A value for each row of `at`.
+    """
     centred = jnp.asarray(multipliers) - 1
     return jnp.sqrt(k) * known_margins_tail_copula(survival, k, at, centred)
 
 
 def tail_weight(at: Float[ArrayLike, "m coordinates"], eta: ArrayLike) -> Float[Array, " m"]:
-    """`q(x, y)`: the larger finite coordinate to the power `0 ≤ η < 1/2`. Hu and Hou (3.6)."""
+    """`q(x, y)`: the larger finite coordinate to the power `0 ≤ η < 1/2`. Hu and Hou (3.6).
+
+    Returns
+    -------
+    array
+        A value for each row of `at`.
+    """
     points = jnp.asarray(at, float)[:, :2]
     return jnp.max(jnp.where(jnp.isinf(points), 0, points), axis=1) ** eta
 
@@ -61,6 +78,11 @@ def sequential_tail_process(
     """The bivariate sequential tail empirical process `(R̃' - R') / q`: Hu and Hou (3.10).
 
     `limit` holds the true `R'` at the points. Times `√k`, the process tends to `W / q`.
+
+    Returns
+    -------
+    array
+        A value for each row of `at`.
     """
     return _weighted(known_margins_tail_copula(survival, k, at) - limit, at, eta)
 
@@ -72,7 +94,13 @@ def bootstrap_sequential_tail_process(
     multipliers: Float[ArrayLike, " n"],
     eta: ArrayLike = 0.0,
 ) -> Float[Array, " m"]:
-    """The bootstrap version `(R̃ᵇ' - R̃') / q` of `sequential_tail_process`: Hu and Hou (3.11)."""
+    """The bootstrap version `(R̃ᵇ' - R̃') / q` of `sequential_tail_process`: Hu and Hou (3.11).
+
+    Returns
+    -------
+    array
+        A value for each row of `at`.
+    """
     return _weighted(known_margins_process(survival, k, at, multipliers) / jnp.sqrt(k), at, eta)
 
 

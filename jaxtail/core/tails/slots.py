@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..procedure import Rows
 from ..sums.counting import MOST_PAIRS, count, indices, inverse, pick, stored
+from .blocks import Blocks
 from .order import TailOrder, whole
 
 _NO_ROW = 2**31 - 1
@@ -30,9 +31,7 @@ class Tail(eqx.Module):
     order: TailOrder
     slot: Int[Array, "columns capacity"]
     rows: Rows
-
-    def __getitem__(self, columns: slice) -> "Tail":
-        return Tail(self.order[columns], self.slot[columns], self.rows)
+    blocks: Blocks | None = None
 
     @property
     def n(self) -> Int[Array, ""]:
@@ -63,18 +62,11 @@ class Tail(eqx.Module):
         inside = whole(self.n * z) - self.rows.index[:, None]
         return jnp.clip(inside / jnp.maximum(self.span, 1)[:, None], 0, 1)
 
-    def standard_error(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
-        """The exact standard deviation of the multipliers' weighted sum."""
-        if self.rows.block_size is not None:
-            run = self.rows.index // self.rows.block_size
-            weights = jnp.zeros_like(weights).at[jnp.searchsorted(run, run)].add(weights)
-        return jnp.sqrt(jnp.sum(weights**2, axis=0))
-
 
 def gather_tail(
     order: TailOrder,
     keep: Bool[Array, "columns capacity"],
-    block_size: Int[Array, ""] | None = None,
+    blocks: Blocks | None = None,
     also: Int[Array, " extra"] | None = None,
 ) -> Tail:
     """Give one slot to each row that some column keeps, and to the rows in `also`.
@@ -89,7 +81,8 @@ def gather_tail(
     arrange = _by_counting if rows.size**2 <= MOST_PAIRS else _by_sorting
     index, slot = arrange(rows)
     slot = stored(jnp.where(keep, slot[: keep.size].reshape(keep.shape), rows.size))
-    return Tail(order, slot, Rows(jnp.minimum(index, n), n, count(index < n), block_size))
+    size = None if blocks is None else blocks.size
+    return Tail(order, slot, Rows(jnp.minimum(index, n), n, count(index < n), size), blocks)
 
 
 def _by_counting(rows: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail import models
-from jaxtail.core.copulas.tail_copula import TailCopulaTest
+from jaxtail.core.copulas.procedures import TailCopulaTest
 from jaxtail.core.sums.draws import PackedMultipliers
 from jaxtail.engine.settings import own_jax_settings
 

@@ -13,19 +13,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..sums.counting import stored
+from ..sums.counting import stored, take
 from ..sums.draws import product
-from ..sums.loops import entry, over_chunks, put
+from ..sums.fusion import by_platform
+from ..sums.loops import STRETCH, chunking, entry, loop, over_chunks, put, weighted_rows, window
 from .grid import Grid, lagrange
-from .serial import (
-    CHUNK,
-    by_platform,
-    chunking,
-    loop,
-    take,
-    weighted_rows,
-    window,
-)
 
 _NODES = 7  # that fix a polynomial of the kernel's degree
 _EVENTS = 4  # in one step of the sweep
@@ -155,7 +147,7 @@ class Density(eqx.Module):
         """`at`, adding one point's kernel at a time to a chunk of sums."""
 
         def chunk(i: Array, out: Array) -> Array:
-            here = window(at, i, CHUNK)
+            here = window(at, i, STRETCH)
             (s, t), (xs, ys) = here, self.points
 
             def sample(j: Array, start: Array, stop: Array, total: Array) -> Array:
@@ -165,13 +157,13 @@ class Density(eqx.Module):
                     terms = _kernels((s - entry(xs, p), t - entry(ys, p)), w)
                     return [a + b for a, b in zip(sums, terms, strict=True)]
 
-                sums = loop(start, stop, add, [jnp.zeros(CHUNK)] * 3)
+                sums = loop(start, stop, add, [jnp.zeros(STRETCH)] * 3)
                 return total + self._scaled(j, here, jnp.stack(sums))
 
-            total = self._over_samples(sample, jnp.zeros((3, CHUNK)))
-            return jax.lax.dynamic_update_slice_in_dim(out, total, i * CHUNK, 1)
+            total = self._over_samples(sample, jnp.zeros((3, STRETCH)))
+            return jax.lax.dynamic_update_slice_in_dim(out, total, i * STRETCH, 1)
 
-        return loop(0, (count + CHUNK - 1) // CHUNK, chunk, jnp.zeros((3, at.shape[1])))
+        return loop(0, (count + STRETCH - 1) // STRETCH, chunk, jnp.zeros((3, at.shape[1])))
 
     def by_chunks(self, at: Float[Array, "2 q"], count: Int[Array, ""]) -> Float[Array, "3 q"]:
         """`at`, adding a chunk of points' kernels at a time to all sums."""
@@ -185,7 +177,7 @@ class Density(eqx.Module):
             return total + jnp.sum(terms * (sample == samples[:, None, None, None]), axis=-1)
 
         zero, stop = jnp.zeros((2, 3, at.shape[1])), self.ends[1] * (count > 0)
-        sums = over_chunks(add, zero, (self.points.T, sample), CHUNK, stop)
+        sums = over_chunks(add, zero, (self.points.T, sample), STRETCH, stop)
         return jax.vmap(self._scaled, (0, None, 0))(samples, at, sums).sum(axis=0)
 
     def _over_samples(self, step: Callable[..., Array], carry: Array) -> Array:

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float
 
-from ..sums.counting import stored
+from ..sums.counting import stored, take
 from ..sums.draws import product, running_sum
-from ..sums.loops import entry, pairwise_sum
-from .serial import by_platform, loop, stage, take, weighted_rows, window
+from ..sums.fusion import by_platform, staged
+from ..sums.loops import entry, loop, pairwise_sum, weighted_rows, window
 from .wiener import GRID
 
 LEAST_DENSITY = 1e-8
@@ -110,7 +110,7 @@ def solve(
         solution = pairwise_sum(list(jnp.unstack(inverse * vectors.T[:, None]))).T
         return scale, matrices, vectors, solution, doubtful
 
-    scale, matrices, vectors, solution, doubtful = stage(by_inverse, matrices, vectors)
+    scale, matrices, vectors, solution, doubtful = staged(by_inverse)(matrices, vectors)
 
     def by_eigenvalues(_: tuple) -> tuple[Array, Array, Array]:
         # One at a time: a batch waits on the CPU's thread pool from inside it, and can deadlock.

@@ -12,13 +12,14 @@ from jaxtyping import Array, Float
 
 from ..margins.evi import index_flags, log_moments, moment_index, negative_part
 from ..procedure import Prepared, Status
-from ..sums.loops import over_chunks
+from ..sums.counting import take
+from ..sums.fusion import staged
+from ..sums.loops import chunking, over_chunks, where_true
 from ..tails.order import spread_ties
 from ..tails.procedure import Survey, TailProcedure
 from .density import bandwidths, can_sweep
 from .grid import Grid
 from .scores import exprel
-from .serial import chunking, in_turn, stage, take, where_true
 from .transform import transform
 from .wiener import STATISTICS, WienerSheet, sheet_pvalues, sheet_statistics
 
@@ -44,6 +45,7 @@ def _level(point: Array, threshold: Array, scale: Array, evi: Array) -> Array:
     return threshold + threshold * (scale * log * exprel(evi * log))
 
 
+@staged
 def _keep(
     x: Float[Array, "2 n"], margins: tuple[Array, ...], reach: Array, *, size: int
 ) -> tuple[Float[Array, "size 2"], Array]:
@@ -120,7 +122,7 @@ class MartingaleTest(TailProcedure):
             jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples
         ]
         x = jnp.stack(padded).mT
-        keep = functools.partial(stage, functools.partial(_keep, size=min(room, rows)))
+        keep = functools.partial(_keep, size=min(room, rows))
         points, cramped = jax.vmap(keep)(x, (threshold, scale, evi), reach)
 
         # The tail dependence coefficient, with ties at a threshold counted by their shares.
@@ -129,14 +131,15 @@ class MartingaleTest(TailProcedure):
         joint = jnp.sum(shares[:, 0] * shares[:, 1], axis=1)
         apart = jnp.abs(points[..., 0] - points[..., 1]) > 1e-9
 
-        run = functools.partial(
-            transform,
+        process, method = transform(
+            points,
+            k * 1.0,
+            evi,
             delta=self.delta,
             horizon=self.horizon,
             bandwidth_factor=self.bandwidth_factor,
             edge_correction=self.edge_correction,
         )
-        process, method = in_turn(run, points, k * 1.0, evi)
         statistics = sheet_statistics(process)
         method |= Status.NOT_FINITE.when(~jnp.isfinite(statistics).all())
         method |= Status.IDENTICAL_COLUMNS.when(~apart.any(axis=1).all() & (joint > 0).all())

@@ -4,7 +4,6 @@ This is equation (16) of Can, Einmahl and Laeven. Arrays on a grid are indexed `
 transformation scans along `t`.
 """
 
-import functools
 import math
 
 import jax
@@ -12,19 +11,21 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..procedure import Status
+from ..sums.counting import take
 from ..sums.draws import running_sum
-from ..sums.loops import over_chunks, pairwise_sum
+from ..sums.fusion import in_turn, staged
+from ..sums.loops import add_at, chunking, over_chunks, pairwise_sum, weighted_rows, where_true
 from .density import Density, bandwidths
 from .grid import Grid
 from .information import LEAST_DENSITY, information, solve
 from .scores import basis
-from .serial import add_at, chunking, stage, take, weighted_rows, where_true
 from .wiener import GRID
 
 _MOST_PAIRS = 5e7  # of points, for exact kernel sums at the points; reached near k = 2200
 _LEAST_CELLS_PER_BANDWIDTH = 25  # for interpolation in their place
 
 
+@staged
 def _select(points: Float[Array, "2 2 m"], chosen: Bool[Array, "2 m"], fill: Array) -> Array:
     """The chosen points of one sample, those of the other, and then `fill`."""
     _, size = chunking(chosen.size)
@@ -56,6 +57,7 @@ def _functions(x: Float[Array, "2 m"], evi: Array, grid: Grid) -> Float[Array, "
     return jnp.stack(basis(x, evi, math.sqrt((grid.delta + 0.5) * grid.horizon)))
 
 
+@staged
 def _over_atoms(
     atoms: Float[Array, "2 m"], ends: Array, at_atoms: Array, k: Array, evi: Array, grid: Grid
 ) -> tuple[Float[Array, "100 100"], Float[Array, "100 8"]]:
@@ -92,6 +94,7 @@ def _drift(
     return jnp.where(r > LEAST_DENSITY, ((df + dg) * r + f * r1 + g * r2) / jnp.sqrt(r), 0)
 
 
+@staged
 def _process(jumps: Array, slope: Array, on_grid: Array, on_axes: Array) -> tuple[Array, Array]:
     """The integral of the jumps less the drift, and whether the density is anywhere positive."""
     square = on_grid[:, :GRID, :GRID]
@@ -99,6 +102,7 @@ def _process(jumps: Array, slope: Array, on_grid: Array, on_axes: Array) -> tupl
     return running_sum(running_sum(steps, None).T, None).T, (square[0] > LEAST_DENSITY).any()
 
 
+@in_turn
 def transform(
     points: Float[Array, "2 m 2"],
     k: Float[Array, " 2"],
@@ -119,7 +123,7 @@ def transform(
     low, high = jnp.minimum(*points), jnp.maximum(*points)
     # The atoms of dη are the points in (δ, T]².
     chosen = jnp.stack([high < far, (low > delta) & (high <= horizon)])
-    select = jax.vmap(functools.partial(stage, _select), (None, 0, 0))
+    select = jax.vmap(_select, (None, 0, 0))
     pooled, atoms = select(points, chosen, jnp.array([far, horizon]))
     first, second = chosen.sum(axis=2, dtype=jnp.int32).T
     used, ends = jnp.stack([first, first + second], axis=1)
@@ -130,13 +134,13 @@ def transform(
         on_axes = _functions(jnp.stack([grid.middles] * 2), evi, grid)
         return on_axes, *information(on_grid, on_axes, grid.widths)
 
-    on_axes, matrices, thin = stage(over_cells, on_grid, evi)
+    on_axes, matrices, thin = staged(over_cells)(on_grid, evi)
 
     at_atoms = _at_atoms(density, atoms, ends[1], on_grid, grid)
-    jumps, ahead = stage(functools.partial(_over_atoms, grid=grid), atoms, ends, at_atoms, k, evi)
+    jumps, ahead = _over_atoms(atoms, ends, at_atoms, k, evi, grid=grid)
 
     slope, singular = solve(matrices, ahead)
-    process, some = stage(_process, jumps, slope, on_grid, on_axes)
+    process, some = _process(jumps, slope, on_grid, on_axes)
     status = (
         Status.NO_DENSITY.when(~some | (ends[1] == 0))
         | Status.THIN_DENSITY.when(thin)

@@ -14,7 +14,8 @@ def pack(member: Bool[Array, "slots ..."]) -> UInt32[Array, "words ..."]:
     """A set bit for each member."""
     padding = [(0, -len(member) % WORD)] + [(0, 0)] * (member.ndim - 1)
     bits = jnp.pad(member, padding).reshape(-1, WORD, *member.shape[1:]).astype(jnp.uint32)
-    return jnp.sum(bits << _along(_shifts(), bits.ndim - 1), axis=1, dtype=jnp.uint32)
+    shifts = jnp.arange(WORD - 1, -1, -1, dtype=jnp.uint32)
+    return jnp.sum(bits << _along(shifts, bits.ndim - 1), axis=1, dtype=jnp.uint32)
 
 
 def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
@@ -43,10 +44,6 @@ def reorder(words: UInt32[Array, "words ..."], slots: Int[Array, " m"]) -> Array
 def ones(words: Array) -> Int[Array, "..."]:
     """The number of set bits in each word."""
     return jax.lax.population_count(words).astype(jnp.int32)
-
-
-def _shifts() -> UInt32[Array, "32"]:
-    return jnp.arange(WORD - 1, -1, -1, dtype=jnp.uint32)
 
 
 def _along(vector: Array, ndim: int) -> Array:

@@ -58,6 +58,11 @@ def pick(table: Array, index: Int[Array, "... m"]) -> Array:
     return jax.lax.gather(table, index[..., None], axes, (1,), mode="promise_in_bounds")
 
 
+def take(array: Array, index: Array) -> Array:
+    """`array[..., index]`, for indices known to be in range."""
+    return array.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def inverse(index: Int[Array, "... m"], size: int) -> Int[Array, "... size"]:
     """Where each number below `size` last occurs in `index`; -1 if it does not."""
     found = index[..., None, :] == indices(size)[:, None]

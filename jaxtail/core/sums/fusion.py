@@ -1,10 +1,12 @@
 """Compiling a whole loop as one function, on a CPU."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.core
+from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
@@ -52,6 +54,32 @@ def one_kernel(function: Callable[..., Result], *arrays: Any, reductions: bool =
 
     marked = set_xla_metadata(kernel(traced.consts), xla_cpu_small_call="true", inlineable="false")
     return jax.lax.optimization_barrier(marked)[0]
+
+
+def by_platform(*arrays: Any, serial: Callable[..., Any], parallel: Callable[..., Any]) -> Any:
+    """`serial(*arrays)` on a CPU, as one kernel and for one data set at a time; else `parallel`."""
+    kernel = sequential_vmap(lambda *arrays: one_kernel(serial, *arrays))
+    return jax.lax.platform_dependent(*arrays, cpu=kernel, default=parallel)
+
+
+def staged(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function` as one kernel on a CPU, which halves the time to compile. Keywords are static."""
+
+    def run(*arrays: Any, **static: Any) -> Result:
+        bound = functools.partial(function, **static)
+        return by_platform(*arrays, serial=bound, parallel=jax.jit(bound))
+
+    return run
+
+
+def in_turn(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function` for one data set at a time on a CPU, to work in the cache. Keywords are static."""
+
+    def run(*arrays: Any, **static: Any) -> Result:
+        jitted = jax.jit(functools.partial(function, **static))
+        return jax.lax.platform_dependent(*arrays, cpu=sequential_vmap(jitted), default=jitted)
+
+    return run
 
 
 def _operations(jaxpr: Any) -> set[str]:

@@ -17,6 +17,7 @@ from jaxtyping import Array, Int
 
 from .draws import Form
 from .fusion import one_kernel
+from .loops import loop
 
 Result = TypeVar("Result")
 
@@ -65,11 +66,7 @@ def over_rows(
     """Run `carry = step(chunk, carry)` over the rows. Only those from `start` to `stop` matter."""
     if form == "parallel":
         return step(Chunk(), carry)
-
-    def body(state: tuple[Array, Result]) -> tuple[Array, Result]:
-        return state[0] + width, step(Chunk(state[0], width), state[1])
-
-    return jax.lax.while_loop(lambda state: state[0] < stop, body, (jnp.int32(start), carry))[1]
+    return loop(start, stop, lambda row, carry: step(Chunk(row, width), carry), carry, width)
 
 
 def fill(

@@ -6,10 +6,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from .fusion import by_platform
 
 UNROLL = 8
 """Slots in a step of a sequential loop. More would compile slowly, and run no faster."""
+STRETCH = 128
+"""Every width from `chunking` is a multiple of this."""
+_MOST_CHUNKS = 24
 
 
 @custom_vmap
@@ -54,6 +59,18 @@ def in_lanes(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Arra
     return wrapped
 
 
+def loop(start: Any, stop: Any, step: Callable[..., Any], carry: Any, stride: int = 1) -> Any:
+    """`fori_loop` with a 32-bit counter. Never a scan, which moves replicates off the last axis."""
+    state = jnp.asarray(start, jnp.int32), carry
+    return jax.lax.while_loop(lambda s: s[0] < stop, lambda s: (s[0] + stride, step(*s)), state)[1]
+
+
+def chunking(size: int) -> tuple[int, int]:
+    """A width for the chunks of an array, so that a GPU takes few steps; and its padded size."""
+    width = STRETCH * -(-size // (_MOST_CHUNKS * STRETCH))
+    return width, size + -size % width
+
+
 def over_chunks(
     step: Callable[[Any, Array, Any], Any],
     carry: Any,
@@ -72,17 +89,22 @@ def over_chunks(
     chunks = jax.tree.map(lambda leaf: leaf.reshape(-1, width, *leaf.shape[1:]), data)
     stop = length // width if count is None else (largest(count) + width - 1) // width
 
-    def body(state: tuple[Array, Any]) -> tuple[Array, Any]:
-        i, carry = state
-        return i + 1, step(carry, i, jax.tree.map(lambda leaf: entry(leaf, i), chunks))
+    def body(i: Array, carry: Any) -> Any:
+        return step(carry, i, jax.tree.map(lambda leaf: entry(leaf, i), chunks))
 
-    # Not `fori_loop`: as a scan it would move the replicates off the last axis.
-    return jax.lax.while_loop(lambda state: state[0] < stop, body, (jnp.int32(0), carry))[1]
+    return loop(0, stop, body, carry)
 
 
 def entry(array: Array, i: Array) -> Array:
     """`array[i]` for an index that is not negative, as a slice even under `vmap`."""
     return jax.lax.dynamic_index_in_dim(array, i, keepdims=False, allow_negative_indices=False)
+
+
+def window(array: Array, i: Array, length: int, axis: int = -1) -> Array:
+    """The `i`th stretch of `length` entries along an axis."""
+    return jax.lax.dynamic_slice_in_dim(
+        array, i * length, length, axis, allow_negative_indices=False
+    )
 
 
 def put(array: Array, i: Array, value: Array) -> Array:
@@ -98,6 +120,41 @@ def tabulate(function: Callable[[Array], Array], size: int, stop: Array | None =
     return jax.lax.fori_loop(zero, jnp.int32(end), lambda i, done: put(done, i, traced(i)), empty)
 
 
+def where_true(mask: Bool[Array, " n"], size: int) -> tuple[Int[Array, " size"], Int[Array, ""]]:
+    """The first `size` positions at which `mask` holds, then any positions; and how many hold."""
+
+    def serial(mask: Array) -> tuple[Array, Array]:
+        def step(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            found, count = carry
+            return put(found, count, i), count + entry(mask, i)
+
+        found, count = loop(0, len(mask), step, (jnp.zeros(size + 1, jnp.int32), jnp.int32(0)))
+        return found[:size], count
+
+    def parallel(mask: Array) -> tuple[Array, Array]:
+        count = jnp.cumsum(mask, dtype=jnp.int32)
+        found = jnp.zeros(size, jnp.int32).at[jnp.where(mask, count - 1, size)]
+        return found.set(jnp.arange(len(mask), dtype=jnp.int32), mode="drop"), count[-1]
+
+    return by_platform(mask, serial=serial, parallel=parallel)
+
+
+def add_at(totals: Float[Array, "n c"], bins: Int[Array, " m"], values: Array) -> Array:
+    """`totals.at[bins].add(values.T)`, for bins known to be in range."""
+
+    def serial(totals: Array, bins: Array, values: Array) -> Array:
+        def step(i: Array, totals: Array) -> Array:
+            at = entry(bins, i)
+            return put(totals, at, entry(totals, at) + window(values, i, 1)[:, 0])
+
+        return loop(0, len(bins), step, totals)
+
+    def parallel(totals: Array, bins: Array, values: Array) -> Array:
+        return totals.at[bins].add(values.T)
+
+    return by_platform(totals, bins, values, serial=serial, parallel=parallel)
+
+
 def unstack(chunk: PyTree) -> list[Any]:
     """The entries of a chunk, one by one."""
     leaves, structure = jax.tree.flatten(chunk)
@@ -108,3 +165,10 @@ def pairwise_sum(terms: list[Array]) -> Array:
     """A sum in which no addition waits for more than a few others."""
     half = len(terms) // 2
     return pairwise_sum(terms[:half]) + pairwise_sum(terms[half:]) if half else terms[0]
+
+
+def weighted_rows(weights: Float[Array, "n ..."], rows: Float[Array, "n q"]) -> Array:
+    """`weights.T @ rows` for a few rows, written out so that it is one pass."""
+    terms = jnp.unstack(weights[..., None]), jnp.unstack(rows)
+    first, *rest = (w * row for w, row in zip(*terms, strict=True))
+    return sum(rest, first)

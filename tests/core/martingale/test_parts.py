@@ -11,10 +11,10 @@ from jaxtail.core.martingale.density import Density, bandwidths
 from jaxtail.core.martingale.grid import Grid
 from jaxtail.core.martingale.information import information, solve
 from jaxtail.core.martingale.scores import basis
-from jaxtail.core.martingale.serial import add_at, where_true
 from jaxtail.core.martingale.transform import transform
 from jaxtail.core.martingale.wiener import WienerSheet, sheet_pvalues
 from jaxtail.core.procedure import Status
+from jaxtail.core.sums.loops import add_at, where_true
 from tests.reference import martingale as reference
 
 from .common import padded, pareto

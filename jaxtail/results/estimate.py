@@ -7,8 +7,9 @@ import numpy as np
 
 from . import quantiles, text
 from .axis import Axis
-from .checks import choice
+from .checks import choice, probability
 from .frozen import Array, Value
+from .plots import canvas, single
 from .record import Result, frame
 
 if TYPE_CHECKING:
@@ -123,9 +124,10 @@ class Estimate(Result):
         label : str, optional
             The name in the legend, to tell apart several estimates on the same axes.
         """
-        from .plots import single
-
-        return single.estimate(self, ax, confidence_level, simultaneous, label)
+        band = self._interval(confidence_level, simultaneous)
+        drawn = single.estimate(ax, self.estimate, band, self._axis(), self.reference, label)
+        key = None if band is None else canvas.band_name(confidence_level, simultaneous)
+        return canvas.finish(drawn, self.title, self.quantity, key)
 
     def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
         """The confidence interval, or None when there are no replicates."""
@@ -231,10 +233,16 @@ class FitEstimate(Estimate):
             The fitted curve over the empirical one (the default), or the parameters with their
             intervals.
         """
-        from .plots import single
-
-        kinds = {"curve": single.fit, "parameters": single.estimate}
-        return kinds[choice("kind", kind, kinds)](self, ax, confidence_level, simultaneous, label)
+        if choice("kind", kind, ("curve", "parameters")) == "parameters":
+            return super().plot(ax, confidence_level, simultaneous, label=label)
+        if probability("confidence_level", confidence_level) != 0.95 or simultaneous:
+            raise ValueError(
+                'The fitted curve has no band. Pass kind="parameters" to see intervals.'
+            )
+        trouble = " (on a boundary)" if self.on_boundary else ""
+        title = self.title + (trouble if self.converged else " (did not converge)")
+        label = f"{label or 'fitted'}: {self._finding()}"
+        return single.fit(ax, title, self.angles, self.empirical, self.fitted, label)
 
     def _axis(self) -> Axis:
         return Axis("parameter", self.parameters)

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import text
-from .checks import choice
 from .frozen import Array
+from .plots import dependence
 from .record import frame
 from .tail_test import TailTestResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+_MOST_BARS = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -57,22 +59,17 @@ class KLTestResult(TailTestResult):
         columns |= {f"share_{key}": shares for key, shares in self.estimates.items()}
         return frame(columns | {"contribution": self.contributions})
 
-    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-        """Draw the result, and return the axes without showing them.
+    def _kinds(self) -> tuple[str, ...]:
+        return ("shares", "null") if self.points is None else ("points", "shares", "null")
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-        kind : {"points", "shares", "null"}, optional
-            Both samples' extremes in their sets (the default for two variables), each set's
-            shares as bars (the default beyond), or the statistic on its null law.
-        """
-        from .plots import dependence, single
-
-        kinds = {"points": dependence.kl_points} if self.points is not None else {}
-        kinds |= {"shares": dependence.kl_shares, "null": single.null}
-        return kinds[choice("kind", kind, kinds)](self, ax)
+    def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
+        if kind == "shares":
+            shares, rows = (self.estimates, self.standard_errors), self._leading(_MOST_BARS)
+            return dependence.kl_shares(ax, title, self.quantity, *shares, self.sets, rows)
+        if kind == "points" and self.points is not None:
+            names, sets = dependence.names(self.estimates, self.columns), (self.sets, self.counts)
+            return dependence.kl_points(ax, title, names, self.points, self.point_sets, *sets)
+        return super()._draw(ax, title, kind)
 
     def _leading(self, most: int) -> Array:
         """All sets in their order or, if there are too many, those that contribute most."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from . import text
-from .checks import choice
 from .frozen import Array, Frozen
+from .plots import dependence
 from .record import frame
 from .tail_test import TailTestResult
 
@@ -66,28 +66,19 @@ class MartingaleTestResult(TailTestResult):
             }
         )
 
-    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-        """Draw the result, and return the axes without showing them.
+    def _kinds(self) -> tuple[str, ...]:
+        return "both", "points", "process", "estimates", "null"
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-        kind : {"both", "points", "process", "estimates", "null"}, optional
-            By default the standardised samples and the process, as two panels that share the
-            area of the axes returned. Else one of those two, each sample's tail dependence, or
-            the statistic on its null law.
-        """
-        from .plots import dependence, single
-
-        kinds = {
-            "both": dependence.martingale,
-            "points": dependence.martingale_points,
-            "process": dependence.martingale_process,
-            "estimates": single.estimates,
-            "null": single.null,
-        }
-        return kinds[choice("kind", kind, kinds)](self, ax)
+    def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
+        names = dependence.names(self.estimates, self.columns)
+        samples = self.points, self.delta, self.horizon
+        if kind == "both":
+            return dependence.martingale(ax, title, names, *samples, self.process)
+        if kind == "points":
+            return dependence.martingale_points(ax, title, names, *samples)
+        if kind == "process":
+            return dependence.martingale_process(ax, title, names, self.process)
+        return super()._draw(ax, title, kind)
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         table = [["statistic", "value", "p-value"]]

@@ -8,6 +8,7 @@ import numpy as np
 from . import text
 from .checks import probability
 from .frozen import Array
+from .plots import grids
 from .record import Result, frame
 
 if TYPE_CHECKING:
@@ -81,9 +82,10 @@ class Pairwise(Result):
         cluster : bool
             Whether to put similar samples together, or keep the order of `labels`.
         """
-        from .plots import grids
-
-        return grids.pairwise(self, ax, probability("alpha", alpha), cluster)
+        alpha, p = probability("alpha", alpha), self.pvalue
+        order = grids.similar_together(p, self.statistic) if cluster else np.arange(len(p))
+        rule, found = grids.rule(alpha, self.correction), self.adjusted_pvalue <= alpha
+        return grids.pairwise(ax, self.title, rule, self.labels, p, found, order)
 
     def _summary(self) -> text.Summary:
         i, j = np.triu_indices(len(self.labels), 1)

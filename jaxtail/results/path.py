@@ -9,6 +9,7 @@ from . import quantiles, text
 from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
+from .plots import canvas, path
 from .record import Result, frame
 from .text import LEVEL
 
@@ -157,17 +158,31 @@ class KPath(Result):
         label : str, optional
             The name in the legend, to tell apart several paths on the same axes.
         """
-        from .plots import path
-
         against = choice("against", against, ("k", "level"))
         level = probability("confidence_level", confidence_level)
-        if self.estimate is not None:
-            choice("kind", kind, ("estimate",))
-            return path.estimator(self, ax, against, level, simultaneous, label)
-        kind = choice("kind", kind, ("statistic", "pvalue"))
-        if simultaneous:
+        is_test = self.estimate is None
+        kind = choice("kind", kind, ("statistic", "pvalue") if is_test else ("estimate",))
+        if is_test and simultaneous:
             raise ValueError("simultaneous is for estimators. For a test, see joint_pvalue.")
-        return path.test(self, ax, against, kind, round(1 - level, 12), label)
+        if against == "level" and self.n is None:
+            raise ValueError('This path does not record n, which against="level" needs.')
+        band = None if is_test else self._interval(level, simultaneous)
+        drawn, x = path.axes(ax, self.k, self.n, against)
+        values = np.asarray(getattr(self, kind))
+        title, alpha = self.title, round(1 - level, 12)
+        if kind == "pvalue":
+            path.pvalues(drawn, x, values, self.n_resamples, alpha, label)
+        elif kind == "statistic":
+            path.statistics(drawn, x, values, self.critical_value(alpha), alpha, label)
+        elif values.ndim == 1:
+            canvas.curve(drawn, x, values, band, label or "estimate")
+        else:
+            path.curves(drawn, x, values, band, self._axis(), label)
+        if is_test and self.joint_pvalue is not None and label is None:
+            title += f": joint p-value {text.pvalue(self.joint_pvalue)}"
+        names = {"pvalue": "p-value", "statistic": self.statistic_name, "estimate": self.quantity}
+        key = None if band is None else canvas.band_name(level, simultaneous)
+        return canvas.finish(drawn, title, names[kind], key)
 
     def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
         try:

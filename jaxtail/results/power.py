@@ -1,6 +1,7 @@
 """The result of a power study."""
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from . import text
 from .checks import choice, probability
 from .frozen import Array
+from .plots import power
 from .record import Result, frame
 
 if TYPE_CHECKING:
@@ -107,24 +109,27 @@ class PowerStudy(Result):
         alpha : float
             The level of the test.
         """
-        from .plots import power
-
-        kinds = {"power": power.curves, "pp": power.pp}
-        return kinds[choice("kind", kind, kinds)](self, ax, probability("alpha", alpha))
+        kind, alpha = choice("kind", kind, ("power", "pp")), probability("alpha", alpha)
+        title, grid = self.title + ("" if self.complete else " (interrupted)"), self._grid()
+        if kind == "pp":
+            cells = np.ndindex(self.status.shape[:-1])
+            done = [self.pvalue[cell][self.status[cell] == 0] for cell in cells]
+            return power.pp(ax, title, grid, done, alpha)
+        if grid:
+            return power.over_grid(ax, title, grid, self.rejection_rate(alpha), self.n_done, alpha)
+        levels = np.linspace(0, min(4 * alpha, 0.999), 201)[1:]
+        rates = np.array([self.rejection_rate(level) for level in levels])
+        return power.over_levels(ax, title, levels, rates, self.n_done)
 
     def _grid(self) -> dict[str, list[Any]]:
-        """The sampler and the k of each cell, in the order of the flattened grid."""
-        ks = [None] if self.ks is None else [_as_key(k) for k in self.ks]
-        columns: dict[str, list[Any]] = {}
-        if self.samplers is not None:
-            columns["sampler"] = [name for name in self.samplers for _ in ks]
-        if self.ks is not None:
-            columns["k"] = ks * len(self.samplers or [None])
-        return columns
+        """The samplers and the values of k, where there are any. The cells are their product."""
+        grid = {} if self.samplers is None else {"sampler": list(self.samplers)}
+        return grid if self.ks is None else grid | {"k": [_as_key(k) for k in self.ks]}
 
     def _columns(self, alpha: float) -> dict[str, Any]:
-        rate = np.ravel(self.rejection_rate(alpha))
-        return self._grid() | {
+        grid, rate = self._grid(), np.ravel(self.rejection_rate(alpha))
+        cells = list(product(*grid.values()))
+        return {name: [cell[j] for cell in cells] for j, name in enumerate(grid)} | {
             "alpha": np.full(rate.size, float(alpha)),
             "rejection_rate": rate,
             "standard_error": np.ravel(self.standard_error(alpha)),
@@ -153,7 +158,7 @@ class PowerStudy(Result):
             for r in rows:
                 shares = ("-" if np.isnan(v[r]) else f"{v[r]:.3f}" for v in (rate, error))
                 runs = (text.number(columns[name][r]) for name in ("n_done", "n_failed"))
-                table.append([*(str(names[r]) for names in grid.values()), *shares, *runs])
+                table.append([*(str(columns[name][r]) for name in grid), *shares, *runs])
             notes = text.shown(len(rows), rate.size)
         elif self.n_done:
             finding = (

@@ -8,6 +8,7 @@ import numpy as np
 from . import text
 from .checks import choice, probability
 from .frozen import Array
+from .plots import grids
 from .record import Result, frame
 
 if TYPE_CHECKING:
@@ -84,10 +85,12 @@ class TailTestMap(Result):
         alpha : float
             Cells whose adjusted p-value is at most this are marked.
         """
-        from .plots import grids
-
         kind = choice("kind", kind, ("pvalue", "adjusted_pvalue", "statistic"))
-        return grids.cells(self, ax, kind, probability("alpha", alpha))
+        alpha = probability("alpha", alpha)
+        values, found = np.asarray(getattr(self, kind)), np.asarray(self.adjusted_pvalue) <= alpha
+        rule, dims = grids.rule(alpha, self.correction), list(map(str, self.dims))
+        cells = dims, self._coordinates(), values, found
+        return grids.cells(ax, self.title, rule, *cells, kind, self.statistic_name)
 
     def _coordinates(self) -> list[Array]:
         """The coordinates along each axis, or the positions where it has none."""

@@ -9,6 +9,7 @@ from . import quantiles, text
 from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
+from .plots import single
 from .record import Result, frame
 from .text import LEVEL
 
@@ -105,15 +106,32 @@ class TailTestResult(Result):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
-        kind : {"estimates", "null"}, optional
-            What was compared, with pointwise 95% intervals (the default), or the statistic on
-            its null law.
-        """
-        from .plots import single
+        kind : str, optional
+            ``"null"`` is the statistic on its null law. ``"estimates"``, the default, is what was
+            compared, with pointwise 95% intervals.
 
-        kinds = {"estimates": single.estimates} if self.estimates else {}
-        kinds |= {"null": single.null}
-        return kinds[choice("kind", kind, kinds)](self, ax)
+            A `KLTestResult` has in its place ``"points"``, both samples' extremes in their sets
+            (the default for two variables), and ``"shares"``, each set's shares as bars (the
+            default beyond).
+
+            A `MartingaleTestResult` adds ``"points"``, the standardised samples, ``"process"``,
+            and its default ``"both"``: those two as panels that share the area of the axes
+            returned. Its estimates are each sample's tail dependence.
+        """
+        return self._draw(ax, f"{self.title}: {self._p()}", choice("kind", kind, self._kinds()))
+
+    def _kinds(self) -> tuple[str, ...]:
+        """The plots on offer, the default first."""
+        return ("estimates", "null") if self.estimates else ("null",)
+
+    def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
+        if kind == "estimates":
+            values = self.estimates, self.standard_errors
+            return single.estimates(ax, title, self.quantity, *values, self.axis, self.reference)
+        critical = self.critical_value()  # raises if there is no law
+        replicates = self.null_distribution
+        law: Any = self.law if replicates is None else np.asarray(replicates)
+        return single.null(ax, title, self.statistic_name, self.statistic, critical, law)
 
     def _derived(self) -> dict[str, Any]:
         known = self.null_distribution is not None or self.law is not None

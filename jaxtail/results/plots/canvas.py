@@ -1,12 +1,16 @@
 """What all plots share: axes, colours, safe labels, and a curve with its band."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..axis import Axis
 from ..checks import optional
+from ..frozen import Value
 from ..text import spaced
+
+Band: TypeAlias = tuple[Any, Any] | None  # the lower and the upper end
+Line: TypeAlias = tuple[str, Value] | None  # the name and the values of a guide
 
 # Okabe and Ito's colours, which stay apart under the common forms of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -43,42 +47,33 @@ def band_name(level: float, simultaneous: bool = False) -> str:
     return f"{percent(level)} {'simultaneous band' if simultaneous else 'pointwise interval'}"
 
 
-def next_style(ax: Any) -> dict[str, Any]:
-    """The colour and marker of the next series, so that results can share one axes."""
+def _next_line(ax: Any, x: Any, y: Any, label: str | None, **style: Any) -> Any:
+    """A series in the next colour and marker, so that results can share one axes."""
     count = sum(str(line.get_gid()).startswith(_SERIES) for line in ax.lines)
-    return {"color": COLOURS[count % len(COLOURS)], "marker": MARKERS[count % len(MARKERS)]}
-
-
-def _count(ax: Any, line: Any) -> None:
+    own = {"color": COLOURS[count % len(COLOURS)], "marker": MARKERS[count % len(MARKERS)]}
+    (line,) = ax.plot(x, y, label=label and safe(label), **(own | style))
     line.set_gid(f"{_SERIES}-{len(ax.lines)}")
-
-
-def curve(
-    ax: Any, x: Any, y: Any, band: tuple[Any, Any] | None, label: str | None, **style: Any
-) -> Any:
-    """One line over increasing `x`, with its band shaded. Returns the line."""
-    order = np.argsort(x, kind="stable")
-    x, y = np.asarray(x)[order], np.asarray(y)[order]
-    style = next_style(ax) | style
-    gaps = np.isnan(y).any()
-    if len(x) > 25 and not gaps:
-        style["marker"] = None
-    (line,) = ax.plot(x, y, markersize=3.5, label=label and safe(label), **style)
-    _count(ax, line)
-    if band is not None:
-        low, high = (np.broadcast_to(end, y.shape)[order] for end in band)
-        shade = ax.fill_between if len(x) > 1 else ax.vlines
-        shade(x, low, high, color=style["color"], alpha=0.2, linewidth=0 if len(x) > 1 else 8)
     return line
 
 
-def dots(ax: Any, x: Any, y: Any, band: tuple[Any, Any] | None, label: str | None) -> None:
-    """Separate points with their intervals, which need not contain them."""
-    style = next_style(ax)
-    (line,) = ax.plot(x, y, linestyle="none", label=label and safe(label), zorder=3, **style)
-    _count(ax, line)
+def curve(ax: Any, x: Any, y: Any, band: Band, label: str | None) -> Any:
+    """One line over increasing `x`, with its band shaded. Returns the line."""
+    order = np.argsort(x, kind="stable")
+    x, y = np.asarray(x)[order], np.asarray(y)[order]
+    unmarked = {"marker": None} if len(x) > 25 and not np.isnan(y).any() else {}
+    line = _next_line(ax, x, y, label, markersize=3.5, **unmarked)
     if band is not None:
-        ax.plot([x, x], np.reshape(band, (2, -1)), color=style["color"], linewidth=1.6)
+        low, high = (np.broadcast_to(end, y.shape)[order] for end in band)
+        shade = ax.fill_between if len(x) > 1 else ax.vlines
+        shade(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0 if len(x) > 1 else 8)
+    return line
+
+
+def dots(ax: Any, x: Any, y: Any, band: Band, label: str | None) -> None:
+    """Separate points with their intervals, which need not contain them."""
+    line = _next_line(ax, x, y, label, linestyle="none", zorder=3)
+    if band is not None:
+        ax.plot([x, x], np.reshape(band, (2, -1)), color=line.get_color(), linewidth=1.6)
     ax.margins(y=0.2)  # room for the legend
 
 
@@ -92,9 +87,7 @@ def positions(axis: Axis) -> tuple[Any, bool]:
     return np.arange(len(values)), True
 
 
-def series(
-    ax: Any, axis: Axis, y: Any, band: tuple[Any, Any] | None, label: str | None, shift: float = 0
-) -> None:
+def series(ax: Any, axis: Axis, y: Any, band: Band, label: str | None, shift: float = 0) -> None:
     """A curve where the axis has one value for each point, and else points with error bars."""
     x, categories = positions(axis)
     y = np.broadcast_to(y, x.shape)
@@ -111,18 +104,6 @@ def shifts(count: int) -> Any:
     return (np.arange(count) - (count - 1) / 2) * min(0.15, 0.6 / max(count, 1))
 
 
-def reference(ax: Any, axis: Axis | None, line: tuple[str, Any] | None) -> None:
-    if line is None:
-        return
-    label, values = line
-    if axis is None or np.size(values) == 1:
-        ax.axhline(np.ravel(values)[0], label=safe(label), **GUIDE)
-    else:
-        x, _ = positions(axis)
-        order = np.argsort(x, kind="stable")
-        ax.plot(x[order], np.asarray(values)[order], label=safe(label), **GUIDE)
-
-
 def name_ticks(target: Any, names: Any, most: int = 30) -> None:
     """Put names at 0, 1, 2, ... of an x or y axis, slanted where they would collide."""
     where = spaced(len(names), most)
@@ -132,8 +113,16 @@ def name_ticks(target: Any, names: Any, most: int = 30) -> None:
     target.set_ticks(where, labels, **(slant if crowded and target.axis_name == "x" else {}))
 
 
-def label_axis(ax: Any, axis: Axis) -> None:
+def label_axis(ax: Any, axis: Axis, guide: Line) -> None:
+    """Name the horizontal axis and its ticks, and draw the guide along it."""
     x, categories = positions(axis)
+    if guide is not None:
+        name, values = guide
+        if np.size(values) == 1:
+            ax.axhline(np.ravel(values)[0], label=safe(name), **GUIDE)
+        else:
+            order = np.argsort(x, kind="stable")
+            ax.plot(x[order], np.asarray(values)[order], label=safe(name), **GUIDE)
     ax.set_xlabel("date" if axis.dates is not None else safe(axis.label))
     if axis.dates is not None:
         dates = matplotlib("dates")
@@ -153,9 +142,8 @@ def finish(ax: Any, title: str, ylabel: str, /, key: str | None = None, **legend
     ax.set_title(safe(title), fontsize="medium")
     ax.set_ylabel(safe(ylabel))
     if key is not None:
-        shaded = any(
-            isinstance(c, matplotlib("collections").PolyCollection) for c in ax.collections
-        )
+        shade = matplotlib("collections").PolyCollection
+        shaded = any(isinstance(drawn, shade) for drawn in ax.collections)
         look = {"color": "0.8", "linewidth": 8} if shaded else {"color": "0.4", "linewidth": 1.6}
         ax.add_line(matplotlib("lines").Line2D([], [], label=key, solid_capstyle="butt", **look))
     handles, labels = ax.get_legend_handles_labels()

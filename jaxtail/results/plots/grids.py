@@ -1,15 +1,13 @@
 """Heat maps of many tests: all pairs of samples, and the cells of a map."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import text
+from ..frozen import Array
 from . import canvas
-
-if TYPE_CHECKING:
-    from ..pairwise import Pairwise
-    from ..tail_map import TailTestMap
 
 _GREY = "0.7"
 _MOST_WRITTEN = 8  # up to this many samples, each cell has room for its p-value
@@ -42,14 +40,20 @@ def _outline(ax: Any, x: Any, y: Any, found: Any) -> None:
     ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
 
 
-def _caption(title: str, mark: str, alpha: float, correction: str | None, grey: bool) -> str:
+def rule(alpha: float, correction: str | None) -> str:
+    """What the marked cells have in common."""
     how = {None: "uncorrected", "holm": "Holm", "bh": "Benjamini-Hochberg"}
     how["by"] = "Benjamini-Yekutieli"
-    key = f"{mark} rejected at {canvas.percent(alpha)} ({how.get(correction, correction)})"
-    return f"{canvas.safe(title)}\n{key}{'; grey: not tested' if grey else ''}"
+    return f"rejected at {canvas.percent(alpha)} ({how.get(correction, correction)})"
 
 
-def similar_together(pvalue: Any, statistic: Any) -> Any:
+def _caption(ax: Any, title: str, key: str, values: Array) -> Any:
+    grey = "; grey: not tested" if np.isnan(values).any() else ""
+    ax.set_title(f"{canvas.safe(title)}\n{key}{grey}", fontsize="medium")
+    return ax
+
+
+def similar_together(pvalue: Array, statistic: Array) -> Array:
     """An order of the samples, from average linkage on -log p."""
     from scipy.cluster.hierarchy import leaves_list, linkage
 
@@ -65,12 +69,14 @@ def similar_together(pvalue: Any, statistic: Any) -> Any:
     return leaves_list(linkage(distance, "average", optimal_ordering=True))
 
 
-def pairwise(result: "Pairwise", ax: Any, alpha: float, cluster: bool) -> Any:
-    size = len(result.labels)
+def pairwise(
+    ax: Any, title: str, rule: str, labels: Sequence[Any], pvalue: Array, found: Array, order: Array
+) -> Any:
+    """The p-values with the samples in `order`, and a mark on the pairs that are `found`."""
+    size = len(labels)
     side = float(np.clip(3.2 + 0.2 * size, 4.6, 12))
     ax = canvas.axes(ax, (side + 1.1, side))
-    order = similar_together(result.pvalue, result.statistic) if cluster else np.arange(size)
-    p, adjusted = (v[np.ix_(order, order)] for v in (result.pvalue, result.adjusted_pvalue))
+    p, found = pvalue[np.ix_(order, order)], found[np.ix_(order, order)]
     image = ax.imshow(np.maximum(p, _LEAST), **_scale("pvalue"))
     ax.figure.colorbar(image, ax=ax, label="p-value before correction", extend="min", shrink=0.85)
     ax.plot([-0.5, size - 0.5], [-0.5, size - 0.5], color="0.6", linewidth=0.6)
@@ -78,26 +84,31 @@ def pairwise(result: "Pairwise", ax: Any, alpha: float, cluster: bool) -> Any:
         for i, j in np.argwhere(~np.isnan(p) & ~np.eye(size, dtype=bool)):
             value = "<.001" if p[i, j] < 0.001 else f"{p[i, j]:.3f}".lstrip("0")
             look = {"color": "white" if p[i, j] < 0.005 else "black", "fontsize": "small"}
-            ax.text(
-                j, i, value + "*" * int(adjusted[i, j] <= alpha), ha="center", va="center", **look
-            )
+            ax.text(j, i, value + "*" * int(found[i, j]), ha="center", va="center", **look)
     else:
-        rows, columns = np.nonzero(adjusted <= alpha)
+        rows, columns = np.nonzero(found)
         _mark(ax, columns, rows, size)
-    names = [canvas.safe(result.labels[i]) for i in order]
+    names = [canvas.safe(labels[i]) for i in order]
     font = {"fontsize": "medium" if written else "small" if size <= 30 else "xx-small"}
     flat = size * (max(map(len, names)) + 1) <= 40
     ax.set_xticks(range(size), names, rotation=0 if flat else 90, **font)
     ax.set_yticks(range(size), names, **font)
     ax.set(xlabel="sample", ylabel="sample", xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
-    mark, grey = "*" if written else "○", bool(np.isnan(p).any())
-    ax.set_title(_caption(result.title, mark, alpha, result.correction, grey), fontsize="medium")
-    return ax
+    return _caption(ax, title, f"{'*' if written else '○'} {rule}", p)
 
 
-def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
-    values, found = np.asarray(getattr(result, kind)), np.asarray(result.adjusted_pvalue) <= alpha
-    dims, coords = list(map(str, result.dims)), result._coordinates()
+def cells(
+    ax: Any,
+    title: str,
+    rule: str,
+    dims: list[str],
+    coords: list[Array],
+    values: Array,
+    found: Array,
+    kind: str,
+    statistic_name: str,
+) -> Any:
+    """The `values`, which are of this `kind`, with a mark on the cells that are `found`."""
     if strip := values.ndim != 2:
         if values.ndim != 1:
             dims, coords = [f"cell, in the order of ({', '.join(dims)})"], [np.arange(values.size)]
@@ -110,12 +121,8 @@ def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
     shown = values if kind == "statistic" else np.maximum(values, _LEAST)
     mesh = ax.pcolormesh(_edges(x), _edges(y), shown, rasterized=True, **_scale(kind))
     labels = {"pvalue": "p-value before correction", "adjusted_pvalue": "adjusted p-value"}
-    ax.figure.colorbar(
-        mesh,
-        ax=ax,
-        label=labels.get(kind, canvas.safe(result.statistic_name)),
-        extend="neither" if kind == "statistic" else "min",
-    )
+    label = labels.get(kind, canvas.safe(statistic_name))
+    ax.figure.colorbar(mesh, ax=ax, label=label, extend="neither" if kind == "statistic" else "min")
     across = max(len(x), int(1.4 * len(y)))
     if dotted := strip or across <= _MOST_DOTTED:
         rows, columns = np.nonzero(found)
@@ -125,9 +132,7 @@ def cells(result: "TailTestMap", ax: Any, kind: str, alpha: float) -> Any:
     if strip:
         ax.set_yticks([])
     ax.set(xlabel=canvas.safe(dims[1]), ylabel=canvas.safe(dims[0]))
-    mark, grey = "○" if dotted else "outlined:", bool(np.isnan(values).any())
-    ax.set_title(_caption(result.title, mark, alpha, result.correction, grey), fontsize="medium")
-    return ax
+    return _caption(ax, title, f"{'○' if dotted else 'outlined:'} {rule}", values)
 
 
 def _place(target: Any, coordinate: Any) -> Any:

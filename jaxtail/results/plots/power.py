@@ -1,15 +1,15 @@
 """Plots of a power study."""
 
+from collections.abc import Sequence
+from itertools import product
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..axis import Axis
+from ..frozen import Array
 from . import canvas
-
-if TYPE_CHECKING:
-    from ..power import PowerStudy
 
 _STYLES = ("-", "-.", ":", (0, (5, 1)))
 
@@ -22,55 +22,54 @@ def _wilson(rate: Any, runs: Any) -> tuple[Any, Any]:
     return (rate + pull / 2 - reach) / (1 + pull), (rate + pull / 2 + reach) / (1 + pull)
 
 
-def _title(result: "PowerStudy") -> str:
-    return result.title + ("" if result.complete else " (interrupted)")
+def _axis(label: str, values: Sequence[Any]) -> Axis:
+    numeric = all(isinstance(value, Real) for value in values)
+    return Axis(label, np.array(values) if numeric else tuple(map(str, values)))
 
 
-def curves(result: "PowerStudy", ax: Any, alpha: float) -> Any:
-    """The rejection rate against k, else against the samplers, else against the level."""
-    ax = canvas.axes(ax)
-    rate, samplers = result.rejection_rate(alpha), result.samplers
-    low, high = _wilson(rate, result.n_done)
-    guide: tuple[str, Any] = (f"{canvas.percent(alpha)} level", alpha)
-    legend: dict[str, Any] = {}
-    if result.ks is not None and (samplers is None or len(result.ks) > 1):
-        if samplers is not None:  # power curves fill the axes, so their legend goes beside them
-            legend = {"title": "sampler", "loc": "upper left", "bbox_to_anchor": (1, 1)}
-        ks = result._grid()["k"][: len(result.ks)]
-        numeric = all(isinstance(k, int) for k in ks)
-        axis = Axis("number of extremes, k", np.array(ks) if numeric else tuple(map(str, ks)))
-        names = [None] if samplers is None else [str(name) for name in samplers]
-        rows = (np.reshape(value, (len(names), -1)) for value in (rate, low, high))
-        for name, shift, y, *band in zip(names, canvas.shifts(len(names)), *rows, strict=True):
-            canvas.series(ax, axis, y, (band[0], band[1]), name, shift)
-    elif samplers is not None:
-        numeric = all(isinstance(name, Real) for name in samplers)
-        axis = Axis("sampler", np.array(samplers) if numeric else tuple(map(str, samplers)))
-        canvas.series(ax, axis, np.ravel(rate), (np.ravel(low), np.ravel(high)), None)
-    else:
-        levels = np.linspace(0, min(4 * alpha, 0.999), 201)[1:]
-        axis, guide = Axis("level of the test", levels), ("rate equal to the level", levels)
-        rates = np.array([result.rejection_rate(level) for level in levels])
-        canvas.series(ax, axis, rates, _wilson(rates, result.n_done), "rejection rate")
-    canvas.reference(ax, axis, guide)
-    canvas.label_axis(ax, axis)
+def _finish(ax: Any, title: str, axis: Axis, guide: canvas.Line, /, **legend: Any) -> Any:
+    canvas.label_axis(ax, axis, guide)
     ax.set_ylim(0, min(1.02, ax.get_ylim()[1]))
-    return canvas.finish(ax, _title(result), "rejection rate", "95% Monte Carlo interval", **legend)
+    return canvas.finish(ax, title, "rejection rate", "95% Monte Carlo interval", **legend)
 
 
-def pp(result: "PowerStudy", ax: Any, alpha: float) -> Any:
-    """The distribution function of the p-values, for each cell of the grid."""
-    ax, grid = canvas.axes(ax, (5.4, 4.8)), result._grid()
-    runs, ks = result.status.shape[-1], 1 if result.ks is None else len(result.ks)
-    rows = zip(result.pvalue.reshape(-1, runs), result.status.reshape(-1, runs), strict=True)
-    for cell, (pvalues, status) in enumerate(rows):
-        done = np.sort(pvalues[status == 0])
+def over_grid(
+    ax: Any, title: str, grid: dict[str, list[Any]], rate: Array, runs: Array, alpha: float
+) -> Any:
+    """The rejection rate against k, with a curve for each sampler; else against the samplers."""
+    ax, names, legend = canvas.axes(ax), [None], {}
+    if "sampler" in grid and len(grid.get("k", ())) <= 1:
+        axis = _axis("sampler", grid["sampler"])
+    else:
+        axis = _axis("number of extremes, k", grid["k"])
+        if "sampler" in grid:  # power curves fill the axes, so their legend goes beside them
+            names = [str(name) for name in grid["sampler"]]
+            legend = {"title": "sampler", "loc": "upper left", "bbox_to_anchor": (1, 1)}
+    rows = (np.reshape(value, (len(names), -1)) for value in (rate, *_wilson(rate, runs)))
+    for name, shift, y, low, high in zip(names, canvas.shifts(len(names)), *rows, strict=True):
+        canvas.series(ax, axis, y, (low, high), name, shift)
+    return _finish(ax, title, axis, (f"{canvas.percent(alpha)} level", alpha), **legend)
+
+
+def over_levels(ax: Any, title: str, levels: Array, rates: Array, runs: int) -> Any:
+    """The rejection rate against the level of the test."""
+    ax, axis = canvas.axes(ax), Axis("level of the test", levels)
+    canvas.series(ax, axis, rates, _wilson(rates, runs), "rejection rate")
+    return _finish(ax, title, axis, ("rate equal to the level", levels))
+
+
+def pp(ax: Any, title: str, grid: dict[str, list[Any]], pvalues: list[Array], alpha: float) -> Any:
+    """The distribution function of the p-values, given for each cell of the flattened grid."""
+    ax = canvas.axes(ax, (5.4, 4.8))
+    for cell, (done, place) in enumerate(zip(pvalues, product(*grid.values()), strict=True)):
         if done.size == 0:
             continue
-        parts = [f"k = {v[cell]}" if name == "k" else str(v[cell]) for name, v in grid.items()]
-        colour, style = divmod(cell, ks) if len(grid) == 2 else (cell, cell // len(canvas.COLOURS))
+        parts = [f"k = {v}" if name == "k" else str(v) for name, v in zip(grid, place, strict=True)]
+        colour, style = cell, cell // len(canvas.COLOURS)
+        if len(grid) == 2:
+            colour, style = divmod(cell, len(grid["k"]))
         ax.step(
-            np.r_[0, done, 1],
+            np.r_[0, np.sort(done), 1],
             np.r_[np.arange(done.size + 1) / done.size, 1],
             where="post",
             color=canvas.COLOURS[colour % len(canvas.COLOURS)],
@@ -81,4 +80,4 @@ def pp(result: "PowerStudy", ax: Any, alpha: float) -> Any:
     ax.axvline(alpha, color="0.6", linewidth=0.8, label=f"{canvas.percent(alpha)} level")
     ax.set(xlabel="p-value", xlim=(0, 1), ylim=(0, 1.01))
     ylabel = "share of runs with at most this p-value"
-    return canvas.finish(ax, _title(result), ylabel, loc="lower right", fontsize="x-small")
+    return canvas.finish(ax, title, ylabel, loc="lower right", fontsize="x-small")

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import quantiles, text
+from . import text
 from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, single
+from .quantiles import Intervals
 from .record import Result, frame
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Estimate(Result):
+class Estimate(Intervals, Result):
     """An estimated number or curve, with its bootstrap uncertainty.
 
     It also records `k`, `n`, `n_omitted`, `tail`, `method`, `multipliers`, `n_resamples`,
@@ -62,47 +63,12 @@ class Estimate(Result):
     bounds: tuple[Value, Value] = (-np.inf, np.inf)
     quantity: str = "estimate"
     axis: Axis | None = None
-    _counted: Array | None = None  # the points at which the estimate is a random count, over k
+    _counted: Array | None = None
     reference: tuple[str, Value] | None = None
-
-    def confidence_interval(
-        self, confidence_level: float = 0.95, simultaneous: bool = False
-    ) -> tuple[Any, Any]:
-        """The basic bootstrap interval, cut to the quantity's range.
-
-        Parameters
-        ----------
-        confidence_level : float
-            The chance that the interval covers the true value.
-        simultaneous : bool
-            Whether to cover all points at once. The band is then the estimate plus and minus
-            one multiple of the pointwise standard errors. It covers far less than its level if
-            some points rest on a handful of extremes, as at the ends of the default `at`,
-            and then warns.
-
-        Returns
-        -------
-        low, high : float or ndarray
-            In the shape of `estimate`.
-        """
-        interval = quantiles.confidence_interval(
-            self.estimate,
-            self.standard_error,
-            self.bootstrap_distribution,
-            self.bounds,
-            confidence_level,
-            simultaneous,
-        )
-        if simultaneous:
-            quantiles.check_band(self.standard_error, self.k, self._counted)
-        return interval
 
     def to_frame(self, confidence_level: float = 0.95, simultaneous: bool = False) -> "DataFrame":
         """A pandas table with a row for each point, with its interval if there are replicates."""
-        values: dict[str, Any] = {"estimate": self.estimate}
-        if (interval := self._interval(confidence_level, simultaneous)) is not None:
-            low, high = interval
-            values |= {"standard_error": self.standard_error, "low": low, "high": high}
+        values = self._estimates(confidence_level, simultaneous)
         return frame(self._columns() | {name: np.ravel(v) for name, v in values.items()})
 
     def plot(
@@ -128,13 +94,6 @@ class Estimate(Result):
         drawn = single.estimate(ax, self.estimate, band, self._axis(), self.reference, label)
         key = None if band is None else canvas.band_name(confidence_level, simultaneous)
         return canvas.finish(drawn, self.title, self.quantity, key)
-
-    def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
-        """The confidence interval, or None when there are no replicates."""
-        try:
-            return self.confidence_interval(level, simultaneous)
-        except quantiles.NoReplicates:
-            return None
 
     def _derived(self) -> dict[str, Any]:
         return {"confidence_interval": self._interval()}
@@ -167,13 +126,8 @@ class Estimate(Result):
                 finding += f" (standard error {error}; 95% interval {low} to {high})"
             return text.Summary(self.title, finding, self._settings(), (), self._notes())
         axis, rows = self._axis(), text.spaced(size, 11)
-        names = axis._names()
-        header = ["date" if axis.dates is not None else axis.label, "estimate"]
-        columns = [np.asarray(self.estimate)]
-        if (interval := self._interval()) is not None:
-            header += ["standard error", "95% low", "95% high"]
-            columns += [np.asarray(self.standard_error), *interval]
-        table = [header, *([names[i], *(text.number(c[i]) for c in columns)] for i in rows)]
+        heading = "date" if axis.dates is not None else axis.label
+        table = text.table(heading, axis._names(), self._estimates(), rows)
         notes = [*text.shown(len(rows), size), *self._notes()]
         return text.Summary(self.title, self._finding(), self._settings(), table, notes)
 

@@ -57,14 +57,7 @@ class MartingaleTestResult(TailTestResult):
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each of the three statistics."""
-        each = self.by_statistic.values()
-        return frame(
-            {
-                "name": list(self.by_statistic),
-                "statistic": [one.statistic for one in each],
-                "pvalue": [one.pvalue for one in each],
-            }
-        )
+        return frame({"name": list(self.by_statistic), **self._values("statistic")})
 
     def _kinds(self) -> tuple[str, ...]:
         return "both", "points", "process", "estimates", "null"
@@ -80,12 +73,14 @@ class MartingaleTestResult(TailTestResult):
             return dependence.martingale_process(ax, title, names, self.process)
         return super()._draw(ax, title, kind)
 
+    def _values(self, name: str) -> dict[str, list[float]]:
+        """The three statistics, in a column of this name, and their p-values."""
+        each = self.by_statistic.values()
+        return {name: [one.statistic for one in each], "pvalue": [one.pvalue for one in each]}
+
     def _table(self) -> tuple[list[list[str]], list[str]]:
-        table = [["statistic", "value", "p-value"]]
-        for key, one in self.by_statistic.items():
-            table.append(
-                [_NAMES.get(key, key), text.number(one.statistic), text.pvalue(one.pvalue)]
-            )
+        names = [_NAMES.get(key, key) for key in self.by_statistic]
+        table = text.table("statistic", names, self._values("value"), range(len(names)))
         each = ", ".join(f"{text.number(value)} in {key}" for key, value in self.estimates.items())
         return table, [f"Tail dependence: {each}."] if each else []
 

@@ -1,6 +1,7 @@
 """The result of one test on all pairs of several samples."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -57,9 +58,8 @@ class Pairwise(Result):
         columns: dict[str, Any] = {
             "first": [self.labels[row] for row in i],
             "second": [self.labels[column] for column in j],
+            **self._values(),
         }
-        for name in "statistic", "pvalue", "adjusted_pvalue":
-            columns[name] = getattr(self, name)[i, j]
         for name in "k", "n", "n_omitted", "block_size":
             if (value := getattr(self, name)) is not None:
                 square = np.broadcast_to(value, self.pvalue.shape)
@@ -87,18 +87,20 @@ class Pairwise(Result):
         rule, found = grids.rule(alpha, self.correction), self.adjusted_pvalue <= alpha
         return grids.pairwise(ax, self.title, rule, self.labels, p, found, order)
 
+    def _values(self) -> dict[str, Array]:
+        """The numbers of each pair, by column name."""
+        upper = np.triu_indices(len(self.labels), 1)
+        return {n: getattr(self, n)[upper] for n in ("statistic", "pvalue", "adjusted_pvalue")}
+
     def _summary(self) -> text.Summary:
         i, j = np.triu_indices(len(self.labels), 1)
-        p, adjusted = self.pvalue[i, j], self.adjusted_pvalue[i, j]
+        values = self._values()
+        statistic, p, adjusted = values.values()
         tested = np.flatnonzero(~np.isnan(p))
         finding = text.discoveries(adjusted, "pair", self.hypothesis, self.correction)
-        order = np.lexsort((-self.statistic[i, j][tested], p[tested]))
-        rows: list[int] = tested[order[:10]].tolist()
-        table = [["pair", "statistic", "p-value", "adjusted"]]
-        for r in rows:
-            pair = f"{self.labels[i[r]]} vs {self.labels[j[r]]}"
-            statistic = text.number(self.statistic[i[r], j[r]])
-            table.append([pair, statistic, text.pvalue(p[r]), text.pvalue(adjusted[r])])
+        rows = tested[np.lexsort((-statistic[tested], p[tested]))[:10]]
+        names = [f"{first} vs {second}" for first, second in combinations(self.labels, 2)]
+        table = text.table("pair", names, values, rows)
         used = ~np.eye(len(self.labels), dtype=bool) & ~np.isnan(self.pvalue)
         notes = [
             *text.shown(len(rows), len(tested), ", those with the least p-values"),

@@ -26,7 +26,7 @@ _JOINT = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class KPath(Result):
+class KPath(quantiles.Intervals, Result):
     """A test or an estimator along K values of `k`. The fields of the other kind are None.
 
     Attributes
@@ -65,7 +65,7 @@ class KPath(Result):
     bounds: tuple[Value, Value] = (-np.inf, np.inf)
     quantity: str = "estimate"
     axis: Axis | None = None
-    _counted: Array | None = None  # the points at which the estimate is a random count, over k
+    _counted: Array | None = None
 
     def __post_init__(self) -> None:
         reason = self.reason if len(self.reason) else [""] * len(self.k)
@@ -106,17 +106,7 @@ class KPath(Result):
                 "This is the path of a test, which has no confidence interval. "
                 "Use critical_value()."
             )
-        interval = quantiles.confidence_interval(
-            self.estimate,
-            self.standard_error,
-            self.bootstrap_distribution,
-            self.bounds,
-            confidence_level,
-            simultaneous,
-        )
-        if simultaneous:
-            quantiles.check_band(self.standard_error, self.k, self._counted)
-        return interval
+        return super().confidence_interval(confidence_level, simultaneous)
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each `k` (and each point of a curve), at the 5% level."""
@@ -184,25 +174,15 @@ class KPath(Result):
         key = None if band is None else canvas.band_name(level, simultaneous)
         return canvas.finish(drawn, title, names[kind], key)
 
-    def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
-        try:
-            return self.confidence_interval(level, simultaneous)
-        except quantiles.NoReplicates:
-            return None
-
     def _axis(self) -> Axis:
-        return self.axis or Axis("point", np.arange(np.shape(self._values()["estimate"])[1]))
+        return self.axis or Axis("point", np.arange(np.asarray(self.estimate).shape[1]))
 
     def _values(self) -> dict[str, Any]:
         """The numbers at each k, by column name."""
-        if self.estimate is None:
-            critical = self.critical_value()
-            return {"statistic": self.statistic, "critical_value": critical, "pvalue": self.pvalue}
-        if (interval := self._interval()) is None:
-            return {"estimate": self.estimate}
-        low, high = interval
-        errors = self.standard_error
-        return {"estimate": self.estimate, "standard_error": errors, "low": low, "high": high}
+        if self.estimate is not None:
+            return self._estimates()
+        critical = self.critical_value()
+        return {"statistic": self.statistic, "critical_value": critical, "pvalue": self.pvalue}
 
     def _derived(self) -> dict[str, Any]:
         if self.estimate is None:
@@ -222,25 +202,14 @@ class KPath(Result):
         else:
             finding, notes = self._verdict(over), [*self._few_runs(), *notes]
             notes = [_JOINT[self.joint_method], *notes] if self.joint_method in _JOINT else notes
-        values, rows = self._values(), text.spaced(size)
-        names = {"pvalue": "p-value", "critical_value": "5% critical value"}
-        names |= {"low": "95% low", "high": "95% high", "standard_error": "standard error"}
-        table = [["k", *(names.get(name, name) for name in values)]]
-        for j in rows:
-            cells = [
-                (text.pvalue if n == "pvalue" else text.number)(v[j]) for n, v in values.items()
-            ]
-            table.append([", ".join(map(str, np.ravel(self.k[j]))), *cells])
+        names, rows = [", ".join(map(str, np.ravel(k))) for k in self.k], text.spaced(size)
+        table = text.table("k", names, self._values(), rows)
         notes = [*text.shown(len(rows), size), *notes]
         return text.Summary(self.title, finding, self._settings(), table, notes)
 
     def _verdict(self, over: str) -> str:
         alone = f"Taken one by one, {np.sum(np.asarray(self.pvalue) <= LEVEL)} of {over} reject."
-        if self.joint_pvalue is None or np.isnan(self.joint_pvalue):
+        if (p := self.joint_pvalue) is None or np.isnan(p):
             return alone
-        null = f"hypothesis that {self.hypothesis}" if self.hypothesis else "null hypothesis"
-        verdict = "rejected" if self.joint_pvalue <= LEVEL else "not rejected"
-        return (
-            f"Over the whole range, the {null} is {verdict} at the 5% level "
-            f"(joint p-value {text.pvalue(self.joint_pvalue)}). {alone}"
-        )
+        verdict, p = text.verdict(self.hypothesis, p), text.pvalue(p)
+        return f"Over the whole range, the {verdict} (joint p-value {p}). {alone}"

@@ -47,36 +47,73 @@ def critical_value(
     return value
 
 
-def confidence_interval(
-    estimate: Value,
-    standard_error: Value | None,
-    replicates: Array | None,
-    bounds: tuple[Value, Value],
-    confidence_level: float,
-    simultaneous: bool,
-) -> tuple[Any, Any]:
-    """The basic bootstrap interval or the sup-t band, in the shape of `estimate`."""
-    level = probability("confidence_level", confidence_level)
-    if not isinstance(simultaneous, bool | np.bool_):
-        raise TypeError(f"simultaneous must be True or False, not {simultaneous!r}.")
-    if standard_error is None or replicates is None or len(replicates) == 0:
-        raise NoReplicates(
-            "This estimate has no bootstrap replicates, and so no confidence interval. "
-            "Compute it again with n_resamples above 0, such as the default 9999."
-        )
-    centre = np.ravel(estimate).astype(float)
-    table = replicates.reshape(len(replicates), centre.size)
-    if simultaneous:
-        errors = np.ravel(standard_error)
-        reach = _band_factor(table, centre, errors, level) * errors
-        ends = centre - reach, centre + reach
-    else:
-        ends = 2 * centre - _column_quantiles(table, [(1 + level) / 2, (1 - level) / 2])
-    low, high = (np.clip(end.reshape(np.shape(estimate)), *bounds) for end in ends)
-    return (low, high) if np.ndim(estimate) else (float(low), float(high))
+class Intervals:
+    """The confidence intervals of a result that has these fields."""
+
+    k: Any
+    estimate: Any
+    standard_error: Any
+    bootstrap_distribution: Array | None
+    bounds: tuple[Value, Value]
+    _counted: Array | None  # the points at which the estimate is a random count, over k
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Any, Any]:
+        """The basic bootstrap interval, cut to the quantity's range.
+
+        Parameters
+        ----------
+        confidence_level : float
+            The chance that the interval covers the true value.
+        simultaneous : bool
+            Whether to cover all points at once. The band is then the estimate plus and minus
+            one multiple of the pointwise standard errors. It covers far less than its level if
+            some points rest on a handful of extremes, as at the ends of the default `at`,
+            and then warns.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            In the shape of `estimate`.
+        """
+        level = probability("confidence_level", confidence_level)
+        if not isinstance(simultaneous, bool | np.bool_):
+            raise TypeError(f"simultaneous must be True or False, not {simultaneous!r}.")
+        estimate, replicates = self.estimate, self.bootstrap_distribution
+        if self.standard_error is None or replicates is None or len(replicates) == 0:
+            raise NoReplicates(
+                "This estimate has no bootstrap replicates, and so no confidence interval. "
+                "Compute it again with n_resamples above 0, such as the default 9999."
+            )
+        centre = np.ravel(estimate).astype(float)
+        table = replicates.reshape(len(replicates), centre.size)
+        if simultaneous:
+            errors = np.ravel(self.standard_error)
+            reach = _band_factor(table, centre, errors, level) * errors
+            ends = centre - reach, centre + reach
+            _check_band(self.standard_error, self.k, self._counted)
+        else:
+            ends = 2 * centre - _column_quantiles(table, [(1 + level) / 2, (1 - level) / 2])
+        low, high = (np.clip(end.reshape(np.shape(estimate)), *self.bounds) for end in ends)
+        return (low, high) if np.ndim(estimate) else (float(low), float(high))
+
+    def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
+        """The confidence interval, or None when there are no replicates."""
+        try:
+            return self.confidence_interval(level, simultaneous)
+        except NoReplicates:
+            return None
+
+    def _estimates(self, level: float = 0.95, simultaneous: bool = False) -> dict[str, Any]:
+        """The estimate, and its uncertainty if there are replicates, by column name."""
+        values = {"estimate": self.estimate}
+        if (ends := self._interval(level, simultaneous)) is not None:
+            values |= {"standard_error": self.standard_error, "low": ends[0], "high": ends[1]}
+        return values
 
 
-def check_band(standard_error: Any, k: Any, counted: Array | None) -> None:
+def _check_band(standard_error: Any, k: Any, counted: Array | None) -> None:
     """Warn if a band must cover points whose standard errors rest on a handful of extremes."""
     if counted is None or np.size(standard_error) < 2:
         return

@@ -138,11 +138,9 @@ class TailTestResult(Result):
         return {"critical_value": self.critical_value() if known else None}
 
     def _summary(self) -> text.Summary:
-        null = f"hypothesis that {self.hypothesis}" if self.hypothesis else "null hypothesis"
-        verdict = "rejected" if self.pvalue <= LEVEL else "not rejected"
-        finding = f"The {null} is {verdict} at the 5% level ({self._p()})."
+        finding = f"The {text.verdict(self.hypothesis, self.pvalue)} ({self._p()})."
         if np.isnan(self.pvalue):
-            finding = f"The {null} could not be tested."
+            finding = f"The {text.null(self.hypothesis)} could not be tested."
         named = "" if self.statistic_name == "statistic" else f" ({self.statistic_name})"
         error = self.pvalue_standard_error
         noise = f" (Monte Carlo error {error:.2g})" if error else ""

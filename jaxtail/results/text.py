@@ -16,6 +16,14 @@ CORRECTIONS = {
     "bh": "the Benjamini-Hochberg correction",
     "by": "the Benjamini-Yekutieli correction",
 }
+_HEADERS = {
+    "pvalue": "p-value",
+    "adjusted_pvalue": "adjusted",
+    "critical_value": "5% critical value",
+    "standard_error": "standard error",
+    "low": "95% low",
+    "high": "95% high",
+}
 
 
 class Summary(NamedTuple):
@@ -110,6 +118,15 @@ def spaced(size: int, most: int = MAX_ROWS) -> list[int]:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int).tolist()
 
 
+def table(
+    heading: str, names: Sequence[str], columns: dict[str, Any], rows: Iterable[int]
+) -> list[list[str]]:
+    """Some rows of these columns, each led by its name, under a header."""
+    forms = [(pvalue if key.endswith("pvalue") else number, v) for key, v in columns.items()]
+    header = [heading, *(_HEADERS.get(key, key) for key in columns)]
+    return [header, *([names[i], *(form(values[i]) for form, values in forms)] for i in rows)]
+
+
 def shown(rows: int, size: int, which: str = "") -> list[str]:
     """The note under a table that was cut short."""
     if rows == size:
@@ -135,11 +152,18 @@ def failures(reasons: Any, noun: str, outcome: str = "could not be tested") -> l
     return notes
 
 
+def null(hypothesis: str) -> str:
+    return f"hypothesis that {hypothesis}" if hypothesis else "null hypothesis"
+
+
+def verdict(hypothesis: str, p: float) -> str:
+    return f"{null(hypothesis)} is {'' if p <= LEVEL else 'not '}rejected at the 5% level"
+
+
 def discoveries(adjusted: Any, noun: str, hypothesis: str, correction: str | None) -> str:
     """What many tests found together."""
-    null = f"hypothesis that {hypothesis}" if hypothesis else "null hypothesis"
-    found, tested = np.sum(adjusted <= LEVEL), plural(np.sum(~np.isnan(adjusted)), noun)
-    return f"The {null} is rejected for {found:,} of {tested} at the 5% level, {after(correction)}."
+    found = f"{np.sum(adjusted <= LEVEL):,} of {plural(np.sum(~np.isnan(adjusted)), noun)}"
+    return f"The {null(hypothesis)} is rejected for {found} at the 5% level, {after(correction)}."
 
 
 def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:

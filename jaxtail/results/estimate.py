@@ -1,7 +1,7 @@
 """The result of an estimator."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,7 @@ from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, single
 from .quantiles import Intervals
-from .record import Result, frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+from .record import Axes, DataFrame, Result, frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -79,12 +75,10 @@ class Estimate(Intervals, Result):
         *,
         label: str | None = None,
     ) -> "Axes":
-        """Draw the estimate with its interval or band, and return the axes without showing them.
+        """Draw the estimate and its band on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         confidence_level, simultaneous
             As in `confidence_interval`.
         label : str, optional
@@ -173,12 +167,10 @@ class FitEstimate(Estimate):
         label: str | None = None,
         kind: str | None = None,
     ) -> "Axes":
-        """Draw the fit, and return the axes without showing them.
+        """Draw the fit on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         confidence_level, simultaneous
             As in `confidence_interval`, for the parameters.
         label : str, optional

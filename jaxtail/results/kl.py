@@ -1,19 +1,15 @@
 """The result of the Kullback-Leibler test."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from . import text
 from .frozen import Array
 from .plots import dependence
-from .record import frame
+from .record import Axes, DataFrame, frame
 from .tail_test import TailTestResult
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 _MOST_BARS = 20
 

@@ -1,17 +1,12 @@
 """The result of the martingale test."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from . import text
 from .frozen import Array, Frozen
 from .plots import dependence
-from .record import frame
+from .record import Axes, DataFrame, frame
 from .tail_test import TailTestResult
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 _NAMES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramér-von Mises", "ad": "Anderson-Darling"}
 

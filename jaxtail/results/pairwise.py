@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,7 @@ from . import text
 from .checks import probability
 from .frozen import Array
 from .plots import grids
-from .record import Result, frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+from .record import Axes, DataFrame, Result, frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,12 +67,10 @@ class Pairwise(Result):
     def plot(
         self, ax: "Axes | None" = None, *, alpha: float = 0.05, cluster: bool = True
     ) -> "Axes":
-        """Draw a heat map of the p-values, and return the axes without showing them.
+        """Draw a heat map of p-values on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         alpha : float
             Pairs whose adjusted p-value is at most this are marked.
         cluster : bool

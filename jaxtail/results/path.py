@@ -1,7 +1,7 @@
 """The result of one test or estimator at many values of k."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,8 @@ from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, path
-from .record import Result, frame
+from .record import Axes, DataFrame, Result, frame
 from .text import LEVEL
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 _JOINT = {
     "min-p": "The joint p-value is the least p-value, calibrated on replicates that share their "
@@ -131,12 +127,10 @@ class KPath(quantiles.Intervals, Result):
         simultaneous: bool = False,
         label: str | None = None,
     ) -> "Axes":
-        """Draw the path, and return the axes without showing them.
+        """Draw the path on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         against : {"k", "level"}
             The horizontal axis: `k`, or the threshold's level ``1 - k / n``.
         kind : {"statistic", "pvalue"}, optional

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,7 @@ from . import text
 from .checks import choice, probability
 from .frozen import Array
 from .plots import power
-from .record import Result, frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+from .record import Axes, DataFrame, Result, frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,12 +93,10 @@ class PowerStudy(Result):
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, alpha: float = 0.05
     ) -> "Axes":
-        """Draw the study, and return the axes without showing them.
+        """Draw the study on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         kind : {"power", "pp"}, optional
             The rejection rate over the grid with 95% intervals (the default), or the
             distribution of the p-values, which follows the diagonal under a true null.

@@ -10,7 +10,10 @@ from .checks import optional
 from .frozen import REPLICATES, Array, Frozen, plain
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
     from pandas import DataFrame
+else:  # both packages are optional, and slow to import
+    Axes = DataFrame = Any
 
 _METHODS = {
     "pdm": "linearised multiplier bootstrap (pdm)",

@@ -1,7 +1,7 @@
 """The result of one test in every cell of a grid."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,7 @@ from . import text
 from .checks import choice, probability
 from .frozen import Array
 from .plots import grids
-from .record import Result, frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
+from .record import Axes, DataFrame, Result, frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -74,14 +70,13 @@ class TailTestMap(Result):
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, alpha: float = 0.05
     ) -> "Axes":
-        """Draw a map of cells on two axes, else a strip, and return the axes without showing them.
+        """Draw the cells on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         kind : {"pvalue", "adjusted_pvalue", "statistic"}, optional
-            What the colour shows. Cells that could not be tested are grey.
+            What the colour shows: on a map if the cells have two axes, else on a strip. Cells
+            that could not be tested are grey.
         alpha : float
             Cells whose adjusted p-value is at most this are marked.
         """

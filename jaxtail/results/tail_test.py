@@ -1,7 +1,7 @@
 """The result of one test."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,8 @@ from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import single
-from .record import Result, frame
+from .record import Axes, DataFrame, Result, frame
 from .text import LEVEL
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,12 +96,10 @@ class TailTestResult(Result):
         return frame(columns)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-        """Draw the result, and return the axes without showing them.
+        """Draw the result on `ax`, or in a new figure. Return the axes, unshown.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
         kind : str, optional
             ``"null"`` is the statistic on its null law. ``"estimates"``, the default, is what was
             compared, with pointwise 95% intervals.

@@ -11,9 +11,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula
 from .elementary import exp, expm1, log, log1p, stack
-from .interval import POSITIVE, UP_TO_ONE, Interval
 from .levels import Levels, random_exponential, random_odds
-from .parameters import Parameter, at, checked, whole
+from .parameters import POSITIVE, UP_TO_ONE, Interval, Parameter, at, checked, whole
 
 _FROM_ONE = Interval(1.0, math.inf, "[)")
 

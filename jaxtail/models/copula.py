@@ -10,9 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from .interval import UNIT, Interval
 from .levels import Levels, random_odds
-from .parameters import Parameter, at, checked, probe, times, whole
+from .parameters import UNIT, Interval, Parameter, at, checked, probe, times, whole
 
 _ROUNDING = 1e-6
 _WEIGHT = Interval(-_ROUNDING, 1 + _ROUNDING, "[]")

@@ -13,9 +13,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula
 from .elementary import log1p
-from .interval import POSITIVE, Interval
 from .levels import Levels, random_exponential, random_odds
-from .parameters import Parameter, at, checked, rows, whole
+from .parameters import POSITIVE, Interval, Parameter, at, checked, rows, whole
 
 Correlation: TypeAlias = Parameter | Sequence[Sequence[float]]
 

@@ -14,9 +14,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula
 from .elementary import expm1, log, log1p, stack
-from .interval import POSITIVE, UNIT, UP_TO_ONE
 from .levels import Levels, random_exponential, random_odds
-from .parameters import Parameter, at, checked
+from .parameters import POSITIVE, UNIT, UP_TO_ONE, Parameter, at, checked
 
 
 def _log_expm1(x: Array) -> Array:

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .interval import Interval
+from .parameters import Interval
 
 
 class TailCopulaFamily(eqx.Module):

@@ -10,9 +10,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula, Independence, checked_copula
 from .elementary import exp, log, stack
-from .interval import NOT_NEGATIVE, POSITIVE, Interval
 from .levels import Levels
-from .parameters import Parameter, at, checked, rows, times
+from .parameters import NOT_NEGATIVE, POSITIVE, Interval, Parameter, at, checked, rows, times
 
 _REAL = Interval(-math.inf, math.inf)
 

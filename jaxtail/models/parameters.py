@@ -1,17 +1,59 @@
-"""Parameters of samplers: numbers, traced values, or functions of time."""
+"""Parameters and their ranges. A sampler's may be numbers, traced values, or functions of time."""
 
+import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float
 
-from .interval import Interval
-
 Parameter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
+
+
+class Interval(NamedTuple):
+    """The numbers between `low` and `high`; `ends` holds the two brackets."""
+
+    low: float
+    high: float
+    ends: str = "()"
+
+    def __str__(self) -> str:
+        return f"{self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+
+    def holds(self, value: Any) -> Any:
+        """Whether a number, or each entry of an array, lies inside. NaN does not."""
+        above = value >= self.low if self.ends[0] == "[" else value > self.low
+        below = value <= self.high if self.ends[1] == "]" else value < self.high
+        return above & below
+
+    def checked(self, name: str, value: Any) -> float:
+        """A concrete number as a Python float, or an error if it is outside."""
+        if (
+            isinstance(value, bool | str | bytes)
+            or not hasattr(value, "__float__")
+            or getattr(value, "ndim", 0) != 0
+        ):
+            raise TypeError(f"{name} must be one number in {self}, not {value!r}.")
+        number = float(value)
+        if not self.holds(number):
+            raise ValueError(f"{name} must lie in {self}, but is {number!r}.")
+        return number
+
+    @property
+    def inside(self) -> float:
+        """A point well inside."""
+        if math.isinf(self.low):
+            return 0.0 if math.isinf(self.high) else self.high - 1.0
+        return self.low + 1.0 if math.isinf(self.high) else (self.low + self.high) / 2
+
+
+POSITIVE = Interval(0.0, math.inf)
+UNIT = Interval(0.0, 1.0, "[]")
+NOT_NEGATIVE = Interval(0.0, math.inf, "[)")
+UP_TO_ONE = Interval(0.0, 1.0, "(]")
 
 
 def whole(name: str, value: Any, least: int) -> int:

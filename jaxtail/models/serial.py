@@ -9,8 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .copula import Copula, checked_copula
 from .elliptical import Correlation, checked_correlation, random_chi2, random_normal
-from .interval import POSITIVE, Interval
-from .parameters import Parameter, at, checked, probe, times, whole
+from .parameters import POSITIVE, Interval, Parameter, at, checked, probe, times, whole
 
 _BELOW_ONE = Interval(0.0, 1.0, "[)")
 _ABOVE_TWO = Interval(2.0, math.inf)

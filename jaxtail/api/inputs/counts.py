@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,9 @@ from ..errors import Untestable
 FEW_EXTREMES = 20
 
 
-@overload
-def default_k(n: int) -> int: ...
-@overload
-def default_k(n: np.ndarray) -> np.ndarray: ...
-def default_k(n: int | np.ndarray) -> int | np.ndarray:
-    """``floor(min(n / 10, 10 sqrt(n)))``, for one row count or an array of them."""
-    if isinstance(n, int | np.integer):
-        return min(int(n) // 10, math.isqrt(100 * int(n)))
-    n = np.asarray(n, dtype=np.int64)
-    return np.minimum(n // 10, np.sqrt(100.0 * n).astype(np.int64))
+def default_k(n: int) -> int:
+    """``floor(min(n / 10, 10 sqrt(n)))``."""
+    return min(int(n) // 10, math.isqrt(100 * int(n)))
 
 
 def whole_number(value: Any, name: str, *, least: int) -> int:

@@ -1,4 +1,8 @@
-"""Tail copula families and samplers, in pure JAX."""
+"""Tail copula families and samplers, in pure JAX.
+
+Start at `family.py` for the parametric tail copulas that a fit uses, and at `copula.py` for the
+samplers. `margins.py` and `serial.py` turn copulas into heavy-tailed rows and time series.
+"""
 
 from .archimedean import Clayton, Gumbel, OuterPowerClayton
 from .copula import Independence, Mixture, Survival

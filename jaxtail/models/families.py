@@ -197,6 +197,11 @@ def tail_family(family: str | TailCopulaFamily | type[TailCopulaFamily]) -> Tail
         or a subclass of `TailCopulaFamily`: all its parameters are free. An instance is returned
         as it is.
 
+    Returns
+    -------
+    TailCopulaFamily
+        The family, ready to evaluate or to fit.
+
     Examples
     --------
     >>> from jaxtail.models import tail_family

@@ -1,4 +1,8 @@
-"""Frozen records of NumPy values, with their text, HTML and plots."""
+"""Frozen records of NumPy values, with their text, HTML and plots.
+
+Start at `record.py`, which all results share, and then `tail_test.py` or `estimate.py`. Each kind
+of result has a file, and hands plain values to `text.py` and `plots/` to show them.
+"""
 
 from .axis import Axis
 from .estimate import Estimate, FitEstimate

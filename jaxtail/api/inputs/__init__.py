@@ -1,5 +1,6 @@
 """Turn whatever the user passes into clean float64 arrays, or say why that cannot be done.
 
+Start at `samples.py`, which parses with `sources.py` and matches rows with `pairing.py`.
 No data library is imported here: an object can only come from one that is already loaded.
 """
 

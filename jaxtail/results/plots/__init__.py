@@ -1,1 +1,4 @@
-"""The results' plots. Nothing here imports matplotlib until something is drawn."""
+"""The results' plots, drawn from plain values. Start at `canvas.py`, which all of them use.
+
+Nothing here imports a result, nor matplotlib until something is drawn.
+"""

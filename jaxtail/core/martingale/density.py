@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..sums.counting import stored, take
+from ..sums.counting import pick, stored
 from ..sums.draws import product
 from ..sums.fusion import by_platform
 from ..sums.loops import STRETCH, chunking, entry, loop, over_chunks, put, weighted_rows, window
@@ -107,8 +107,8 @@ class Density(eqx.Module):
         def polynomials(events: Array, w: Array, e: Array) -> tuple[Array, Array]:
             point = jnp.minimum(events, end - 1) >> 1
             sign = jnp.where(events < end, 1 - 2 * (events & 1), 0)[:, None]
-            along = _triweight(nodes - take(xs, point)[:, None], w, e == 1, cut=False)
-            return sign * along, _triweight(middles - take(ys, point)[:, None], w, e == 2)
+            along = _triweight(nodes - pick(xs, point)[:, None], w, e == 1, cut=False)
+            return sign * along, _triweight(middles - pick(ys, point)[:, None], w, e == 2)
 
         def sample(j: Array, start: Array, stop: Array, out: Array) -> Array:
             factors = self._factors(j, middles)
@@ -147,7 +147,7 @@ class Density(eqx.Module):
         """`at`, adding one point's kernel at a time to a chunk of sums."""
 
         def chunk(i: Array, out: Array) -> Array:
-            here = window(at, i, STRETCH)
+            here = window(at, i * STRETCH, STRETCH, axis=1)
             (s, t), (xs, ys) = here, self.points
 
             def sample(j: Array, start: Array, stop: Array, total: Array) -> Array:

@@ -36,7 +36,7 @@ class Grid:
 
     @property
     def middles(self) -> Float[Array, " size"]:
-        middles = self._middles
+        middles = [(a + b) / 2 for a, b in itertools.pairwise(self._edges)]
         return jnp.array(middles + middles[-1:] * (self.size - self.cells), float)
 
     @property
@@ -46,13 +46,13 @@ class Grid:
 
     def below(self, x: Array) -> Int[Array, "..."]:
         """How many midpoints lie below each `x`."""
-        middles, outer = self._middles, self.cells - GRID
-        low, high = self._edges[GRID : GRID + 2]
+        edges, outer = self._edges, self.cells - GRID
+        low, high = edges[GRID : GRID + 2]
         if self._even_cells == outer:
-            steps = (x - middles[GRID]) / (high - low)
+            steps = (x - (low + high) / 2) / (high - low)
         else:
-            steps = jnp.log(jnp.maximum(x, low) / middles[GRID]) / math.log(high / low)
-        inner = jnp.ceil((x - middles[0]) * GRID).astype(jnp.int32)
+            steps = jnp.log(jnp.maximum(x, low) / ((low + high) / 2)) / math.log(high / low)
+        inner = jnp.ceil((x - (edges[0] + edges[1]) / 2) * GRID).astype(jnp.int32)
         return jnp.clip(inner, 0, GRID) + jnp.clip(jnp.ceil(steps).astype(jnp.int32), 0, outer)
 
     def interpolate(
@@ -77,10 +77,6 @@ class Grid:
         else:  # the density is homogeneous, so it varies slowly far out
             outer = [start * (self.horizon / start) ** (i / cells) for i in range(cells + 1)]
         return [self.delta + i / GRID for i in range(GRID)] + outer
-
-    @property
-    def _middles(self) -> list[float]:
-        return [(a + b) / 2 for a, b in itertools.pairwise(self._edges)]
 
 
 def lagrange(nodes: Float[Array, "... n"], at: Float[Array, "..."]) -> Float[Array, "... n"]:

@@ -1,6 +1,5 @@
 """The information matrices of the martingale transformation, and the systems that they pose."""
 
-import functools
 import itertools
 from collections.abc import Callable
 
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float
 
-from ..sums.counting import stored, take
+from ..sums.counting import stored
 from ..sums.draws import product, running_sum
 from ..sums.fusion import by_platform, staged
 from ..sums.loops import entry, loop, pairwise_sum, weighted_rows, window
@@ -44,11 +43,9 @@ def _by_products(on_grid: Array, weights: list[Array]) -> list[Array]:
 def _by_rows(on_grid: Array, weights: list[Array]) -> list[Array]:
     """The same, a few rows at a time, so that the fields stay in the cache."""
 
-    rows = functools.partial(window, length=_ROWS, axis=-2)
-
     def add(i: Array, totals: list[Array]) -> list[Array]:
-        fields = stored(_fields(rows(on_grid, i)))
-        parts = _integrals(fields, [rows(w, i) for w in weights], weighted_rows)
+        fields = stored(_fields(window(on_grid, i * _ROWS, _ROWS, axis=1)))
+        parts = _integrals(fields, [window(w, i * _ROWS, _ROWS) for w in weights], weighted_rows)
         return [a + b for a, b in zip(totals, parts, strict=True)]
 
     size = on_grid.shape[1]
@@ -66,7 +63,7 @@ def information(
     """
     (f, g), (df, dg) = on_axes.mT
     f, df = jnp.pad(f, ((0, 0), (0, 1))), jnp.pad(df, ((0, 0), (0, 1)), constant_values=1)
-    (fi, fj), (dfi, dfj) = (take(x, jnp.array(_PAIRS).T).swapaxes(0, 1) for x in (f, df))
+    (fi, fj), (dfi, dfj) = (x[:, jnp.array(_PAIRS).T].swapaxes(0, 1) for x in (f, df))
     functions = dfi * dfj, dfi * fj + fi * dfj, fi * fj, df, f, df[:, 4:]
     weights = [x * width[:, None] for x in functions]
     pairs, mixed, last, thin = by_platform(on_grid, weights, serial=_by_rows, parallel=_by_products)
@@ -75,7 +72,7 @@ def information(
         return a[:, :, None] * b[:, None, :]
 
     index = [[_PAIRS.index((min(i, j), max(i, j))) for j in range(5)] for i in range(5)]
-    pairs, mixed, last = take(pairs.T, jnp.array(index)), mixed.T, last.T
+    pairs, mixed, last = pairs.T[:, jnp.array(index)], mixed.T, last.T
     xy = outer(pairs[:, 4, :4], dg) + outer(mixed[:, :4], g)
     yy = outer(pairs[:, 4, 4:] * dg + mixed[:, 4:] * g, dg) + outer(mixed[:, 4:] * dg + last * g, g)
     strips = jnp.block([[pairs[:, :4, :4], xy], [xy.mT, yy]]) * width[:, None, None]

@@ -8,16 +8,16 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from ..procedure import Status
-from ..sums.counting import take
 from ..sums.draws import running_sum
 from ..sums.fusion import in_turn, staged
-from ..sums.loops import add_at, chunking, over_chunks, pairwise_sum, weighted_rows, where_true
+from ..sums.loops import add_at, chunking, over_chunks, pairwise_sum, weighted_rows
 from .density import Density, bandwidths
 from .grid import Grid
 from .information import LEAST_DENSITY, information, solve
+from .points import gathered
 from .scores import basis
 from .wiener import GRID
 
@@ -25,13 +25,43 @@ _MOST_PAIRS = 5e7  # of points, for exact kernel sums at the points; reached nea
 _LEAST_CELLS_PER_BANDWIDTH = 25  # for interpolation in their place
 
 
-@staged
-def _select(points: Float[Array, "2 2 m"], chosen: Bool[Array, "2 m"], fill: Array) -> Array:
-    """The chosen points of one sample, those of the other, and then `fill`."""
-    _, size = chunking(chosen.size)
-    index, count = where_true(chosen.ravel(), size)
-    used = jnp.arange(size) < count
-    return jnp.stack([jnp.where(used, take(x.ravel(), index), fill) for x in points])
+@in_turn
+def transform(
+    points: Float[Array, "2 m 2"],
+    k: Float[Array, " 2"],
+    evi: Float[Array, "2 2"],
+    *,
+    delta: float,
+    horizon: float,
+    bandwidth_factor: float,
+    edge_correction: bool,
+) -> tuple[Float[Array, "100 100"], Int[Array, ""]]:
+    """The process, with `[i, j]` at `((i + 1) / 100, (j + 1) / 100)`, and `Status` flags.
+
+    `points` are the standardised samples, with NaN in unused rows. `evi` is indexed by sample, then
+    margin.
+    """
+    grid = Grid(delta, horizon)
+    pooled, used, atoms, ends = gathered(points, grid)  # the atoms of dη lie in (δ, T]²
+
+    # Section 5: the density r and its derivatives.
+    density = Density(pooled, used, k, bandwidths(k, bandwidth_factor), edge_correction)
+    on_grid = density.on_grid(grid, bandwidth_factor)
+    at_atoms = _at_atoms(density, atoms, ends[1], on_grid, grid)
+
+    # Equation (14): I(t) = ∫ q qᵀ r.
+    on_axes, matrices, thin = _over_cells(on_grid, evi, grid=grid)
+
+    # Equation (16): W = ∫ dη / √r − ∫ qᵀ I(t)⁻¹ A(t) √r ds dt, where A(t) = ∫ q dη above t.
+    jumps, ahead = _over_atoms(atoms, ends, at_atoms, k, evi, grid=grid)
+    slope, singular = solve(matrices, ahead)
+    process, some = _process(jumps, slope, on_grid, on_axes)
+    status = (
+        Status.NO_DENSITY.when(~some | (ends[1] == 0))
+        | Status.THIN_DENSITY.when(thin)
+        | Status.SINGULAR.when(singular)
+    )
+    return process, status
 
 
 def _at_atoms(
@@ -55,6 +85,12 @@ def _at_atoms(
 def _functions(x: Float[Array, "2 m"], evi: Array, grid: Grid) -> Float[Array, "2 2 4 m"]:
     """The values and then the slopes of each margin's four functions."""
     return jnp.stack(basis(x, evi, math.sqrt((grid.delta + 0.5) * grid.horizon)))
+
+
+@staged
+def _over_cells(on_grid: Array, evi: Array, grid: Grid) -> tuple[Array, ...]:
+    on_axes = _functions(jnp.stack([grid.middles] * 2), evi, grid)
+    return on_axes, *information(on_grid, on_axes, grid.widths)
 
 
 @staged
@@ -84,66 +120,12 @@ def _over_atoms(
     return jumps.reshape(GRID + 1, -1)[:GRID, :GRID], running_sum(scores[:0:-1], None)[::-1]
 
 
-def _drift(
-    slope: Float[Array, "t 8"], on_grid: Float[Array, "3 s t"], on_axes: Float[Array, "2 2 4 t"]
-) -> Float[Array, "s t"]:
-    """`q(s, t)ᵀ slope(t) √r(s, t)`."""
-    r, r1, r2 = on_grid
-    f, df = (weighted_rows(x, slope.T[:4]) for x in on_axes[:, 0])
-    g, dg = pairwise_sum(list(jnp.unstack(on_axes[:, 1] * slope.T[4:], axis=1)))
-    return jnp.where(r > LEAST_DENSITY, ((df + dg) * r + f * r1 + g * r2) / jnp.sqrt(r), 0)
-
-
 @staged
 def _process(jumps: Array, slope: Array, on_grid: Array, on_axes: Array) -> tuple[Array, Array]:
-    """The integral of the jumps less the drift, and whether the density is anywhere positive."""
-    square = on_grid[:, :GRID, :GRID]
-    steps = jumps - _drift(slope, square, on_axes[..., :GRID]) / GRID**2
-    return running_sum(running_sum(steps, None).T, None).T, (square[0] > LEAST_DENSITY).any()
-
-
-@in_turn
-def transform(
-    points: Float[Array, "2 m 2"],
-    k: Float[Array, " 2"],
-    evi: Float[Array, "2 2"],
-    *,
-    delta: float,
-    horizon: float,
-    bandwidth_factor: float,
-    edge_correction: bool,
-) -> tuple[Float[Array, "100 100"], Int[Array, ""]]:
-    """The process, with `[i, j]` at `((i + 1) / 100, (j + 1) / 100)`, and `Status` flags.
-
-    `points` are the standardised samples, with NaN in unused rows. `evi` is indexed by sample, then
-    margin.
-    """
-    grid, far = Grid(delta, horizon), 1e6 * horizon
-    points = jnp.moveaxis(points, -1, 0)
-    low, high = jnp.minimum(*points), jnp.maximum(*points)
-    # The atoms of dη are the points in (δ, T]².
-    chosen = jnp.stack([high < far, (low > delta) & (high <= horizon)])
-    select = jax.vmap(_select, (None, 0, 0))
-    pooled, atoms = select(points, chosen, jnp.array([far, horizon]))
-    first, second = chosen.sum(axis=2, dtype=jnp.int32).T
-    used, ends = jnp.stack([first, first + second], axis=1)
-    density = Density(pooled, used, k, bandwidths(k, bandwidth_factor), edge_correction)
-    on_grid = density.on_grid(grid, bandwidth_factor)
-
-    def over_cells(on_grid: Array, evi: Array) -> tuple[Array, ...]:
-        on_axes = _functions(jnp.stack([grid.middles] * 2), evi, grid)
-        return on_axes, *information(on_grid, on_axes, grid.widths)
-
-    on_axes, matrices, thin = staged(over_cells)(on_grid, evi)
-
-    at_atoms = _at_atoms(density, atoms, ends[1], on_grid, grid)
-    jumps, ahead = _over_atoms(atoms, ends, at_atoms, k, evi, grid=grid)
-
-    slope, singular = solve(matrices, ahead)
-    process, some = _process(jumps, slope, on_grid, on_axes)
-    status = (
-        Status.NO_DENSITY.when(~some | (ends[1] == 0))
-        | Status.THIN_DENSITY.when(thin)
-        | Status.SINGULAR.when(singular)
-    )
-    return process, status
+    """The integral of the jumps less `q(s, t)ᵀ slope(t) √r(s, t)`; and if any `r` is positive."""
+    (r, r1, r2), on_axes = on_grid[:, :GRID, :GRID], on_axes[..., :GRID]
+    f, df = (weighted_rows(x, slope.T[:4]) for x in on_axes[:, 0])
+    g, dg = pairwise_sum(list(jnp.unstack(on_axes[:, 1] * slope.T[4:], axis=1)))
+    drift = jnp.where(r > LEAST_DENSITY, ((df + dg) * r + f * r1 + g * r2) / jnp.sqrt(r), 0)
+    steps = jumps - drift / GRID**2
+    return running_sum(running_sum(steps, None).T, None).T, (r > LEAST_DENSITY).any()

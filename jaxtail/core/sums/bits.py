@@ -15,7 +15,7 @@ def pack(member: Bool[Array, "slots ..."]) -> UInt32[Array, "words ..."]:
     padding = [(0, -len(member) % WORD)] + [(0, 0)] * (member.ndim - 1)
     bits = jnp.pad(member, padding).reshape(-1, WORD, *member.shape[1:]).astype(jnp.uint32)
     shifts = jnp.arange(WORD - 1, -1, -1, dtype=jnp.uint32)
-    return jnp.sum(bits << _along(shifts, bits.ndim - 1), axis=1, dtype=jnp.uint32)
+    return jnp.sum(bits << jnp.expand_dims(shifts, range(1, member.ndim)), 1, jnp.uint32)
 
 
 def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
@@ -25,7 +25,8 @@ def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
 
 def from_slot(words: UInt32[Array, "words ..."], slot: Int[Array, " m"]) -> Array:
     """Each slot's word, shifted so that its own bit is on top and the earlier ones are gone."""
-    return word_of(words, slot) << _along((slot & 31).astype(jnp.uint32), words.ndim)
+    shifts = (slot & 31).astype(jnp.uint32)
+    return word_of(words, slot) << jnp.expand_dims(shifts, range(1, words.ndim))
 
 
 def reorder(words: UInt32[Array, "words ..."], slots: Int[Array, " m"]) -> Array:
@@ -44,7 +45,3 @@ def reorder(words: UInt32[Array, "words ..."], slots: Int[Array, " m"]) -> Array
 def ones(words: Array) -> Int[Array, "..."]:
     """The number of set bits in each word."""
     return jax.lax.population_count(words).astype(jnp.int32)
-
-
-def _along(vector: Array, ndim: int) -> Array:
-    return vector.reshape(-1, *[1] * (ndim - 1))

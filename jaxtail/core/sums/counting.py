@@ -49,18 +49,13 @@ def indices(size: int) -> Int[Array, " size"]:
 
 
 def pick(table: Array, index: Int[Array, "... m"]) -> Array:
-    """Each table's entries at its own indices, which must be in range."""
+    """Each table's entries at its own indices, or at shared ones. They must be in range."""
     if table.ndim > 1:  # XLA is slow to gather by several indices
         width = jnp.int32 if table.size < 2**31 else int
         starts = jax.lax.iota(width, table.size // table.shape[-1]) * table.shape[-1]
         table, index = table.ravel(), index + starts.reshape(*table.shape[:-1], 1)
     axes = jax.lax.GatherDimensionNumbers((), (0,), (0,))
     return jax.lax.gather(table, index[..., None], axes, (1,), mode="promise_in_bounds")
-
-
-def take(array: Array, index: Array) -> Array:
-    """`array[..., index]`, for indices known to be in range."""
-    return array.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def inverse(index: Int[Array, "... m"], size: int) -> Int[Array, "... size"]:

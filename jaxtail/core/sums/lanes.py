@@ -17,7 +17,7 @@ from jaxtyping import Array, Int
 
 from .draws import Form
 from .fusion import one_kernel
-from .loops import loop
+from .loops import loop, put, window
 
 Result = TypeVar("Result")
 
@@ -35,18 +35,10 @@ class Chunk(NamedTuple):
     width: int = 1
 
     def of(self, array: Array) -> Array:
-        if self.start is None:
-            return array
-        return jax.lax.dynamic_slice_in_dim(
-            array, self.start, self.width, allow_negative_indices=False
-        )
+        return array if self.start is None else window(array, self.start, self.width)
 
     def put(self, array: Array, values: Array) -> Array:
-        if self.start is None:
-            return values
-        return jax.lax.dynamic_update_slice_in_dim(
-            array, values, self.start, 0, allow_negative_indices=False
-        )
+        return values if self.start is None else put(array, self.start, values)
 
 
 def fused(function: Callable[[], Result], form: Form) -> Result:
@@ -74,10 +66,10 @@ def fill(
 ) -> Array:
     """`array`, with `values` in its rows from `start` to `stop`, and perhaps in the others."""
 
-    def put(chunk: Chunk, array: Array) -> Array:
+    def write(chunk: Chunk, array: Array) -> Array:
         return chunk.put(array, values(chunk))
 
-    return over_rows(put, array, stop, form, start=start, width=1)
+    return over_rows(write, array, stop, form, start=start, width=1)
 
 
 def bin_type(bins: int) -> Any:

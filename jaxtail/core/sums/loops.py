@@ -1,4 +1,4 @@
-"""Loops over slots, shaped for a CPU."""
+"""Loops over slots or points, shaped for a CPU, and the padding that they need."""
 
 from collections.abc import Callable
 from typing import Any
@@ -59,6 +59,12 @@ def in_lanes(function: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Arra
     return wrapped
 
 
+def same_length(samples: tuple[Array, ...], multiple: int = 1) -> list[Array]:
+    """The samples with rows of NaN added, up to the least `multiple` that holds the longest."""
+    rows = max(len(sample) + -len(sample) % multiple for sample in samples)
+    return [jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples]
+
+
 def loop(start: Any, stop: Any, step: Callable[..., Any], carry: Any, stride: int = 1) -> Any:
     """`fori_loop` with a 32-bit counter. Never a scan, which moves replicates off the last axis."""
     state = jnp.asarray(start, jnp.int32), carry
@@ -100,15 +106,13 @@ def entry(array: Array, i: Array) -> Array:
     return jax.lax.dynamic_index_in_dim(array, i, keepdims=False, allow_negative_indices=False)
 
 
-def window(array: Array, i: Array, length: int, axis: int = -1) -> Array:
-    """The `i`th stretch of `length` entries along an axis."""
-    return jax.lax.dynamic_slice_in_dim(
-        array, i * length, length, axis, allow_negative_indices=False
-    )
+def window(array: Array, start: Array, length: int, axis: int = 0) -> Array:
+    """The `length` entries from `start` on, along an axis."""
+    return jax.lax.dynamic_slice_in_dim(array, start, length, axis, allow_negative_indices=False)
 
 
 def put(array: Array, i: Array, value: Array) -> Array:
-    """`array.at[i].set(value)`, as a plain write and not a scatter."""
+    """`array.at[i].set(value)`, as a plain write and not a scatter. A window starts at `i`."""
     return jax.lax.dynamic_update_index_in_dim(array, value, i, 0, allow_negative_indices=False)
 
 
@@ -145,7 +149,7 @@ def add_at(totals: Float[Array, "n c"], bins: Int[Array, " m"], values: Array) -
     def serial(totals: Array, bins: Array, values: Array) -> Array:
         def step(i: Array, totals: Array) -> Array:
             at = entry(bins, i)
-            return put(totals, at, entry(totals, at) + window(values, i, 1)[:, 0])
+            return put(totals, at, entry(totals, at) + window(values, i, 1, axis=1)[:, 0])
 
         return loop(0, len(bins), step, totals)
 

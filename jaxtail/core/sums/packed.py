@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from .bits import WORD, ones, pack
-from .counting import take
+from .counting import pick
 from .fusion import one_kernel
 from .loops import UNROLL, entry, pairwise_sum, put, tabulate
 
@@ -70,11 +70,11 @@ class Prefixes:
         self.masks, term = masks, jnp.arange(len(cuts), dtype=jnp.int32)[:, None]
         self.word = jnp.maximum(cuts.astype(jnp.int32) - 1, 0) >> 5
         self.row = self.word * len(cuts) + term
-        self.part = take(masks.ravel(), self.row) & leading(cuts - self.word * WORD)
+        self.part = pick(masks.ravel(), self.row) & leading(cuts - self.word * WORD)
 
     def sizes(self) -> Int[Array, "terms m"]:
         before = counts_before(self.masks[:, :1] | jnp.uint32(0xFFFFFFFF), self.masks)
-        return take(before[:, 0], self.row) + ones(self.part)
+        return pick(before[:, 0], self.row) + ones(self.part)
 
     def count(self, bits: Words, centres: Array, coefficients: Array) -> Float[Array, "m lanes"]:
         """`Σ coefficient × (set bits in the prefix - centre)` over the terms, at each point."""

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxtail.core.kl.counts import Merging, contributions
-from jaxtail.core.kl.divergence import KLTest
+from jaxtail.core.kl.divergence import KLTest, Merging, contributions
 from jaxtail.core.kl.sets import Sets, exceeds
 from jaxtail.core.kl.thresholds import as_keys, count_reaching, thresholds
 from jaxtail.core.procedure import Status

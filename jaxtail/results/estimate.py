@@ -89,9 +89,6 @@ class Estimate(Intervals, Result):
         key = None if band is None else canvas.band_name(confidence_level, simultaneous)
         return canvas.finish(drawn, self.title, self.quantity, key)
 
-    def _derived(self) -> dict[str, Any]:
-        return {"confidence_interval": self._interval()}
-
     def _axis(self) -> Axis:
         """What the points are drawn and listed against."""
         if self.axis is not None:

@@ -181,7 +181,7 @@ class KPath(quantiles.Intervals, Result):
     def _derived(self) -> dict[str, Any]:
         if self.estimate is None:
             return {"critical_value": self.critical_value()}
-        return {"confidence_interval": self._interval()}
+        return super()._derived()
 
     def _summary(self) -> text.Summary:
         notes = [*text.failures(self.reason, "choice", "of k gave no result"), *self.notes]

@@ -105,6 +105,9 @@ class Intervals:
         except NoReplicates:
             return None
 
+    def _derived(self) -> dict[str, Any]:
+        return {"confidence_interval": self._interval()}
+
     def _estimates(self, level: float = 0.95, simultaneous: bool = False) -> dict[str, Any]:
         """The estimate, and its uncertainty if there are replicates, by column name."""
         values = {"estimate": self.estimate}

@@ -11,7 +11,7 @@ import numpy as np
 
 LEVEL = 0.05  # the level at which summaries and plots speak
 MAX_ROWS = 12
-CORRECTIONS = {
+_CORRECTIONS = {
     "holm": "Holm's correction",
     "bh": "the Benjamini-Hochberg correction",
     "by": "the Benjamini-Yekutieli correction",
@@ -134,12 +134,6 @@ def shown(rows: int, size: int, which: str = "") -> list[str]:
     return [f"The table shows {rows} of {size:,} rows{which}; to_frame() has them all."]
 
 
-def after(correction: str | None) -> str:
-    if correction is None:
-        return "with no correction for multiple testing"
-    return f"after {CORRECTIONS.get(correction, correction)}"
-
-
 def failures(reasons: Any, noun: str, outcome: str = "could not be tested") -> list[str]:
     """A sentence for each of the commonest reasons, given one by one or with their counts."""
     tally = Counter(reasons)
@@ -163,7 +157,10 @@ def verdict(hypothesis: str, p: float) -> str:
 def discoveries(adjusted: Any, noun: str, hypothesis: str, correction: str | None) -> str:
     """What many tests found together."""
     found = f"{np.sum(adjusted <= LEVEL):,} of {plural(np.sum(~np.isnan(adjusted)), noun)}"
-    return f"The {null(hypothesis)} is rejected for {found} at the 5% level, {after(correction)}."
+    how = "with no correction for multiple testing"
+    if correction is not None:
+        how = f"after {_CORRECTIONS.get(correction, correction)}"
+    return f"The {null(hypothesis)} is rejected for {found} at the 5% level, {how}."
 
 
 def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:

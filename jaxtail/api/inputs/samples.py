@@ -38,10 +38,10 @@ class Sample:
         return len(self.values)
 
 
-def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str, name: str = "x") -> Sample:
+def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str) -> Sample:
     """Read one sample. ``columns`` is 1, 2, "any" (1 or more) or "several" (2 or more)."""
     check_policies(tail, nan_policy)
-    table = read_table(data, name)
+    table = read_table(data, "x")
     check_shape(table, columns)
     rows = own_rows(table.labels, len(table.values))
     return _clean((table,), (rows,), (table.label,), tail, nan_policy)[0]

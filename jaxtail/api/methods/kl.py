@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...core.kl.divergence import KLDivergence, KLTest, keeps_all_rows
+from ...core.kl.divergence import KLDivergence, KLTest
 from ...core.kl.sets import Partition, Risk, Sets
+from ...core.kl.slots import keeps_all_rows
 from ...engine.halves import Halves
 from ...results import Estimate, KLTestResult
 from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of
@@ -201,7 +202,7 @@ def _common(layout: Layout, arguments: Arguments) -> tuple[dict[str, Any], Calla
 
 def _halves(own: dict[str, Any], arguments: Arguments, count: int) -> Resampling:
     block_size = block_length(arguments["block_size"])
-    scheme = Halves(keeps_all_rows(own["sets"], own["known_margins"], runs=block_size != 1))
+    scheme = Halves(keeps_all_rows(own["sets"], own["known_margins"], blocks=block_size != 1))
     return Resampling(count, "half-sample", scheme=scheme, block_size=block_size)
 
 

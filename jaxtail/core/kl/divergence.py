@@ -16,7 +16,6 @@ from ..procedure import Prepared, Status
 from .halves import Splittable
 from .sets import exceeds
 from .slots import Sample, SplitProcedure, sum_over_sets, tally
-from .slots import keeps_all_rows as keeps_all_rows
 
 _THIN = 20
 _MOST_THIN_SETS = 10
@@ -166,9 +165,7 @@ class KLTest(KLProcedure):
 
     split: Literal["both", "x", "y"] | None = eqx.field(static=True, default="both", kw_only=True)
 
-    @property
-    def degree(self) -> int:
-        return 2
+    degree = 2
 
     @property
     def halved(self) -> slice:
@@ -196,9 +193,7 @@ class KLDivergence(KLProcedure):
     Two halves' shares differ with covariance `2 Σ / ⌊k/2⌋`, where a whole sample's have `Σ / k`.
     """
 
-    @property
-    def degree(self) -> int:
-        return 1
+    degree = 1
 
     def from_halves(self, state: Comparison, counts: Float[Array, "sets 2 samples draws"]) -> Array:
         scale = jnp.sqrt(state.k // 2 / (2 * state.k))[:, None]

@@ -26,9 +26,9 @@ from .sets import Sets
 _LATER = 1 << 30
 
 
-def keeps_all_rows(sets: Sets, known_margins: bool, *, runs: bool) -> bool:
+def keeps_all_rows(sets: Sets, known_margins: bool, *, blocks: bool) -> bool:
     """Whether each row has a slot, if only to rank the others."""
-    return runs or not (known_margins or sets.ignores_small_coordinates)
+    return blocks or not (known_margins or sets.ignores_small_coordinates)
 
 
 class Sample(eqx.Module):
@@ -130,7 +130,8 @@ class SplitProcedure(TailProcedure):
         else:
             index, found = sample.candidates_first(index, self.sets.spread)
         candidates = jnp.minimum(found, room)
-        all_rows = keeps_all_rows(self.sets, self.known_margins, runs=self.block_size is not None)
+        blocks = self.block_size is not None
+        all_rows = keeps_all_rows(self.sets, self.known_margins, blocks=blocks)
         slots, used = (index.size, n) if all_rows else (room, candidates)
         if self.known_margins:
             scale, guess = pick(x, index[:slots]) / threshold, jnp.ones_like(threshold)

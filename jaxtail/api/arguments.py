@@ -17,7 +17,7 @@ from .inputs import whole_number
 
 Tail = Literal["upper", "lower"]
 Bootstrap = Literal["pdm", "dm"]
-BlockSize = int | Literal["auto"]
+BlockSize = int | Literal["auto", "year", "quarter", "month"] | Collection[Any]
 NanPolicy = Literal["omit", "raise"]
 
 _SEED_BITS = 53  # JSON readers keep this many

@@ -18,8 +18,8 @@ from .errors import Interrupted
 from .inputs import Sample, read_one, read_two
 from .laws import HostLaw
 from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
-from .resampling import AUTO, check_explicit
-from .verdicts import announce
+from .resampling import AUTO, block_name, check_explicit
+from .verdicts import announce, notes
 
 _EXACT_ROWS = 2**16
 
@@ -32,15 +32,18 @@ class Observed:
     samples: tuple[Sample, ...]
     layout: Layout
     tail: str
+    block_size: Any
     run: single.Run
     found: Observation
 
     def common_fields(self, n_resamples: int) -> dict[str, Any]:
         """The fields of every result."""
-        resampling, rows = self.plan.resampling, self.found.rows
-        block_size: Any = resampling.block_size
+        resampling, rows = self.plan.resampling, as_tuple(self.found.rows)
+        block_size, n_blocks = block_name(self.block_size), None
+        if block_size != 1:
+            n_blocks = one_or_tuple([int(own.n_blocks) for own in rows])
         if block_size == AUTO:
-            block_size = one_or_tuple([int(r.block_size) for r in as_tuple(rows)])
+            block_size = one_or_tuple([int(own.block_size) for own in rows])
         return {
             "k": one_or_tuple(self.layout.k) if self.layout.k else None,
             "n": one_or_tuple([sample.n for sample in self.samples]),
@@ -52,7 +55,14 @@ class Observed:
             "multipliers": resampling.multipliers if n_resamples else None,
             "n_resamples": n_resamples,
             "block_size": block_size,
+            "n_blocks": n_blocks,
+            "notes": notes(self.found.status),
         }
+
+    def exact(self, name: str, otherwise: Any) -> Any:
+        """A spread that drawn blocks have in closed form, if the report holds it."""
+        drawn = self.plan.resampling.explicit is None
+        return self.found.report.get(f"exact_{name}", otherwise) if drawn else otherwise
 
     def finish(self, method: Method, wrap: Callable[[Tally | None], Any]) -> Any:
         """Make the replicates, if any, and wrap them. Ctrl-C wraps those made so far."""
@@ -78,6 +88,7 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
     samples, paired = read_samples(method, data, arguments)
     n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
     layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), paired, infers(arguments))
+    layout = layout.with_blocks(arguments, [sample.origin for sample in samples])
     observed = observe(method, method.build(layout, arguments), samples, layout, arguments)
     found = observed.found
     announce(found.status, samples, layout.k, observed.tail, observed.plan.reasons)
@@ -86,7 +97,9 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
         if not np.isfinite(found.statistic).all() or (tally is not None and tally.undefined.any()):
             announce(np.array(Status.NOT_FINITE.value), samples, layout.k, observed.tail)
         plan = observed.plan
-        outcome = _test_fields(found, tally) if method.is_test else _estimate_fields(found, tally)
+        outcome = (
+            _test_fields(found, tally) if method.is_test else _estimate_fields(observed, tally)
+        )
         common = observed.common_fields(0 if tally is None else tally.count)
         return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
 
@@ -142,8 +155,10 @@ def observe(
     except KeyboardInterrupt:
         raise Interrupted from None
     if resampling.explicit is not None:
-        check_explicit(resampling.explicit, tuple(int(rows.n) for rows in as_tuple(found.rows)))
-    return Observed(plan, samples, layout, arguments["tail"], run, found)
+        sizes = tuple(int(rows.n) for rows in as_tuple(found.rows))
+        check_explicit(resampling, sizes, layout.blocks)
+    block_size = arguments.get("block_size", 1)
+    return Observed(plan, samples, layout, arguments["tail"], block_size, run, found)
 
 
 def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:
@@ -188,10 +203,11 @@ def _test_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
     }
 
 
-def _estimate_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
+def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
+    found = observed.found
     fields = {"estimate": number_or_array(found.statistic)}
     if tally is not None:
-        spread = tally.spread
+        spread = observed.exact("covariance", tally.spread)
         variance = np.diagonal(spread) if tally.covariance else spread
         fields["covariance"] = number_or_array(spread)
         fields["standard_error"] = number_or_array(np.sqrt(variance))

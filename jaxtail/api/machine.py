@@ -46,7 +46,7 @@ def cases() -> Iterator[Case]:
         samples = (tuple(pairs[0].T) if method.columns == 1 else tuple(pairs))[: method.n_samples]
         takes = method.bind({"family": "logistic"} if "family" in method.keywords else {})
         given = {name: takes[name] for name in ("family", "n_resamples") if name in takes}
-        if method.name == "constant_scedasis_test":
+        if method.name.startswith("constant_"):
             yield Case(method.name, method.function, samples, {})
             yield Case(
                 f"{method.name}, blocks", method.function, samples, given | {"block_size": 50}

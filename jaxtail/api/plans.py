@@ -1,8 +1,8 @@
 """How a public function describes itself, so that every way of running it is written once."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from ..core.procedure import Runnable
 from ..core.tails.clusters import MOST_AUTO_BLOCKS
 from ..core.tails.procedure import TailProcedure
-from .inputs import Sample, choose_k, default_k
-from .resampling import AUTO, Resampling
+from .inputs import Origin, Sample, choose_k, default_k, is_labelled, row_blocks, stretches
+from .resampling import AUTO, LABELLED, Resampling
 
 Arguments = Mapping[str, Any]
 Describe = Callable[[tuple[Sample, ...], dict[str, Any]], dict[str, Any]]
@@ -35,6 +35,8 @@ class Layout:
         The number of columns in a sample.
     check_clusters
         Whether anyone will be told of serial dependence.
+    blocks
+        If `block_size` is a calendar period or labels, each row's block in each sample.
     """
 
     n: tuple[int, ...]
@@ -42,30 +44,41 @@ class Layout:
     k: tuple[int, ...]
     paired: bool
     check_clusters: bool = True
+    blocks: Sequence[np.ndarray] | None = None
+
+    def with_blocks(self, arguments: Arguments, origins: Sequence[Origin]) -> "Layout":
+        if not is_labelled(block_size := arguments.get("block_size")):
+            return self
+        return replace(self, blocks=row_blocks(block_size, origins, self.paired))
 
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and with room for its rows."""
-        k, size, n = np.array(self.k or [2], np.int32), resampling.block_size, max(self.n)
+        k, n = np.array(self.k or [2], np.int32), max(self.n)
         procedure = kind(
             k=k,
             k_max=k,
             method=resampling.method if resampling.method in ("pdm", "dm") else None,
             paired=self.paired,
             all_rows=resampling.explicit is not None and resampling.method == "dm",
-            block_size=None if size == 1 else np.int32(size),
-            max_blocks=32
-            if size == 1
-            else MOST_AUTO_BLOCKS
-            if size == AUTO
-            else room_for(n / size),
-            check_clusters=self.check_clusters and size == 1,
+            **self._block_fields(resampling.block_size),
             **own,
         )
         most = max(self.k or [2])
-        depth = n if procedure.all_rows else max(procedure.depth(most), most)
+        depth = n if procedure.all_rows else max(procedure.room(most), most)
         # Nobody else holds it yet, and a second construction is a tenth of a small call's time.
         object.__setattr__(procedure, "capacity", room_for(min(depth + 2, n)))
         return procedure
+
+    def _block_fields(self, size: int) -> dict[str, Any]:
+        if size == 1:
+            return {"check_clusters": self.check_clusters}
+        if size == LABELLED:
+            assert self.blocks is not None
+            single_rows = all(block[-1] == block.size - 1 for block in self.blocks)
+            check = self.check_clusters and single_rows
+            return {"stretches": stretches(self.blocks), "check_clusters": check}
+        room = MOST_AUTO_BLOCKS if size == AUTO else room_for(max(self.n) / size)
+        return {"block_size": np.int32(size), "max_blocks": room}
 
 
 @dataclass(frozen=True)

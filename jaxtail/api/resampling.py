@@ -1,6 +1,6 @@
 """The arguments that choose a bootstrap, checked against each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 from ..engine.schemes import SCHEMES, Scheme
 from ..results.warn import warn
 from .arguments import Default, numbers, one_of
-from .inputs import whole_number
+from .inputs import MONTHS_IN, is_labelled, whole_number
 
 MAX_RESAMPLES = 10**9
-AUTO = 0
+AUTO, LABELLED = 0, -1
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Resampling:
     method, multipliers
         Their names, as the result records them.
     block_size
-        Rows that share a multiplier, or `AUTO`.
+        Rows that share a multiplier, or `AUTO`, or `LABELLED`.
     """
 
     n_resamples: int = 0
@@ -46,12 +46,24 @@ def replicate_count(value: Any, *, allow_none: bool = False) -> int:
 
 
 def block_length(value: Any) -> int:
-    """`block_size` as a number of rows, or `AUTO`."""
+    """`block_size` as a number of rows, or `AUTO`, or `LABELLED`."""
+    if is_labelled(value):
+        return LABELLED
     if isinstance(value, str):
         if value != "auto":
-            raise ValueError(f"block_size must be a number of rows or 'auto', but is {value!r}.")
+            raise ValueError(
+                f"block_size must be a number of rows, 'auto', {', '.join(map(repr, MONTHS_IN))} "
+                f"or a label for each row, but is {value!r}."
+            )
         return AUTO
     return min(whole_number(value, "block_size", least=1), 2**27)
+
+
+def block_name(value: Any) -> int | str:
+    """`block_size` as a result records it, unless it is `AUTO`."""
+    if not is_labelled(value):
+        return block_length(value)
+    return value if isinstance(value, str) else "labels"
 
 
 def no_bootstrap(arguments: Mapping[str, Any], why: str) -> Resampling:
@@ -70,9 +82,16 @@ def no_bootstrap(arguments: Mapping[str, Any], why: str) -> Resampling:
 
 
 def multiplier_bootstrap(
-    arguments: Mapping[str, Any], *, estimator: bool = False, dm_default: str = "two-point"
+    arguments: Mapping[str, Any],
+    *,
+    estimator: bool = False,
+    linear: bool = False,
+    dm_default: str = "two-point",
 ) -> Resampling:
-    """Check `n_resamples`, `method`, `multipliers` and `block_size`."""
+    """Check `n_resamples`, `method`, `multipliers` and `block_size`.
+
+    With blocks, an estimator or a `linear` test draws normal multipliers, and so has Student's law.
+    """
     method = one_of("method", arguments.get("method", "pdm"), ("pdm", "dm"))
     count = replicate_count(arguments["n_resamples"], allow_none=estimator)
     if count == 0:
@@ -83,6 +102,7 @@ def multiplier_bootstrap(
 
     if choice is None or isinstance(choice, str):
         default = dm_default if method == "dm" else "two-point"
+        default = "normal" if block_size != 1 and (estimator or linear) else default
         name = one_of("multipliers", default if choice is None else choice, SCHEMES)
         if name == "normal" and method == "dm":
             raise ValueError(
@@ -106,6 +126,13 @@ def multiplier_bootstrap(
     return Resampling(count, method, "explicit", None, explicit, block_size)
 
 
+def for_blocks_alone(arguments: Mapping[str, Any]) -> Resampling:
+    """The bootstrap of a test whose null law has a closed form for independent rows."""
+    if block_length(arguments["block_size"]) == 1:
+        return no_bootstrap(arguments, "without block_size the null law has a closed form.")
+    return multiplier_bootstrap(arguments)
+
+
 def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ...]:
     several = isinstance(choice, tuple | list) and len(choice) > 0 and np.ndim(choice[0]) == 2
     arrays = tuple(numbers("multipliers", part) for part in (choice if several else [choice]))
@@ -121,24 +148,14 @@ def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ..
             raise ValueError("multipliers holds an infinity; they must be finite.")
         if method == "dm" and array.min() < 0:
             raise ValueError("method='dm' needs multipliers that are never negative. Use 'pdm'.")
-        first = np.arange(array.shape[1]) // block_size * block_size
-        if block_size > 1 and not np.array_equal(array, array[:, first]):
-            raise ValueError(
-                f"With block_size={block_size}, multipliers must be equal within each block of "
-                f"{block_size} rows. Build them with np.repeat(values, {block_size}, axis=1)."
-            )
-        mean, variance = array.mean(), array.var()
-        slack = 0.1 + 20 * (block_size / array.size) ** 0.5
-        if abs(mean - 1) > slack or (variance > 0.05 and abs(variance - 1) > slack):
-            warn(
-                f"multipliers has mean {mean:.3g} and variance {variance:.3g}. They are used as "
-                "they are, and the bootstrap is valid only if both are 1."
-            )
     return arrays
 
 
-def check_explicit(explicit: tuple[np.ndarray, ...], sizes: tuple[int, ...]) -> None:
+def check_explicit(
+    resampling: Resampling, sizes: tuple[int, ...], blocks: Sequence[np.ndarray] | None
+) -> None:
     """Explicit multipliers need one array for each independent sample, and a column a row."""
+    explicit, size = resampling.explicit or (), resampling.block_size
     if tuple(array.shape[1] for array in explicit) != sizes:
         wanted = " and ".join(f"(B, {n})" for n in sizes)
         form = "one array" if len(sizes) == 1 else "a pair of arrays, one for each sample,"
@@ -147,3 +164,20 @@ def check_explicit(explicit: tuple[np.ndarray, ...], sizes: tuple[int, ...]) -> 
             f"but has shape {' and '.join(str(a.shape) for a in explicit)}. Paired samples share "
             "one array; independent ones (paired=False) take a pair."
         )
+    for j, array in enumerate(explicit):
+        if size != 1:
+            block = np.arange(sizes[j]) // size if blocks is None else blocks[j]
+            array = array[:, np.unique(block, return_index=True)[1]]
+            if not np.array_equal(explicit[j], array[:, block]):
+                how = "values[:, block]" if blocks else f"np.repeat(values, {size}, axis=1)"
+                raise ValueError(
+                    "With block_size, multipliers must be equal within each block. Build them "
+                    f"from one value for each block, with {how}."
+                )
+        mean, variance = array.mean(), array.var()
+        slack = 0.1 + 20 / array.size**0.5
+        if abs(mean - 1) > slack or (variance > 0.05 and abs(variance - 1) > slack):
+            warn(
+                f"multipliers has mean {mean:.3g} and variance {variance:.3g}. They are used as "
+                "they are, and the bootstrap is valid only if both are 1."
+            )

@@ -11,6 +11,7 @@ from .inputs import Sample
 
 OWN_REASON = 2**32
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
+_ENOUGH_YEARS = 10
 
 
 class Verdict(NamedTuple):
@@ -50,9 +51,9 @@ _VERDICTS = {
         "in time. Use a smaller n_periods or a smaller k.",
     ),
     Status.TOO_FEW_RUNS: Verdict(
-        "too few runs of block_size rows",
+        "too few blocks",
         "block_size leaves fewer than 5 blocks in the {n} rows of {who}, too few for a bootstrap. "
-        "Use a smaller block_size, or 'auto'.",
+        "Use shorter blocks, or block_size='auto'.",
     ),
     Status.NO_JOINT_EXTREMES: Verdict(
         "no joint extremes",
@@ -85,14 +86,20 @@ _VERDICTS = {
     Status.MANY_TIES: Verdict(
         "many ties at the threshold",
         "More than sqrt(k) values of {who} tie at the threshold (k = {k}). The data are coarsely "
-        "rounded, and the result is approximate. An estimate of the index is biased, and its test "
-        "rejects too often, unless k is near the middle of the tie (k = {middle}).",
+        "rounded, and the result is approximate. It is least biased where k is near the middle of "
+        "the tie (k = {middle}).",
     ),
     Status.CLUSTERED: Verdict(
         "clustered extremes",
         "The extremes of {who} come in clusters, but the rows are taken as independent, so "
-        "p-values may be too small and intervals too narrow. Pass block_size='auto', or "
+        "p-values may be too small and intervals too narrow. Pass block_size={blocks!r}, or "
         "decluster the data for a method that has no block form.",
+    ),
+    Status.FEW_BLOCKS: Verdict(
+        "a few blocks hold most of the extremes",
+        "A few blocks hold most of the extremes of {sample}, so the spread between blocks has "
+        "under 4 degrees of freedom. Intervals are wide and rough, and not rejecting says little. "
+        "Use shorter blocks if the dependence allows it, a larger k, or a longer record.",
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
@@ -186,6 +193,13 @@ def announce_many(status: np.ndarray, unit: str) -> None:
             )
 
 
+def notes(status: np.ndarray) -> tuple[str, ...]:
+    """What a summary should say of flags that call for no warning."""
+    if not (status[status > 0] & Status.TIES_SPREAD.value).any():
+        return ()
+    return ('Many values tie at a threshold, so ties were spread; ties="keep" leaves them.',)
+
+
 def _listed(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
     if len(names) > 3:
@@ -195,6 +209,11 @@ def _listed(names: list[str]) -> str:
 
 def _category(flag: Status) -> type[JaxtailWarning]:
     return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
+
+
+def _has_years(sample: Sample) -> bool:
+    months = sample.origin.months
+    return months is not None and np.unique(months // 12).size >= _ENOUGH_YEARS
 
 
 def _facts(
@@ -221,6 +240,7 @@ def _facts(
         "sample": name if by_column else "a sample",
         "k": own_k,
         "n": sample.n,
+        "blocks": "year" if all(map(_has_years, samples)) else "auto",
         "middle": (np.count_nonzero(values > edge) + np.count_nonzero(values >= edge)) // 2,
         "n_above_least": n_above_least,
         "least_remedy": remedy(int(n_above_least) - 1),

@@ -48,6 +48,10 @@ class Status(enum.IntFlag):
     THIN_DENSITY = 1 << 21
     SINGULAR = 1 << 22
     THIN_SETS = 1 << 23
+    FEW_BLOCKS = 1 << 24
+    TIES_SPREAD = 1 << 25
+    STRONG_DEPENDENCE = 1 << 26
+    COARSE_GRID = 1 << 27
 
     FATAL = (1 << 16) - 1
 
@@ -69,12 +73,30 @@ class Rows(eqx.Module):
         The number of slots in use, or None for all. The others must have no weight.
     block_size
         Rows `i` with the same `i // block_size` share a multiplier. None: no two do.
+    labels, n_labels
+        For unequal blocks, each slot's block and the number of blocks. The engine sets these.
     """
 
     index: Int[Array, " slots"]
     n: Int[ArrayLike, ""]
     count: Int[Array, ""] | None = None
     block_size: Int[Array, ""] | None = None
+    labels: Int[Array, " slots"] | None = None
+    n_labels: Int[Array, ""] | None = None
+
+    @property
+    def block(self) -> Int[Array, " slots"] | None:
+        """Each slot's block, if there are blocks."""
+        if self.labels is not None or self.block_size is None:
+            return self.labels
+        return self.index // self.block_size
+
+    @property
+    def n_blocks(self) -> Any:
+        """The number of blocks, or else of rows."""
+        if self.n_labels is not None:
+            return self.n_labels
+        return self.n if self.block_size is None else (self.n - 1) // self.block_size + 1
 
 
 class Prepared(eqx.Module):
@@ -146,10 +168,6 @@ class Runnable(Procedure):
 
     Attributes
     ----------
-    degree
-        The power to which the multipliers enter a replicate whose weights were centred. Such a
-        replicate takes its spread from the blocks, and with few blocks that is itself noisy. At 0
-        the replicates are a randomisation test, and need no allowance for it.
     is_costly
         Whether `prepare` does so much work that it is worth compiling for speed.
     per_draw
@@ -161,7 +179,6 @@ class Runnable(Procedure):
         Values of the statistic that are closer than this count as equal.
     """
 
-    degree = 0
     is_costly = False
     per_draw = 1
     copies = 1

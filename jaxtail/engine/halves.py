@@ -23,7 +23,7 @@ _PAIR = 2 * WORD
 
 
 class Plan(NamedTuple):
-    """A *unit* is what moves as a whole: a row, or a run of rows.
+    """A *unit* is what moves as a whole: a row, or a block of rows.
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
         The distribution function of how many of them fall in the first half, times `2^53`. None
         if they are all the units.
     unit_of
-        Each slot's unit. None without runs, when the slots are the units.
+        Each slot's unit. None without blocks, when the slots are the units.
     """
 
     units: Int[Array, ""]
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
 
 class Halves(Scheme):
-    """A uniform choice of `⌊n/2⌋` of the `n` rows or, with a block size, of the `n` runs.
+    """A uniform choice of `⌊n/2⌋` of the `n` rows or, with blocks, of the `n` blocks.
 
     The chosen rows get a set bit, and the rest are the other half. Rows without a slot cost
     nothing: the number of slots that are chosen is hypergeometric, and is drawn in one step.
@@ -57,15 +57,14 @@ class Halves(Scheme):
     all_rows: bool = eqx.field(static=True, default=False)
 
     def plan(self, rows: Rows) -> Plan:
-        slots, total = rows.index.size, jnp.asarray(rows.n)
+        slots, total = rows.index.size, jnp.asarray(rows.n_blocks)
         count = jnp.int32(slots) if rows.count is None else rows.count
         unit_of = None
-        if rows.block_size is not None:
-            total = -(-total // rows.block_size)
-            run = jnp.where(jnp.arange(slots) < count, rows.index, rows.index[0]) // rows.block_size
+        if (block := rows.block) is not None:
+            block = jnp.where(jnp.arange(slots) < count, block, block[0])
             if not self.all_rows:
-                run = jnp.unique(run, return_inverse=True, size=slots)[1]
-            unit_of = jnp.pad(run.astype(jnp.int32), (0, -slots % WORD))
+                block = jnp.unique(block, return_inverse=True, size=slots)[1]
+            unit_of = jnp.pad(block.astype(jnp.int32), (0, -slots % WORD))
             count = unit_of.max() + 1
         below = None if self.all_rows else _hypergeometric(total, count, slots)
         return Plan(jnp.asarray(count, jnp.int32), below, unit_of, rows)

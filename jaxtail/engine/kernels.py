@@ -1,5 +1,6 @@
 """What the engine compiles: one data set's observation, and a tile of its replicates."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from ..core.laws import NullLaw
 from ..core.procedure import Rows, Runnable, Status
 from ..core.sums.draws import Draw, Form, Multipliers
 from . import streams
-from .schemes import Scheme, student_stretch
+from .schemes import Scheme
 
 
 class Observation(NamedTuple):
@@ -83,16 +84,12 @@ class Replicator(NamedTuple):
         numbers = first + jnp.arange(tile)
         plans = self.plans if isinstance(self.rows, tuple) else (self.plans,)
         draws = []
-        for sample, plan in enumerate(plans):
+        for sample, (plan, rows) in enumerate(zip(plans, as_tuple(self.rows), strict=True)):
             seeds = streams.output(streams.output(self.seed, sample), numbers)
             draws.append(self.scheme.draw(plan, seeds, self.dtype, self.form))
-        values = self._replicate(draws)
-        rows = as_tuple(self.rows)
-        if not self.procedure.degree or rows[0].block_size is None:
-            return values
-        seeds = streams.output(streams.output(self.seed, 2**60), numbers)
-        stretch = jnp.repeat(student_stretch(rows, seeds, self.dtype), self.procedure.per_draw)
-        return values * (stretch**self.procedure.degree).reshape(-1, *[1] * (values.ndim - 1))
+            if rows.block_size is not None:
+                draws[-1] = dataclasses.replace(draws[-1], luck=streams.luck(seeds, self.dtype))
+        return self._replicate(draws)
 
     def given(self, values: tuple[Float[Array, "tile slots"], ...]) -> Array:
         """The replicates of explicit multipliers, already in slots."""

@@ -45,12 +45,13 @@ class Outcomes(NamedTuple):
     critical_value: Any
     status: Any
     block_size: Any
+    n_blocks: Any
 
     @classmethod
     def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
         statistic, pvalue, critical_value = np.full((3, size, *shape), np.nan)
         status = np.full((size, *shape), NOT_RUN)
-        return cls(statistic, pvalue, critical_value, status, np.ones((size, 2), int))
+        return cls(statistic, pvalue, critical_value, status, *np.ones((2, size, 2), int))
 
     def not_run(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The positions, among these data sets, of those that have no outcome yet."""
@@ -203,8 +204,8 @@ def _outcome(job: Job, observed: Observed, resampled: Any) -> Outcomes:
         jnp.where(kernels.is_fatal(status), jnp.nan, v) for v in (found.statistic, pvalue, critical)
     )
     rows = () if found.rows is None else kernels.as_tuple(found.rows)
-    sizes = [1 if r.block_size is None else r.block_size for r in rows] or [1]
-    return Outcomes(statistic, pvalue, critical, status, jnp.array([sizes[0], sizes[-1]]))
+    blocks = [(r.block_size, r.n_blocks) for r in rows if r.block_size is not None] or [(1, 1)]
+    return Outcomes(statistic, pvalue, critical, status, *jnp.array([blocks[0], blocks[-1]]).T)
 
 
 def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:

@@ -35,14 +35,14 @@ class Scheme(eqx.Module):
 
 
 class ByRow(Scheme):
-    """Independent multipliers, each made from the word of its row, or of its run of rows."""
+    """Independent multipliers, each made from the word of its row, or of its block."""
 
     @abc.abstractmethod
     def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
         """Multipliers from random words."""
 
     def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
-        units = plan.index if plan.block_size is None else plan.index // plan.block_size
+        units = plan.index if (block := plan.block) is None else block
 
         def make(units: Array) -> Array:
             return self.transform(streams.word(seeds, units[:, None]), dtype)
@@ -117,20 +117,6 @@ class Multinomial(Scheme):
             return jnp.zeros(rows.index.size, dtype).at[picks].add(made.astype(dtype))
 
         return Multipliers(jax.vmap(counts, out_axes=-1)(seeds), count=count, form=form)
-
-
-def student_stretch(
-    samples: tuple[Rows, ...], seeds: UInt64[Array, " tile"], dtype: Any
-) -> Float[Array, " tile"]:
-    """`sqrt(R / χ²)` for `R` runs, less one degree of freedom a sample: what makes a normal law t.
-
-    The chi-squared variable is Wilson and Hilferty's cube of a normal one.
-    """
-    runs = sum(jnp.asarray(rows.n, dtype) / jnp.asarray(rows.block_size, dtype) for rows in samples)
-    freedom = runs - len(samples)
-    spread = 2 / (9 * freedom)
-    normal = streams.normal(streams.word(seeds, 0), dtype)
-    return jnp.sqrt(runs / freedom / jnp.maximum(1 - spread + normal * jnp.sqrt(spread), 0.1) ** 3)
 
 
 SCHEMES: dict[str, Scheme] = {

@@ -64,6 +64,11 @@ def normal(words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
     return math.sqrt(2) * jax.lax.erf_inv(2 * uniform(words, dtype) - 1)
 
 
+def luck(seeds: UInt64[Array, " tile"], dtype: Any) -> Float[Array, "2 tile"]:
+    """A normal and an exponential variable for each seed, from words that no multiplier takes."""
+    return jnp.stack([normal(word(seeds, 2**62), dtype), exponential(word(seeds, 2**61), dtype)])
+
+
 def key_words(seed: UInt64[ArrayLike, ""]) -> UInt32[Array, "2"]:
     """The key that a procedure gets for breaking ties; no replicate shares its stream."""
     return word(output(seed, 2**62), jnp.arange(2))

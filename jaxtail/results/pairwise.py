@@ -27,7 +27,7 @@ class Pairwise(Result):
         How the p-values were adjusted for the number of pairs.
     reason : ndarray of str
         Why a pair could not be tested (its values are NaN), and empty where it could.
-    k, n, n_omitted, block_size : ndarray
+    k, n, n_omitted, block_size, n_blocks : ndarray
         Entry ``[i, j]`` is that of sample `i` in its test against sample `j`.
     paired : ndarray of bool
         Which pairs were taken as paired.
@@ -56,7 +56,7 @@ class Pairwise(Result):
             "second": [self.labels[column] for column in j],
             **self._values(),
         }
-        for name in "k", "n", "n_omitted", "block_size":
+        for name in "k", "n", "n_omitted", "block_size", "n_blocks":
             if (value := getattr(self, name)) is not None:
                 square = np.broadcast_to(value, self.pvalue.shape)
                 columns |= {f"{name}_first": square[i, j], f"{name}_second": square[j, i]}
@@ -99,7 +99,7 @@ class Pairwise(Result):
         notes = [
             *text.shown(len(rows), len(tested), ", those with the least p-values"),
             *text.at_floor(p, self.n_resamples, "pair"),
-            *self._few_runs(used),
+            *self._few_blocks(used),
             *text.failures(self.reason[i, j].tolist(), "pair"),
             *self.notes,
         ]

@@ -194,7 +194,7 @@ class KPath(quantiles.Intervals, Result):
                 notes.insert(0, f"Each k has {self.estimate.shape[1]} values; see to_frame().")
                 return text.Summary(self.title, finding, self._settings(), (), notes)
         else:
-            finding, notes = self._verdict(over), [*self._few_runs(), *notes]
+            finding, notes = self._verdict(over), [*self._few_blocks(), *notes]
             notes = [_JOINT[self.joint_method], *notes] if self.joint_method in _JOINT else notes
         names, rows = [", ".join(map(str, np.ravel(k))) for k in self.k], text.spaced(size)
         table = text.table("k", names, self._values(), rows)

@@ -21,7 +21,7 @@ _METHODS = {
     "half-sample": "half-sample bootstrap",
     "asymptotic": "asymptotic law",
 }
-_FEW_RUNS = 16
+_FEW_BLOCKS = 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,8 +42,10 @@ class Result(Frozen):
         How the null law or the standard errors were found.
     n_resamples : int
         The number of bootstrap replicates.
-    block_size : int or tuple of int
-        Rows that shared a multiplier.
+    block_size : int, tuple of int or str
+        Rows that shared a multiplier; or the calendar period that did, or "labels".
+    n_blocks : int, tuple of int or None
+        The number of such blocks.
     paired : bool or None
         Whether two samples were taken as paired. None for one sample.
     notes : tuple of str
@@ -59,7 +61,8 @@ class Result(Frozen):
     method: str | None = None
     multipliers: str | None = None
     n_resamples: int = 0
-    block_size: int | tuple[int, ...] | Array = 1
+    block_size: int | tuple[int, ...] | Array | str = 1
+    n_blocks: int | tuple[int, ...] | Array | None = None
     paired: bool | Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -112,24 +115,27 @@ class Result(Frozen):
         if self.n_resamples:
             kind = f", {self.multipliers} multipliers" if self.multipliers else ""
             facts.append(("replicates", f"{self.n_resamples:,}{kind}"))
-        if self.block_size is not None and np.any(np.greater(used(self.block_size), 1)):
+        if isinstance(self.block_size, str):
+            count = "" if self.n_blocks is None else f"{text.counts(used(self.n_blocks))}, "
+            facts.append(("blocks", f"{count}by {self.block_size}"))
+        elif self.block_size is not None and np.any(np.greater(used(self.block_size), 1)):
             facts.append(("block size", text.counts(used(self.block_size))))
         if self.seed is not None:
             facts.append(("seed", str(self.seed)))
         return facts
 
-    def _few_runs(self, where: Any = None) -> list[str]:
+    def _few_blocks(self, where: Any = ...) -> list[str]:
         """The note on a test whose blocks leave it little to resample."""
-        if self.n is None or self.block_size is None:
-            return []
-        n, size = np.broadcast_arrays(self.n, self.block_size)
-        blocked = (size > 1) & (True if where is None else where)
-        runs = -(-n[blocked] // size[blocked])
-        if not runs.size or runs.min() >= _FEW_RUNS:
+        counts = np.asarray(self.n_blocks)
+        if self.n_blocks is None:  # as in a result that was stored without them
+            n, size = np.broadcast_arrays(0 if self.n is None else self.n, self.block_size)
+            counts = np.where(size > 1, -(-n // np.maximum(size, 1)), _FEW_BLOCKS)
+        least = (counts[where] if counts.ndim else counts).min(initial=_FEW_BLOCKS)
+        if least >= _FEW_BLOCKS:
             return []
         return [
-            f"The block size leaves only {runs.min()} runs of rows to resample, so p-values are "
-            "coarse and power is low: not rejecting says little."
+            f"There are only {least} blocks of rows to resample, so power is low: not rejecting "
+            "says little."
         ]
 
 

@@ -144,7 +144,7 @@ class TailTestResult(Result):
             *self._settings(),
         ]
         table, remarks = self._table()
-        notes = [*remarks, *self._cautions(), *self._few_runs(), *self.notes]
+        notes = [*remarks, *self._cautions(), *self._few_blocks(), *self.notes]
         return text.Summary(self.title, finding, facts, table, notes)
 
     def _p(self) -> str:

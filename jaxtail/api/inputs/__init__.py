@@ -4,7 +4,8 @@ Start at `samples.py`, which parses with `sources.py` and matches rows with `pai
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
-from .counts import FEW_EXTREMES, choose_k, default_k, whole_number
+from .blocks import MONTHS_IN, Origin, is_labelled, row_blocks, stretches
+from .counts import FEW_EXTREMES, choose_k, default_k, default_ks, shares_differ, whole_number
 from .many import read_many
 from .samples import Sample, read_one, read_two
 from .sources import read_table
@@ -13,15 +14,22 @@ from .table import Table
 
 __all__ = [
     "FEW_EXTREMES",
+    "MONTHS_IN",
+    "Origin",
     "Sample",
     "Stacks",
     "Table",
     "choose_k",
     "default_k",
+    "default_ks",
+    "is_labelled",
     "read_many",
     "read_one",
     "read_stacks",
     "read_table",
     "read_two",
+    "row_blocks",
+    "shares_differ",
+    "stretches",
     "whole_number",
 ]

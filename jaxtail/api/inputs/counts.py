@@ -12,11 +12,32 @@ from ...results.warn import warn
 from ..errors import Untestable
 
 FEW_EXTREMES = 20
+_ENOUGH_EXTREMES = 50
+_MOST_UNEQUAL = 1.5
 
 
 def default_k(n: int) -> int:
     """``floor(min(n / 10, 10 sqrt(n)))``."""
     return min(int(n) // 10, math.isqrt(100 * int(n)))
+
+
+def default_ks(ns: tuple[int, ...], rule: Callable[[int], int] = default_k) -> tuple[int, ...]:
+    """Each sample's default `k`, as one share of the rows, so that the estimates' biases cancel.
+
+    It is the least share that `rule` gives, unless that leaves the shortest sample too few.
+    """
+    short, long = min(ns), max(ns)
+    if short in (0, long):
+        return tuple(map(rule, ns))
+    share = min(rule(n) / n for n in ns)
+    share = max(share, min(_ENOUGH_EXTREMES, rule(short)) / short)
+    return tuple(round(share * n) for n in ns)
+
+
+def shares_differ(k: Any, n: Any) -> Any:
+    """Whether two samples, along the last axis, give clearly unequal shares of their rows."""
+    first, second = np.moveaxis(np.multiply(k, np.flip(n, -1), dtype=float), -1, 0)
+    return np.maximum(first, second) > _MOST_UNEQUAL * np.minimum(first, second)
 
 
 def whole_number(value: Any, name: str, *, least: int) -> int:
@@ -46,11 +67,11 @@ def choose_k(
 ) -> tuple[int, ...]:
     """One checked ``k`` for each row count in ``ns``.
 
-    ``k=None`` applies ``default``, or `default_k`. A sequence is accepted only if
+    ``k=None`` applies `default_ks`. A sequence is accepted only if
     ``sequence_of`` says what its entries belong to, such as "sample" or "column".
     """
     if k is None:
-        ks = tuple(_by_rule(default or default_k, n) for n in ns)
+        ks = _by_rule(default or default_k, ns)
     elif not _is_sequence(k):
         ks = tuple(_given(k, n) for n in ns)
     elif sequence_of is None:
@@ -79,6 +100,16 @@ def choose_k(
                 "of the distribution and not its tail. Use a smaller k."
             )
             break
+    if sequence_of == "sample" and ns[0] * ks[1] != ns[1] * ks[0] and shares_differ(ks, ns):
+        share = min(ks[0] / ns[0], ks[1] / ns[1])
+        share = max(share, min(*ks, _ENOUGH_EXTREMES) / min(ns))
+        equal = tuple(round(share * n) for n in ns)
+        warn(
+            f"k takes {100 * ks[0] / ns[0]:.3g}% of the first sample's rows and "
+            f"{100 * ks[1] / ns[1]:.3g}% of the second's. An estimate's bias depends on that "
+            "share, so equal tails can look different. Pass "
+            f"k={equal}, or leave k out, to take the same share of both samples' rows."
+        )
     return ks
 
 
@@ -88,15 +119,15 @@ def _is_sequence(k: Any) -> bool:
     return hasattr(k, "__len__") and getattr(k, "shape", None) != ()
 
 
-def _by_rule(rule: Callable[[int], int], n: int) -> int:
-    k = int(rule(n))
-    if not 2 <= k < n:
+def _by_rule(rule: Callable[[int], int], ns: tuple[int, ...]) -> tuple[int, ...]:
+    n = min(ns)
+    if not 2 <= rule(n) < n:
         raise Untestable(
-            f"A sample of {n} rows is too short for the default k, which would be {k}: k must be "
-            "at least 2 and below the number of rows. Use a longer sample, or pass k.",
+            f"A sample of {n} rows is too short for the default k, which would be {rule(n)}: k "
+            "must be at least 2 and below the number of rows. Use a longer sample, or pass k.",
             "too few rows for k",
         )
-    return k
+    return default_ks(ns, rule)
 
 
 def _given(k: Any, n: int) -> int:

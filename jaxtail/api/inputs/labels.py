@@ -10,7 +10,7 @@ import numpy as np
 
 from .floats import is_from, is_missing_type
 
-_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?$")
+ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?$")
 _COMPACT = re.compile(r"[0-9]{8}$")
 _NAT = np.iinfo(np.int64).min
 
@@ -121,7 +121,7 @@ def _as_text(label: Any) -> str | None:
 
 def _from_objects(keys: np.ndarray, name: str) -> Labels:
     probe = [text for key in keys[:: max(1, len(keys) // 50)] if (text := _as_text(key))]
-    if 2 * sum(_ISO.match(text) is not None for text in probe) <= len(probe):
+    if 2 * sum(ISO_DATE.match(text) is not None for text in probe) <= len(probe):
         if all(type(key) in (int, float) for key in keys):
             numbers = np.array(keys.tolist())
             if numbers.dtype.kind != "O":
@@ -134,7 +134,7 @@ def _from_objects(keys: np.ndarray, name: str) -> Labels:
 
     texts = [_as_text(key) for key in keys]
     for row, text in enumerate(texts):
-        if text is not None and not _ISO.match(text):
+        if text is not None and not ISO_DATE.match(text):
             raise ValueError(
                 f"The index of {name} holds dates, but position {row} is labelled {text[:60]!r}. "
                 "Drop that row if it is a total or a note, or write its date as YYYY-MM-DD."

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...results.warn import warn
 from ..errors import Untestable
+from .blocks import Origin
 from .pairing import Rows, Side, own_rows, pair_rows
 from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
 from .sources import read_table
@@ -31,6 +32,7 @@ class Sample:
     dates: np.ndarray | None
     """The datetime64 of each row, on the local clock."""
     n_omitted: int
+    origin: Origin
 
     @property
     def n(self) -> int:
@@ -120,7 +122,8 @@ def _clean(
         names = (label,) if d == 1 else table.columns or tuple(f"column {j}" for j in range(d))
         dates = None if own.dates is None else read_only(own.dates)
         values = values if values is table.values else read_only(values)
-        samples.append(Sample(table.name, label, names, values, dates, omitted))
+        origin = Origin(_side(table), own)
+        samples.append(Sample(table.name, label, names, values, dates, omitted, origin))
     return samples
 
 

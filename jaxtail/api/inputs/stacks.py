@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...results.warn import warn
+from .blocks import Origin
 from .grids import Grid, read_grids
 from .pairing import Rows, own_rows, pair_rows
 from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
@@ -28,6 +29,9 @@ class Stacks:
     coords: dict[str, np.ndarray]
     reason: np.ndarray
     """Why each cell cannot be tested; "" where it can."""
+    origins: tuple[Origin, ...]
+    kept: tuple[np.ndarray, ...]
+    """For each stack, which of its origin's rows each cell uses."""
 
 
 def read_stacks(
@@ -84,6 +88,8 @@ def read_stacks(
         dims=described.dims,
         coords={dim: coords[dim] for dim in described.dims if dim in coords},
         reason=reason,
+        origins=tuple(Origin(grid.side, own) for grid, own in zip(grids, rows, strict=True)),
+        kept=tuple(keep),
     )
 
 

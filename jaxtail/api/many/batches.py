@@ -11,7 +11,7 @@ from ...results.multiplicity import least_factor
 from ...results.warn import warn
 from ..call import start_run
 from ..plans import Arguments, Layout, Plan
-from ..resampling import AUTO
+from ..resampling import AUTO, block_name
 
 
 def start_batch(plan: Plan, rng: Any) -> Run:
@@ -37,7 +37,7 @@ def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> 
     }
     if resampling.block_size == AUTO:
         return fields | {"notes": ("The block size was chosen from each data set.",)}
-    return fields | {"block_size": resampling.block_size}
+    return fields | {"block_size": block_name(arguments.get("block_size", 1))}
 
 
 def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
@@ -45,7 +45,7 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
     if not (result.n_resamples and n_tests):
         return
     factor = least_factor(n_tests, result.correction)
-    blocks = math.ceil(np.max(np.asarray(result.n) / np.maximum(result.block_size, 1)))
+    blocks = int(np.max(np.asarray(result.n if result.n_blocks is None else result.n_blocks)))
     if factor / (result.n_resamples + 1) > 0.05:
         warn(
             f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "

@@ -62,6 +62,7 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     n, d = tuple(sample.n for sample in clean), clean[0].values.shape[1]
     table = read_ks(method, ks, arguments, n, d)
     layout = Layout(n, d, tuple(table.max(axis=0).tolist()), paired, infers(arguments))
+    layout = layout.with_blocks(arguments, [sample.origin for sample in clean])
     plan = over_ks(method.build(layout, arguments), table)
     observed = observe(method, plan, clean, layout, arguments)
 
@@ -157,6 +158,6 @@ def _estimate_path(observed: Observed, tally: Tally | None, usable: np.ndarray) 
         return {"estimate": estimate}
     return {
         "estimate": estimate,
-        "standard_error": _masked(np.sqrt(tally.spread), usable),
+        "standard_error": _masked(observed.exact("error", np.sqrt(tally.spread)), usable),
         "bootstrap_distribution": tally.stored + estimate,
     }

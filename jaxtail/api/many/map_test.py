@@ -17,23 +17,22 @@ from ...results.warn import warn
 from ..arguments import one_of
 from ..call import shaped
 from ..errors import Interrupted
-from ..inputs import FEW_EXTREMES, Stacks, read_stacks
+from ..inputs import FEW_EXTREMES, Stacks, default_ks, read_stacks, shares_differ, stretches
 from ..methods.custom import find_method
 from ..plans import Layout, Method
-from ..verdicts import announce_many, reason
+from ..resampling import LABELLED
+from ..verdicts import announce_many, notes, reason
 from .batches import batch_fields, start_batch, warn_if_hopeless
 
 
 class Cells(Source):
-    """Data sets that the user already has, each with its own `k`."""
+    """Data sets that the user already has, each with its own `k` and blocks."""
 
     def data_set(
         self, procedure: Runnable, number: Array, datum: Any
     ) -> tuple[Runnable, tuple[Array, ...], Array]:
-        samples, k = datum
-        if k is not None:
-            procedure = dataclasses.replace(procedure, k=k, k_max=k)
-        return procedure, samples, jnp.int32(0)
+        samples, own = datum
+        return dataclasses.replace(procedure, **own), samples, jnp.int32(0)
 
 
 def map_test(
@@ -88,11 +87,15 @@ def map_test(
         raise ValueError(f"No cell can be tested. The first one's reason is: {cells.reason[0]}.")
     d = cells.values[0].shape[-1]
     layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), cells.paired)
+    layout = layout.with_blocks(arguments, cells.origins)
+    own, k = {}, _each_k(method, arguments.get("k"), layout, cells)
+    if k is not None:
+        own = {"k": k, "k_max": k}
+        layout = dataclasses.replace(layout, k=tuple(k[usable].max(axis=0).tolist()))
+    if layout.blocks is not None:
+        own["stretches"] = stretches(layout.blocks, cells.kept)
     plan = method.build(layout, arguments)
-    run, k = (
-        start_batch(plan, arguments.get("rng")),
-        _each_k(method, arguments.get("k"), layout, cells),
-    )
+    run = start_batch(plan, arguments.get("rng"))
     outcomes = Outcomes.empty(len(cells.n))
 
     def wrap() -> TailTestMap:
@@ -107,12 +110,16 @@ def map_test(
         }
         counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
         if plan.resampling.block_size != 1:
+            counts["n_blocks"] = outcomes.n_blocks[:, : len(n)]
+        if plan.resampling.block_size not in (1, LABELLED):
             counts["block_size"] = outcomes.block_size[:, : len(n)]
         for name, table in counts.items():
             if table is not None:
                 per_cell[name] = table if len(n) == 2 else table[:, 0]
+        fields = batch_fields(plan, run, layout, arguments)
+        fields["notes"] = (*fields.get("notes", ()), *notes(outcomes.status[usable]))
         return TailTestMap(
-            **batch_fields(plan, run, layout, arguments)
+            **fields
             | {
                 name: plan.fields[name]
                 for name in ("hypothesis", "statistic_name")
@@ -129,7 +136,7 @@ def map_test(
         for numbers, values in _groups(method, cells, usable):
             if plan.standardise is not None:
                 values = [plan.standardise(j, part) for j, part in enumerate(values)]
-            data = shaped(method, values), None if k is None else k[numbers]
+            data = shaped(method, values), {name: part[numbers] for name, part in own.items()}
             size = sum(part[0].size for part in jax.tree.leaves(data))
             run_many(
                 run, Cells(), numbers, data, size, outcomes, progress.advance, critical_values=False
@@ -143,7 +150,7 @@ def map_test(
     if tested == 0:
         warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
     announce_many(outcomes.status[usable], "cells")
-    if k is not None:
+    if k is not None and tested:
         _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
     warn_if_hopeless(result, tested)
     return result
@@ -157,6 +164,12 @@ def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> No
             f"In {doubtful.sum()} of the {tested.size} cells, so few rows are left that k is below "
             f"{FEW_EXTREMES} or above half of them. Their p-values are unreliable; see `k` and `n`."
         )
+    unequal = shares_differ(k, n)[tested] if n.shape[1] == 2 else np.array(False)
+    if unequal.any() and not shares_differ(k[tested][0], n[tested].max(axis=0)):
+        warn(
+            f"In {unequal.sum()} of the {tested.size} cells, k takes clearly unequal shares of the "
+            "two samples' rows, so equal tails can look different. Leave k out for equal shares."
+        )
 
 
 def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray | None:
@@ -165,8 +178,9 @@ def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray
         return None
     if k is not None:
         return np.broadcast_to(np.array(layout.k, np.int32), cells.n.shape)
-    lengths, which = np.unique(cells.n, return_inverse=True)
-    return np.array([method.default_k(n) for n in lengths.tolist()], np.int32)[which]
+    lengths, which = np.unique(cells.n, axis=0, return_inverse=True)
+    ks = [default_ks(tuple(n), method.default_k) for n in lengths.tolist()]
+    return np.array(ks, np.int32)[which.ravel()]
 
 
 def _groups(method: Method, cells: Stacks, usable: np.ndarray) -> Any:

@@ -37,8 +37,8 @@ def pairwise(
         Holm's controls the chance of any false rejection. "bh" (Benjamini-Hochberg) and "by"
         (Benjamini-Yekutieli, valid under any dependence) control the false discovery rate.
     **options
-        The test's other arguments. `k`, and the KL test's known `margins`, may be a mapping from
-        each sample's name to its own.
+        The test's other arguments. `k`, the labels in `block_size` and the KL test's known
+        `margins` may be a mapping from each sample's name to its own.
 
     Returns
     -------
@@ -60,6 +60,8 @@ def pairwise(
         list(read_many(samples, columns=method.columns).values()),
     )
     each = {name: _by_sample(name, arguments.get(name), tables) for name in ("k", "margins")}
+    if isinstance(arguments.get("block_size"), Mapping):
+        each["block_size"] = _by_sample("block_size", arguments["block_size"], tables)
     if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
         arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
     pairs = list(itertools.combinations(range(len(tables)), 2))
@@ -114,7 +116,11 @@ def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: 
     off_diagonal = ~np.eye(size, dtype=bool)
     statistic, pvalue = np.where(off_diagonal, np.nan, 0.0), np.where(off_diagonal, np.nan, 1.0)
     reason = np.where(off_diagonal, "not run", "").astype(object)
-    counts = {name: np.zeros((size, size), int) for name in ("k", "n", "n_omitted", "block_size")}
+    first = next(outcome for outcome in done.values() if isinstance(outcome, TailTestResult))
+    counted = "k", "n", "n_omitted", "block_size", "n_blocks"
+    same = {n: v for n in counted if isinstance(v := getattr(first, n), str | None)}
+    counts = {name: np.zeros((size, size), int) for name in counted if name not in same}
+    notes: list[str] = []
     paired = np.zeros((size, size), bool)
     for (i, j), outcome in done.items():
         both = [i, j], [j, i]
@@ -122,11 +128,11 @@ def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: 
         if isinstance(outcome, TailTestResult):
             statistic[both], pvalue[both] = outcome.statistic, outcome.pvalue
             paired[both] = outcome.paired
+            notes += outcome.notes
             for name, table in counts.items():
                 table[both] = getattr(outcome, name) or 0
     upper, adjusted = np.triu_indices(size, 1), pvalue.copy()
     adjusted[upper] = adjusted.T[upper] = adjust(pvalue[upper], correction)
-    first = next(outcome for outcome in done.values() if isinstance(outcome, TailTestResult))
     shared = [
         "title",
         "hypothesis",
@@ -145,6 +151,7 @@ def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: 
         correction=correction,
         reason=reason,
         paired=paired,
-        **counts | ({"k": None} if first.k is None else {}),
+        notes=tuple(dict.fromkeys(notes)),
+        **counts | same,
         **{name: getattr(first, name) for name in shared},
     )

@@ -14,7 +14,7 @@ from ...results.warn import warn
 from ..arguments import Default, flag, one_of, require_memory
 from ..call import one_or_tuple
 from ..errors import Interrupted
-from ..inputs import whole_number
+from ..inputs import Origin, whole_number
 from ..methods.custom import find_method
 from ..plans import Arguments, Layout, Method, Plan
 from .batches import batch_fields, start_batch
@@ -152,6 +152,8 @@ def _plan(
     table = None if ks is None else read_ks(method, ks, arguments, n, d)
     k = method.choose_k(arguments.get("k"), n, d) if table is None else tuple(table.max(0).tolist())
     layout = Layout(n, d, k, paired, check_clusters=False)
+    origins = [Origin.undated("the sampler's data", rows) for rows in n]
+    layout = layout.with_blocks(arguments, origins)
     plan = method.build(layout, arguments)
     if plan.standardise is not None:
         raise ValueError(

@@ -20,8 +20,13 @@ _SHARED = {
     "multipliers": """multipliers : str or array_like, optional
     "two-point", "exponential", "normal" (pdm only) or "multinomial". Or an array `(B, n)` with
     mean 1 and variance 1, used as it is, and a pair of them for independent samples.""",
-    "block_size": """block_size : int or "auto"
-    The number of consecutive rows that are resampled together, for serially dependent data.""",
+    "block_size": """block_size : int, {"auto", "year", "quarter", "month"} or array_like
+    For serially dependent data, the rows that are resampled together: so many consecutive ones,
+    a calendar period of dated rows, or those with one label (a pair of label sequences for
+    independent samples).""",
+    "ties": """ties : {"spread", "keep"}
+    If over ``sqrt(k)`` values tie at the threshold, whether to undo the rounding by spreading tied
+    values evenly. "keep" gives the textbook estimate, which is then biased.""",
     "rng": """rng : int, numpy.random.Generator or JAX key, optional
     By default a fresh seed is drawn. The result records it as `seed`.""",
     "nan_policy": """nan_policy : {"omit", "raise"}
@@ -31,7 +36,8 @@ _PIECES = {
     "k": """k : int, optional
     The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.""",
     "k of two": """k : int or pair of int, optional
-    The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))``.""",
+    The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))`` of the
+    longer one, and the same share of the other.""",
     "Hu and Hou": """Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a
 changing tail copula", Statistica Sinica""",
     "Bücher and Dette": """Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with

@@ -6,18 +6,23 @@ import numpy as np
 
 from ...core.margins.constant_evi import ConstantEviTest
 from ...core.margins.direct import DirectEvi, DirectEviTest
-from ...core.margins.evi import EviTest, Index
-from ...core.tails.linear import LinearEstimate
+from ...core.margins.evi import Index
+from ...core.tails.linear import LinearEstimate, LinearTest
 from ...results import Axis, Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
-from ..resampling import Resampling, multiplier_bootstrap
+from ..resampling import for_blocks_alone, multiplier_bootstrap
 from .axes import compared
 from .docstrings import documented
 
+Ties = Literal["spread", "keep"]
 _QUANTITY = "extreme value index"
+
+
+def _keeps_ties(arguments: Arguments) -> bool:
+    return one_of("ties", arguments["ties"], ("spread", "keep")) == "keep"
 
 
 @documented
@@ -26,6 +31,7 @@ def evi(
     k: int | None = None,
     *,
     estimator: Literal["hill", "moment"] = "hill",
+    ties: Ties = "spread",
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -74,7 +80,7 @@ def _evi(layout: Layout, arguments: Arguments) -> Plan:
         "bounds": (0.0 if estimator == "hill" else -np.inf, np.inf),
     }
     kind = DirectEvi if resampling.method == "dm" else LinearEstimate
-    procedure = layout.procedure(kind, resampling, formula=Index(estimator))
+    procedure = layout.procedure(kind, resampling, formula=Index(estimator, _keeps_ties(arguments)))
     return Plan(procedure, resampling, Estimate, fields)
 
 
@@ -85,6 +91,7 @@ def evi_test(
     k: int | tuple[int, int] | None = None,
     *,
     paired: bool | None = None,
+    ties: Ties = "spread",
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -126,14 +133,14 @@ def evi_test(
 
 @builds(evi_test, n_samples=2, columns=1, is_test=True)
 def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
-    resampling = multiplier_bootstrap(arguments, dm_default="exponential")
+    resampling = multiplier_bootstrap(arguments, linear=True, dm_default="exponential")
     fields = {
         "title": "Test of equal extreme value indices",
         "hypothesis": "the two tails are equally heavy",
         "quantity": _QUANTITY,
     }
-    kind = DirectEviTest if resampling.method == "dm" else EviTest
-    procedure = layout.procedure(kind, resampling, formula=Index("hill"))
+    kind = DirectEviTest if resampling.method == "dm" else LinearTest
+    procedure = layout.procedure(kind, resampling, formula=Index("hill", _keeps_ties(arguments)))
     return Plan(procedure, resampling, TailTestResult, fields, compared)
 
 
@@ -143,13 +150,19 @@ def constant_evi_test(
     k: int | None = None,
     *,
     n_periods: int = 4,
+    ties: Ties = "spread",
     tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
     nan_policy: NanPolicy = "omit",
 ) -> TailTestResult:
     """Test whether a series' tail is equally heavy throughout, as the scedasis methods assume.
 
     Hill's estimates in periods with equally many extremes are compared with the whole sample's,
-    and the statistic is referred to a chi-squared law.
+    and the statistic is referred to a chi-squared law. With `block_size`, the pdm bootstrap takes
+    its place; only then do `n_resamples` and `multipliers` apply.
 
     Parameters
     ----------
@@ -203,5 +216,6 @@ def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": "the tail is equally heavy throughout",
         "quantity": _QUANTITY,
     }
-    procedure = layout.procedure(ConstantEviTest, Resampling(), n_periods=n_periods)
-    return Plan(procedure, Resampling(), TailTestResult, fields, describe)
+    resampling, keep = for_blocks_alone(arguments), _keeps_ties(arguments)
+    procedure = layout.procedure(ConstantEviTest, resampling, n_periods=n_periods, keep_ties=keep)
+    return Plan(procedure, resampling, TailTestResult, fields, describe)

@@ -96,7 +96,7 @@ class LinearStatistic:
         words = name.replace("_", " ")
 
         def build(layout: Layout, arguments: Arguments) -> Plan:
-            resampling = multiplier_bootstrap(arguments, estimator=not is_test)
+            resampling = multiplier_bootstrap(arguments, estimator=not is_test, linear=True)
             kind = LinearTest if is_test else LinearEstimate
             formula = own_formula(self.function, name, layout)
             procedure = layout.procedure(kind, resampling, formula=formula)

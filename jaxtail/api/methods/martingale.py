@@ -42,7 +42,7 @@ def martingale_test(
         They may differ in length. Each column's threshold must be positive.
     k : int or pair of int, optional
         The number of extremes in each sample; by default ``n^(3/4)``, or ``10 sqrt(n)`` beyond
-        10,000 rows.
+        10,000 rows, of the longer one, and the same share of the other.
     statistic : {"cvm", "ks", "ad"}
         Which one gives the result's `statistic` and `pvalue`.
     delta, horizon : float

@@ -43,14 +43,16 @@ class Own(TailProcedure):
         ks = [max(default_k(len(sample)), 2) for sample in samples]
         k, room = jnp.array(ks, jnp.int32), room_for(max(ks) + 2)
         survey = dataclasses.replace(self, k=k, k_max=k, capacity=room).survey(*samples)
-        rows, flags = prepared.rows, survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value
+        rows, flags = (
+            prepared.rows,
+            survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value,
+        )
         if any(one is not None and one.block_size is not None for one in as_tuple(rows)):
-            if self.block_size is not None:
+            if self.has_blocks:
                 raise ValueError("The procedure's Rows have a block_size. Leave the argument out.")
             flags = jnp.zeros_like(flags)
-        elif survey.block_size is not None and rows is not None:
-            sizes = iter([survey.block_size[0], survey.block_size[-1]])
-            rows = each_sample(lambda one: dataclasses.replace(one, block_size=next(sizes)), rows)
+        elif rows is not None:
+            rows = survey.blocked(rows) if isinstance(rows, tuple) else survey.blocked((rows,))[0]
 
         status, why = jnp.asarray(prepared.status, int).ravel(), jnp.zeros((), int)
         for number, holds in reversed(list(enumerate(prepared.invalid.values(), 1))):

@@ -11,7 +11,7 @@ from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
-from ..resampling import Resampling, block_length, multiplier_bootstrap, no_bootstrap
+from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
 from .axes import STATISTIC_NAMES, TIMES, compared, read_times, time_axis
 from .docstrings import documented
 
@@ -257,16 +257,12 @@ def constant_scedasis_test(
 
 @builds(constant_scedasis_test, n_samples=1, columns=1, is_test=True)
 def _constant_scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
-    if block_length(arguments["block_size"]) == 1:
-        resampling = no_bootstrap(arguments, "without block_size the null law has a closed form.")
-    else:
-        resampling = multiplier_bootstrap(arguments)
     fields = {
         "title": "Test of a constant scedasis",
         "hypothesis": "extremes are equally frequent at all times",
         "reference": ("constant", TIMES),
     }
-    return _test(layout, arguments, ConstantScedasisTest, resampling, fields)
+    return _test(layout, arguments, ConstantScedasisTest, for_blocks_alone(arguments), fields)
 
 
 def _test(

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw, product
-from ..tails.linear import resampled, standard_error
+from ..tails.forms import LinearForm
 from ..tails.slots import Tail
 from .direct import DirectProcess
 from .least_squares import Solution, minimise
@@ -73,11 +73,12 @@ def _triangle(radii: int, directions: int) -> tuple[Float[Array, "m 2"], Float[A
 def _empirical_moment(tail: Tail, k: Array) -> Float[Array, ""]:
     """The empirical tail copula's exact integral over the triangle.
 
-    A row with ranks `r₁, r₂` covers `(k - r₁ - r₂)² / 2k²` of it. Tied rows take the mean over
-    their ranks, which is a second difference of that area's double sum.
+    Rounding `kx` down would bias it, so each rank counts less 1/2. A row with ranks `r₁, r₂` then
+    covers `(k + 1 - r₁ - r₂)² / 2k²`. Tied rows take the mean over their ranks, which is a second
+    difference of that area's double sum.
     """
     above, equal = (counts.astype(tail.order.values.dtype) for counts in ranks(tail))
-    side = k - above.sum(axis=0) - 2
+    side = k - above.sum(axis=0) - 1
 
     def double_sum(side: Array) -> Array:
         side = jnp.maximum(side, 0)
@@ -96,16 +97,14 @@ def _family_moment(family: Family, theta: Array) -> Float[Array, ""]:
     return jnp.mean(family.evaluate(theta, t, 1 - t) * 6 * s * (1 - s)) / 3
 
 
-class _Linear(NamedTuple):
-    """A linear map of the bootstrap process. pdm folds the map into its weights beforehand."""
+class _Direct(NamedTuple):
+    """A linear map of the dm process. pdm folds the map into its weights beforehand."""
 
-    weights: Array
-    direct: DirectProcess | None
+    process: DirectProcess
+    matrix: Array
 
     def __call__(self, draw: Draw) -> Array:
-        if self.direct is None:
-            return draw.weighted_sum(self.weights)
-        return product(self.direct.deviation(draw), self.weights)
+        return product(self.process.deviation(draw), self.matrix)
 
 
 class _Parametric(ArcProcedure):
@@ -114,16 +113,17 @@ class _Parametric(ArcProcedure):
     family: Any
     trace: Any = eqx.field(static=True, default=None, kw_only=True)
 
-    def _linear(self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool) -> _Linear:
+    def _linear(self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool) -> Any:
         if self.method == "dm":
-            return _Linear(matrix, DirectProcess.of(tail, k, at, on_arc=on_arc))
-        return _Linear(resampled(tail, product(pdm_weights(tail, k, at), matrix)), None)
+            return _Direct(DirectProcess.of(tail, k, at, on_arc=on_arc), matrix)
+        return LinearForm.of(tail, product(pdm_weights(tail, k, at), matrix), k)
 
-    def _flags(self, tail: Tail, k: Array, curve: Array, fit: Solution) -> tuple[Array, Array]:
+    def _flags(self, tail: Tail, k: Array, curve: Array, fit: Solution, linear: Any) -> Any:
         empty = curve.max() == 0
         failed = Status.FIT_FAILED.when(~fit.converged)
         method = failed | Status.ON_BOUNDARY.when(fit.on_boundary.any())
-        return dependence_flags(tail, k), jnp.where(empty, Status.NO_JOINT_EXTREMES.value, method)
+        columns = dependence_flags(tail, k) | (linear.flags if self.has_blocks else 0)
+        return columns, jnp.where(empty, Status.NO_JOINT_EXTREMES.value, method)
 
     def _report(self, curve: Array, fit: Solution) -> dict[str, Array]:
         return {"empirical": curve, "fitted": _on(self.family, arc())(fit.theta), **fit._asdict()}
@@ -137,8 +137,6 @@ class Fit(_Parametric):
 
     estimator: Literal["distance", "moment"] = eqx.field(static=True)
     k_bootstrap: Any = None
-
-    degree = 1
 
     def depth(self, k: Any) -> Any:
         return super().depth(k if self.k_bootstrap is None else greater(k, self.k_bootstrap))
@@ -163,9 +161,9 @@ class Fit(_Parametric):
         shape = () if fit.theta.size == 1 else fit.theta.shape
         on_arc = self.estimator == "distance"
         linear = self._linear(tail, k_process, at, gain.reshape(-1, *shape), on_arc)
-        flags = survey.flags(*self._flags(tail, k, curve, fit))
-        state = fit.theta.reshape(shape), linear
-        return Prepared(state, self.units([tail]), flags, self._report(curve, fit))
+        flags = survey.flags(*self._flags(tail, k, curve, fit, linear))
+        report = self._report(curve, fit) | (linear.spread if self.has_blocks else {})
+        return Prepared((fit.theta.reshape(shape), linear), self.units([tail]), flags, report)
 
     def statistic(self, state: Any, /) -> Float[Array, "*p"]:
         return state[0]
@@ -180,8 +178,6 @@ class GoodnessOfFit(_Parametric):
     A parameter on a boundary cannot follow the noise, so the replicates hold it fixed.
     """
 
-    degree = 2
-
     def prepare(self, *samples: Array) -> Prepared:
         survey, family, at = self.survey(*samples), self.family, arc()
         (tail,) = self.tails(survey, 1)
@@ -192,10 +188,10 @@ class GoodnessOfFit(_Parametric):
             gain = _distance_gain(family, fit.theta, curve, ~fit.on_boundary)
             residual -= product(jax.jacfwd(_on(family, at))(fit.theta), gain)
         report = self._report(curve, fit)
-        report["standard_error"] = standard_error(resampled(tail, pdm_weights(tail, k, at)))
+        report["standard_error"] = LinearForm.of(tail, pdm_weights(tail, k, at), k).standard_error
         statistic = k * angle_integral((curve - report["fitted"]) ** 2)
         state = statistic, k.astype(float), self._linear(tail, k, at, residual.T, on_arc=True)
-        flags = survey.flags(*self._flags(tail, k, curve, fit))
+        flags = survey.flags(*self._flags(tail, k, curve, fit, state[2]))
         return Prepared(state, self.units([tail]), flags, report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..procedure import Prepared, Status
-from ..sums.draws import Draw, weighted_sum
-from ..sums.loops import unstack
-from ..tails.linear import Influence, LinearEstimate, resampled, standard_error
+from ..sums.draws import Draw
+from ..sums.loops import pairwise_sum, unstack
+from ..tails.forms import LinearForm
+from ..tails.linear import LinearEstimate
 from ..tails.procedure import TailProcedure, harmonic_mean, reach
 from ..tails.slots import Tail
 from .arc_sweep import ArcSweep
@@ -48,12 +49,12 @@ class DirectTailCopula(LinearEstimate):
     def depth(self, k: Any) -> Any:
         return reach(k * greater(self.formula.extent, 1))
 
-    def bootstrap(self, tails: list[Tail], k: Array, found: list[Influence]) -> DirectProcess:
+    def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> DirectProcess:
         at = jnp.atleast_2d(self.formula.at)
         return DirectProcess.of(tails[0], k[0], at, unbounded=self.unbounded, on_arc=self.on_arc)
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "*m"]:
-        return state[2].deviation(draw[0]).reshape(self.formula.at.shape[:-1])
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, "*m"]:
+        return bootstrap.deviation(draw[0]).reshape(self.formula.at.shape[:-1])
 
 
 class TailCopulaTest(ArcProcedure):
@@ -64,8 +65,6 @@ class TailCopulaTest(ArcProcedure):
 
     sweep: bool = eqx.field(static=True, default=False)
 
-    degree = 2
-
     def generalised(self) -> Self:
         return dataclasses.replace(self, sweep=False)
 
@@ -74,33 +73,40 @@ class TailCopulaTest(ArcProcedure):
         tails, k = self.stacked_tails(survey, 2), survey.k[::2]
         processes, curves, errors = jax.vmap(ArcSweep.of if self.sweep else self._sample)(tails, k)
         processes = tuple(unstack(processes))
+        flags = jax.vmap(dependence_flags)(tails, k)
         if self.method != "dm" and not self.sweep:
             processes = self.difference(*processes)
-        flags = jax.vmap(dependence_flags)(tails, k).repeat(2)
+            flags |= jnp.stack([form.flags for form in processes])
+        flags = flags.repeat(2)
         if self.sweep:
             tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
             flags |= Status.NEEDS_GENERAL_FORM.when(
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
             )
         report = {"estimates": curves, "standard_errors": errors}
-        state = harmonic_mean(k) / 2, curves, processes
+        state = harmonic_mean(k) / 2, curves, processes, k / k.sum()
         return Prepared(state, self.units(unstack(tails)), survey.flags(flags), report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
-        scale, curves, _ = state
+        scale, curves, *_ = state
         return scale * angle_integral((curves[0] - curves[1]) ** 2)
 
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        scale, _, processes = state
+        scale, _, processes, parts = state
         if self.method == "dm" or self.sweep:
             gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
         else:
-            gap = weighted_sum(draw, processes)
+            gap = pairwise_sum([form.total(one) for form, one in zip(processes, draw, strict=True)])
+        if self.has_blocks:
+            # One factor serves both samples, with Satterthwaite's degrees of freedom.
+            first, second = (form.freedom for form in (processes[0], processes[-1]))
+            freedom = first if self.paired else 1 / (parts[1] ** 2 / first + parts[0] ** 2 / second)
+            scale *= draw[0].student(freedom) ** 2
         return scale * ANGLE_STEP * draw[0].sum_of_squares(gap)
 
     def _sample(self, tail: Tail, k: Array) -> tuple[Any, Array, Array]:
         """One sample's process, its estimate, and that estimate's standard error."""
         at = arc()
-        weights = resampled(tail, pdm_weights(tail, k, at))
-        process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else weights
-        return process, empirical(tail, k, at), standard_error(weights)
+        form = LinearForm.of(tail, pdm_weights(tail, k, at), k)
+        process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else form
+        return process, empirical(tail, k, at), form.standard_error

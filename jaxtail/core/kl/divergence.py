@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..laws import ChiSquared, NullLaw
 from ..procedure import Prepared, Status
+from ..tails.forms import FEWEST_FREEDOM
 from .halves import Splittable
 from .sets import exceeds
 from .slots import Sample, SplitProcedure, sum_over_sets, tally
@@ -78,6 +79,7 @@ class Comparison(eqx.Module):
     k: Float[Array, "2"]
     merging: Merging
     samples: Splittable
+    blocks: Float[Array, "2"] | None
 
     @property
     def shares(self) -> Float[Array, "2 sets"]:
@@ -99,12 +101,18 @@ class KLProcedure(SplitProcedure):
 
     min_count: Any = eqx.field(default=10, kw_only=True)
 
+    degree = 1  # of a replicate, as a function of the shares' errors
+
     def prepare(self, *samples: Array) -> Prepared:
         survey, both = self.ordered(samples)
         counts, flags, report, (splittable, rows) = jax.vmap(self._exceedances)(both)
         merging = Merging.of(counts.sum(0), self.min_count)
         k = both.k.astype(counts.dtype)
-        state = Comparison(jax.vmap(merging)(counts), k, merging, splittable)
+        blocks = None
+        if survey.blocks is not None:  # unequal ones count as fewer
+            blocks = 1 / jnp.sum(jax.vmap(lambda one: one.shares)(survey.blocks) ** 2, axis=1)
+            flags |= Status.FEW_BLOCKS.when(blocks - 1 < FEWEST_FREEDOM)[:, None]
+        state = Comparison(jax.vmap(merging)(counts), k, merging, splittable, blocks)
         report |= {
             "counts": state.counts,
             "shares": state.shares,  # equation (7)
@@ -118,7 +126,7 @@ class KLProcedure(SplitProcedure):
             report["standard_error"] = jnp.sqrt(jnp.sum(variances / k))
 
         pooled = state.counts.sum(0)
-        one_set = jnp.all(flags == 0) & (jnp.sum(pooled > 0) < 2)
+        one_set = jnp.all(flags & Status.FATAL.value == 0) & (jnp.sum(pooled > 0) < 2)
         thin = jnp.sum((pooled > 0) & (pooled < _THIN)) > _MOST_THIN_SETS
         overall = Status.ONE_SET.when(one_set) | Status.THIN_SETS.when(thin)
         status = survey.flags(flags.ravel(), overall)
@@ -152,6 +160,15 @@ class KLProcedure(SplitProcedure):
 
     def statistic(self, state: Comparison, /) -> Float[Array, ""]:
         return contributions(*state.counts).sum()
+
+    def replicate(self, state: Comparison, draw: Any, /) -> Array:
+        """With blocks, the halves' spread is itself noisy, and gets Student's factor."""
+        values = super().replicate(state, draw)
+        if state.blocks is None:
+            return values
+        blocks = state.blocks[self.halved].sum()
+        freedom = jnp.maximum(blocks - len(draw), 1)
+        return values * (jnp.sqrt(blocks / freedom) * draw[0].student(freedom)) ** self.degree
 
 
 class KLTest(KLProcedure):
@@ -192,8 +209,6 @@ class KLDivergence(KLProcedure):
 
     Two halves' shares differ with covariance `2 Σ / ⌊k/2⌋`, where a whole sample's have `Σ / k`.
     """
-
-    degree = 1
 
     def from_halves(self, state: Comparison, counts: Float[Array, "sets 2 samples draws"]) -> Array:
         scale = jnp.sqrt(state.k // 2 / (2 * state.k))[:, None]

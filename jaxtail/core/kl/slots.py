@@ -130,8 +130,7 @@ class SplitProcedure(TailProcedure):
         else:
             index, found = sample.candidates_first(index, self.sets.spread)
         candidates = jnp.minimum(found, room)
-        blocks = self.block_size is not None
-        all_rows = keeps_all_rows(self.sets, self.known_margins, blocks=blocks)
+        all_rows = keeps_all_rows(self.sets, self.known_margins, blocks=self.has_blocks)
         slots, used = (index.size, n) if all_rows else (room, candidates)
         if self.known_margins:
             scale, guess = pick(x, index[:slots]) / threshold, jnp.ones_like(threshold)
@@ -144,7 +143,7 @@ class SplitProcedure(TailProcedure):
         return (splittable, rows), Status.NEEDS_ROOM.when(cramped)
 
     def rows_to_split(self, rows: Rows, survey: Survey) -> tuple[Rows, ...]:
-        return tuple(unstack(dataclasses.replace(rows, block_size=survey.block_size)))[self.halved]
+        return survey.blocked(tuple(unstack(rows)))[self.halved]
 
     @abc.abstractmethod
     def from_halves(self, state: Any, counts: Float[Array, "sets 2 samples draws"]) -> Array:
@@ -167,7 +166,7 @@ class SplitProcedure(TailProcedure):
     def _all_candidates(self) -> bool:
         """Whether any row at all can be among a half's exceedances. One block can hold the top."""
         unbounded = not self.known_margins and math.isinf(self.sets.spread)
-        return unbounded or self.block_size is not None
+        return unbounded or self.has_blocks
 
 
 def tally(label: Int[Array, " rows"], size: int) -> Int[Array, " size"]:

@@ -9,49 +9,73 @@ from jaxtyping import Array, Float
 
 from ..laws import ChiSquared, NullLaw
 from ..procedure import Prepared, Status
-from ..sums.draws import running_sum
+from ..sums.draws import Draw, product, running_sum
+from ..tails.order import TailOrder
 from ..tails.procedure import TailProcedure
-from .evi import index_flags, log_moments, log_ratio
+from .evi import index_flags, log_excesses, log_moments, log_ratio
+from .rounding import unrounded
 
 
 class ConstantEviTest(TailProcedure):
-    """`k mean((γ_j / γ - 1)²)` over `m` periods with equally many exceedances."""
+    """`k mean((γ_j / γ - 1)²)` over `m` periods with equally many exceedances.
+
+    The null law is chi-squared, or with blocks the bootstrap's. The periods' thresholds then count
+    as one, so a row's weight in its `γ_j / γ` is `e_i (L_i / γ - 1)` over the period's count.
+    """
 
     n_periods: int = eqx.field(static=True)
+    keep_ties: bool = eqx.field(static=True, default=False)
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, m = self.survey(*samples), self.n_periods
-        (tail,) = self.tails(survey, 1)
-        x, order, k = samples[0][:, 0], tail.order[0], survey.k[0]
-        seen = running_sum(tail.by_slot(order.shares(k))[0])
-        cuts = jnp.searchsorted(seen, jnp.arange(1, m) * k // m - 1e-6)
+        (tail,), k = self.tails(survey, 1), survey.k[0]
+        order, flags = unrounded(tail.order[0], k, keep=self.keep_ties)
+        share = tail.by_slot(order.shares(k))[0]
+        cuts = jnp.searchsorted(running_sum(share), jnp.arange(1, m) * k // m - 1e-6)
         last_rows = tail.rows.index[cuts]
+        indices, positive = _by_period(samples[0][:, 0], tail.order[0], k, last_rows)
 
-        # A period's threshold is one of the sample's top k, or else its own largest other value.
-        in_top = order.above < k
-        period = jnp.where(in_top, jnp.searchsorted(last_rows, order.rows), m)
-        period, values = jax.lax.sort((period, order.values), num_keys=1)
-        place = jnp.arange(period.size) - jnp.searchsorted(period, period)
-        others = jnp.where(x < order.values[k - 1], x, -jnp.inf)
-        threshold = jax.ops.segment_max(others, jnp.searchsorted(last_rows, jnp.arange(x.size)), m)
-        threshold = threshold.at[jnp.where(place == k // m, period, m)].set(values, mode="drop")
-        excess = jnp.where(place < k // m, log_ratio(values, threshold[period]), 0)
-        indices = jax.ops.segment_sum(excess, period, m) / (k // m)
+        # Spread ties have no order in time, so each row takes the mean excess of its tie.
+        within = jnp.searchsorted(last_rows, tail.rows.index)[:, None] == jnp.arange(m)
+        excess = tail.by_slot(order.tie_means(jnp.maximum(log_excesses(order, k), 0)))[0]
+        within /= product(share, within.astype(share.dtype))
+        spread = flags & Status.TIES_SPREAD.value != 0
+        indices = jnp.where(spread, product(excess, within), indices)
 
         index = log_moments(order, k)[0]
-        flags = index_flags(order, k, moment=False)
-        short = Status.SHORT_PERIOD.when((flags == 0) & ((k // m < 2) | jnp.any(threshold <= 0)))
-        report = {
-            "estimates": indices[None],
-            "standard_errors": indices[None] / jnp.sqrt((k // m).astype(float)),
-            "index": index,
-            "last_rows": last_rows,
-        }
-        statistic = k * jnp.mean((indices / index - 1) ** 2)
-        return Prepared(statistic, None, survey.flags(flags, short), report)
+        unfit = index_flags(order, k, moment=False)
+        short = Status.SHORT_PERIOD.when((unfit == 0) & ((k // m < 2) | ~(positive | spread)))
+        weights, errors = None, indices / jnp.sqrt((k // m).astype(float))
+        if tail.blocks is not None:
+            weights = tail.blocks.sums(tail.rows, (excess / index - share)[:, None] * within)
+            errors = jnp.maximum(errors, index * jnp.sqrt(jnp.sum(weights**2, axis=0)))
+        report = {"estimates": indices[None], "standard_errors": errors[None]}
+        report |= {"index": index, "last_rows": last_rows}
+        state = k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights
+        return Prepared(state, self.units([tail]), survey.flags(flags | unfit, short), report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state
+        return state[0]
 
-    def null_law(self, state: Any, /) -> NullLaw:
-        return ChiSquared(jnp.asarray(self.n_periods - 1.0))
+    def null_law(self, state: Any, /) -> NullLaw | None:
+        return None if self.has_blocks else ChiSquared(jnp.asarray(self.n_periods - 1.0))
+
+    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
+        _, k, weights = state
+        return k * jnp.var(draw[0].weighted_sum(weights))
+
+
+def _by_period(x: Array, order: TailOrder, k: Array, last_rows: Array) -> tuple[Array, Array]:
+    """Hill's estimate in each period, and whether all their thresholds are positive.
+
+    A period's threshold is one of the sample's top `k`, or else its own largest other value.
+    """
+    m = last_rows.size + 1
+    period = jnp.where(order.above < k, jnp.searchsorted(last_rows, order.rows), m)
+    period, values = jax.lax.sort((period, order.values), num_keys=1)
+    place = jnp.arange(period.size) - jnp.searchsorted(period, period)
+    others = jnp.where(x < order.values[k - 1], x, -jnp.inf)
+    threshold = jax.ops.segment_max(others, jnp.searchsorted(last_rows, jnp.arange(x.size)), m)
+    threshold = threshold.at[jnp.where(place == k // m, period, m)].set(values, mode="drop")
+    excess = jnp.where(place < k // m, log_ratio(values, threshold[period]), 0)
+    return jax.ops.segment_sum(excess, period, m) / (k // m), jnp.all(threshold > 0)

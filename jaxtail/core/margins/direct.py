@@ -9,9 +9,10 @@ from jaxtyping import Array, Float
 from ..sums.counting import stored
 from ..sums.draws import Draw, product
 from ..tails.direct import Descent, descent, positions
-from ..tails.linear import Influence, LinearEstimate, LinearTest
+from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.slots import Tail
 from .evi import log_excesses, log_moments, moment_index
+from .rounding import unrounded
 from .scedasis import TimeCurve, floored_mean
 from .scedasis_tests import ScedasisTest
 
@@ -23,12 +24,14 @@ class DirectMoments(eqx.Module):
     excess: Float[Array, " capacity"]
     spacing: Float[Array, " capacity"]
     k: Float[Array, ""]
+    observed: Float[Array, "2"]
 
     @classmethod
-    def of(cls, tail: Tail, k: Array) -> "DirectMoments":
-        excess = stored(log_excesses(tail.order[0], k))
+    def of(cls, tail: Tail, k: Array, keep_ties: bool) -> "DirectMoments":
+        order, _ = unrounded(tail.order[0], k, keep=keep_ties)
+        excess, moments = stored(log_excesses(order, k)), log_moments(order, k)
         spacing = -jnp.diff(excess, append=excess[-1:])
-        return cls(descent(tail, 0, k), excess, spacing, k.astype(excess.dtype))
+        return cls(descent(tail, 0, k), excess, spacing, k.astype(excess.dtype), moments)
 
     def hill_deviation(self, draw: Draw) -> Float[Array, ""]:
         """`γᵇ - γ`. Summed by parts, `k γᵇ` is each spacing times the multipliers above it."""
@@ -41,7 +44,7 @@ class DirectMoments(eqx.Module):
         observed = jnp.where(j <= self.k, j, 0)
         return self.descent.total(draw, term, (self.spacing, j - observed, -observed)) / self.k
 
-    def moments(self, draw: Draw, observed: Float[Array, "2"]) -> Float[Array, "2"]:
+    def moments(self, draw: Draw) -> Float[Array, "2"]:
         """A replicate's `M_1` and `M_2`, about its own threshold."""
 
         def term(kept: Array, _: Array, epsilon: Array, step: tuple[Array, ...]) -> Any:
@@ -50,6 +53,7 @@ class DirectMoments(eqx.Module):
             return change, change * excess, change * excess**2, (top - kept) * spacing
 
         top = (jnp.arange(self.excess.size) < self.k).astype(self.k.dtype)
+        observed = self.observed
         mass, first, second, shift = self.descent.total(
             draw, term, (self.excess, self.spacing, top)
         )
@@ -63,25 +67,23 @@ class DirectMoments(eqx.Module):
 class DirectEvi(LinearEstimate):
     """An `Index`, each of whose replicates finds its own threshold."""
 
-    def bootstrap(self, tails: list[Tail], k: Array, found: list[Influence]) -> Any:
-        return DirectMoments.of(tails[0], k[0]), log_moments(tails[0].order[0], k[0])
+    def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> Any:
+        return DirectMoments.of(tails[0], k[0], self.formula.keep_ties)
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        walk, moments = state[2]
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, ""]:
         if self.formula.estimator == "hill":
-            return walk.hill_deviation(draw[0])
-        return moment_index(walk.moments(draw[0], moments)) - moment_index(moments)
+            return bootstrap.hill_deviation(draw[0])
+        return moment_index(bootstrap.moments(draw[0])) - moment_index(bootstrap.observed)
 
 
 class DirectEviTest(LinearTest):
     """The test of equal indices, as in Section 4.1."""
 
-    def bootstrap(self, tails: list[Tail], k: Array, found: list[Influence]) -> Any:
-        return tuple(map(DirectMoments.of, tails, k))
+    def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> Any:
+        return [DirectMoments.of(tails[j], k[j], self.formula.keep_ties) for j in range(2)]
 
-    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        k, _, (first, second) = state
-        return k * (first.hill_deviation(draw[0]) - second.hill_deviation(draw[-1])) ** 2
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, ""]:
+        return bootstrap[0].hill_deviation(draw[0]) - bootstrap[1].hill_deviation(draw[-1])
 
 
 class DirectTimeCurve(TimeCurve):

@@ -1,20 +1,20 @@
-"""The extreme value index: Hill's and the moment estimator, and the test of equal indices.
+"""The extreme value index: Hill's and the moment estimator.
 
 Hu and Hou, Sections 3.3 and 4.1. The moment estimator is Dekkers, Einmahl and de Haan's.
 """
 
-import dataclasses
-from typing import Literal
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from ..procedure import Prepared, Status
-from ..tails.linear import Influence, LinearMethod, LinearTest, resampled
+from ..procedure import Status
+from ..tails.linear import Influence, LinearMethod
 from ..tails.order import TailOrder, tail_order
 from ..tails.slots import Tail
+from .rounding import slope, slope_room, unrounded
 
 
 def log_excesses(order: TailOrder, k: Int[ArrayLike, ""]) -> Float[Array, " capacity"]:
@@ -84,33 +84,38 @@ def moment_estimator(x: Float[ArrayLike, " n"], k: Int[ArrayLike, ""]) -> Float[
     return jnp.where(order.values[k] > 0, moment_index(log_moments(order, k)), jnp.nan)
 
 
+def moment_variance(index: Array) -> Array:
+    """`k` times the moment estimator's variance, in the limit."""
+    low = jnp.minimum(index, 0)
+    light = (1 - low) ** 2 * (1 - 2 * low) * (1 - low + 6 * low**2) / (1 - 3 * low) / (1 - 4 * low)
+    return jnp.maximum(index, 0) ** 2 + light
+
+
 class Index(LinearMethod):
-    """Hill's or the moment estimator. A row's weight in `M_r` is `e_i (L_i^r - M_r) / k`."""
+    """Hill's or the moment estimator. Its test is (4.20).
+
+    A row's weight in `M_1` is `e_i (L_i - s) / k`, and in `M_2` it is `e_i (L_i² - 2 M_1 s) / k`,
+    with the tail's `slope` `s`.
+    """
 
     estimator: Literal["hill", "moment"] = eqx.field(static=True)
+    keep_ties: bool = eqx.field(static=True, default=False)
 
     def __call__(self, x: Array, tail: Tail, k: Array, /) -> Influence:
-        order = tail.order[0]
+        order, flags = unrounded(tail.order[0], k, keep=self.keep_ties)
         excess, moments = log_excesses(order, k), log_moments(order, k)
-        first, second = jax.grad(self.value)(moments)
-        change = first * (excess - moments[0]) + second * (excess**2 - moments[1])
-        weights = tail.by_slot(order.shares(k) * change / k)[0]
-        flags = index_flags(order, k, moment=self.estimator == "moment")
-        return Influence(self.value(moments), weights, flags)
+        s, cramped = slope(tail.order[0], k, moments[0])
+        index, (first, second) = jax.value_and_grad(self.value)(moments)
+        change = first * (excess - s) + second * (excess**2 - 2 * moments[0] * s)
+        weights = order.tie_means(jnp.where(jnp.arange(excess.size) < k, change, 0) / k)
+        if self.estimator == "moment":
+            # Its variance rests on `L⁴`, so most samples understate it. The limit is the floor.
+            weights *= jnp.sqrt(jnp.maximum(moment_variance(index) / k / jnp.sum(weights**2), 1))
+        flags |= cramped | index_flags(order, k, moment=self.estimator == "moment")
+        return Influence(index, tail.by_slot(weights)[0], flags)
 
     def value(self, moments: Float[Array, "2"]) -> Float[Array, ""]:
         return moments[0] if self.estimator == "hill" else moment_index(moments)
 
-
-class EviTest(LinearTest):
-    """The test of equal indices, `k (γ₁ - γ₂)²`: (4.20). Its weights take the pooled index."""
-
-    degree = 0
-
-    def prepare(self, *samples: Array) -> Prepared:
-        prepared, survey = super().prepare(*samples), self.survey(*samples)
-        (scale, index, _), k, tails = prepared.state, survey.k, self.tails(survey, 2)
-        excess = jax.vmap(log_excesses)(survey.order, k) - jnp.sum(k * index) / k.sum()
-        both = survey.order.shares(k) * excess / k[:, None]
-        weights = [resampled(t, t.by_slot(both[j])[0], centre=False) for j, t in enumerate(tails)]
-        return dataclasses.replace(prepared, state=(scale, index, self.difference(*weights)))
+    def room(self, k: Any) -> Any:
+        return slope_room(k)

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from ..procedure import Prepared
 from ..sums.draws import Draw, product
-from ..tails.linear import resampled
+from ..tails.forms import LinearForm
 from ..tails.order import tail_order, whole
 from ..tails.procedure import TailProcedure
 from ..tails.slots import Tail
@@ -52,18 +52,19 @@ class TimeCurve(TailProcedure):
     at: Any
     bandwidth: Any = None
 
-    degree = 1
-
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
-        (tail,) = self.tails(survey, 1, "tail" if self.block_size is None else "starts")
+        (tail,) = self.tails(survey, 1, "starts" if self.has_blocks else "tail")
         if self.bandwidth is None:
             kernel = tail.until(self.at).astype(float)
         else:
             kernel = time_kernel(slot_times(tail), self.at, self.bandwidth)
         curves = product(tail.by_slot(tail.order.shares(survey.k)), kernel) / survey.k[:, None]
-        state = floored_mean(curves), self.bootstrap(tail, survey.k, kernel, curves)
-        return Prepared(state, self.units([tail]), survey.flags())
+        form = self.bootstrap(tail, survey.k, kernel, curves)
+        flags, report = (form.flags, form.spread) if self.has_blocks else (0, {})
+        return Prepared(
+            (floored_mean(curves), form), self.units([tail]), survey.flags(flags), report
+        )
 
     def bootstrap(self, tail: Tail, k: Array, kernel: Array, curves: Array) -> Any:
         """The weights `e_i (g - curve) / k`. With blocks they lose their mean near each time."""
@@ -79,13 +80,13 @@ class TimeCurve(TailProcedure):
             else:
                 over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
             weights -= linearised(local_mean(tail, mass.T).T, over_span)
-        return resampled(tail, weights, centre=False)
+        return LinearForm.over_time(tail, weights)
 
     def statistic(self, state: Any, /) -> Float[Array, " m"]:
         return state[0]
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, " m"]:
-        return draw[0].weighted_sum(state[1])
+        return state[1](draw[0])
 
 
 def floored_mean(curves: Array) -> Array:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..laws import BridgeIntegral, BridgeSupremum, NullLaw
 from ..procedure import Prepared
 from ..sums.draws import Draw, product, running_sum
-from ..tails.linear import resampled, standard_error
+from ..tails.forms import LinearForm
 from ..tails.procedure import TailProcedure, harmonic_mean
 from ..tails.slots import Tail
 from .scedasis import masses
@@ -26,7 +26,7 @@ def _report(tail: Tail, mass: Array) -> dict[str, Array]:
     until = tail.until(jnp.arange(N_TIMES) / (N_TIMES - 1)).astype(mass.dtype)
     curves = product(mass, until)
     errors = [
-        standard_error(resampled(tail, m[:, None] * (until - c), centre=False))
+        LinearForm.over_time(tail, m[:, None] * (until - c)).standard_error
         for m, c in zip(mass, curves, strict=True)
     ]
     return {"estimates": curves, "standard_errors": jnp.stack(errors)}

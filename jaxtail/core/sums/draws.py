@@ -35,11 +35,14 @@ class Draw(eqx.Module):
         The number of slots in use, or None for all. The others must have no weight.
     form
         The form of the sums. None lets the platform choose.
+    luck
+        A normal and an exponential variable, which come with multipliers drawn for blocks.
     """
 
     _: dataclasses.KW_ONLY
     count: Int[Array, ""] | None = None
     form: Form | None = eqx.field(static=True, default=None)
+    luck: Float[Array, "2"] | None = None
 
     @abc.abstractmethod
     def centred(self) -> Float[Array, " slots"]:
@@ -165,6 +168,18 @@ class Draw(eqx.Module):
             lambda: in_lanes(in_chunks)(None, values[:, None])[0], lambda: jnp.sum(values**2)
         )
 
+    def student(self, freedom: Array) -> Float[Array, ""] | float:
+        """`√(ν / χ²_ν)`, which turns a normal law into Student's; 1 for explicit multipliers.
+
+        `χ²_ν` is `χ²_{ν+2}` times a power of a uniform. That keeps its small values right at any
+        `ν`, and the larger law is close to Wilson and Hilferty's cube of a normal variable.
+        """
+        if self.luck is None:
+            return 1.0
+        spread = 2 / (9 * (freedom + 2))
+        cube = jnp.maximum(1 - spread + self.luck[0] * jnp.sqrt(spread), 0.05) ** 3
+        return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(self.luck[1] / freedom)
+
     def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
         """The centred multipliers of some slots."""
         return self.centred()[slots]
@@ -196,11 +211,6 @@ def running_sum(values: Array, form: Form | None = None) -> Array:
         return jax.lax.scan(lambda total, v: (total + v, total + v), zero, values)[1]
 
     return choose_form(form, sequential, lambda: jnp.cumsum(values, axis=0, dtype=values.dtype))
-
-
-def weighted_sum(draws: tuple[Draw, ...], weights: tuple[Array, ...]) -> Array:
-    """A linear form in the multipliers of one or more samples."""
-    return pairwise_sum([draw.weighted_sum(w) for draw, w in zip(draws, weights, strict=True)])
 
 
 class Multipliers(Draw):

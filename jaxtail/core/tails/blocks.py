@@ -9,32 +9,62 @@ from ..procedure import Rows
 
 
 class Blocks(eqx.Module):
-    """One sample's `n` rows in consecutive blocks of `size`, of which there are at most `room`."""
+    """The blocks of one sample's `n` rows. A *stretch* is a longest range of rows in one block.
+
+    Attributes
+    ----------
+    size, count
+        The rows in a block, or their mean; and the number of blocks.
+    starts
+        Each stretch's first row, and then `n`.
+    labels
+        Each stretch's block. None if the stretches are the blocks, and all have `size` rows.
+    """
 
     n: Int[Array, ""]
     size: Int[Array, ""]
-    room: int = eqx.field(static=True)
+    count: Int[Array, ""]
+    starts: Int[Array, " room"]
+    labels: Int[Array, " room"] | None = None
 
-    @property
-    def count(self) -> Int[Array, ""]:
-        return -(-self.n // self.size)
+    @classmethod
+    def equal(cls, n: Array, size: Array, room: int) -> "Blocks":
+        each, count = jnp.arange(room, dtype=n.dtype), -(-n // size)
+        return cls(n, size, count, jnp.where(each < count, each * size, n))
 
-    @property
-    def starts(self) -> Int[Array, " room"]:
-        """Each block's first row, and then `n`."""
-        each = jnp.arange(self.room, dtype=self.n.dtype)
-        return jnp.where(each < self.count, each * self.size, self.n)
+    @classmethod
+    def labelled(cls, n: Array, stretches: Int[Array, "2 room"]) -> "Blocks":
+        """From each stretch's first row and label. Labels that have no row are left out."""
+        starts, labels = jnp.minimum(stretches[0], n), stretches[1]
+        used = jax.ops.segment_sum(jnp.diff(starts, append=n[None]), labels, labels.size) > 0
+        number = jnp.cumsum(used, dtype=n.dtype)
+        count = jnp.maximum(number[-1], 1)
+        return cls(n, -(-n // count), count, starts, jnp.maximum(number - 1, 0)[labels])
 
     @property
     def shares(self) -> Float[Array, " room"]:
         """Each block's share of the rows."""
-        return jnp.diff(self.starts, append=self.n[None]) / self.n.astype(float)
+        shares = jnp.diff(self.starts, append=self.n[None]) / self.n.astype(float)
+        if self.labels is None:
+            return shares
+        return jax.ops.segment_sum(shares, self.labels, shares.size)
+
+    def of(self, index: Int[Array, " slots"], count: Array | None) -> Rows:
+        """Some rows, each with its block."""
+        if self.labels is None:
+            return Rows(index, self.n, count, self.size)
+        stretch = jnp.searchsorted(self.starts, jnp.minimum(index, self.n - 1), side="right") - 1
+        return Rows(index, self.n, count, self.size, self.labels[stretch], self.count)
 
     @property
-    def rows(self) -> Rows:
+    def heads(self) -> Rows:
         """A slot for each block, held by its first row."""
-        return Rows(self.starts, self.n, self.count, self.size)
+        if self.labels is None:
+            return self.of(self.starts, self.count)
+        filled = jnp.where(jnp.diff(self.starts, append=self.n[None]) > 0, self.starts, self.n)
+        first = jax.ops.segment_min(filled, self.labels, filled.size)
+        return self.of(jnp.minimum(first, self.n), self.count)
 
     def sums(self, rows: Rows, values: Float[Array, "slots ..."]) -> Float[Array, "room ..."]:
         """Each block's sum of its slots' values."""
-        return jax.ops.segment_sum(values, rows.index // self.size, self.room)
+        return jax.ops.segment_sum(values, jnp.asarray(rows.block), self.starts.size)

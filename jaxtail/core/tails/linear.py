@@ -11,7 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from ..procedure import Prepared
-from ..sums.draws import Draw, weighted_sum
+from ..sums.draws import Draw
+from ..sums.loops import pairwise_sum
+from .forms import LinearForm
 from .procedure import Slots, TailProcedure, harmonic_mean
 from .slots import Tail
 
@@ -35,26 +37,14 @@ class LinearMethod(eqx.Module):
         """How many top values of a column can have weight. `k` may be a plain number."""
         return k
 
+    def room(self, k: Any) -> Any:
+        """How many it looks at. If ties reach past those, it must flag `NEEDS_ROOM`."""
+        return self.depth(k)
+
     @property
     def slots(self) -> Slots:
-        """The rows that can have weight. With "starts", the formula centres its own weights."""
+        """The rows that can have weight. "starts" is for a curve over time."""
         return "tail"
-
-
-def resampled(tail: Tail, weights: Array, *, centre: bool = True) -> Float[Array, "units ..."]:
-    """The weights of what is resampled: the rows, or else the blocks.
-
-    A block takes the sum of its rows' weights, centred over all the rows. A replicate then costs
-    in proportion to the blocks.
-    """
-    if tail.blocks is None:
-        return weights
-    mean = jnp.multiply.outer(tail.blocks.shares, weights.sum(axis=0))
-    return tail.blocks.sums(tail.rows, weights) - (mean if centre else 0)
-
-
-def standard_error(weights: Float[Array, "units ..."]) -> Float[Array, "..."]:
-    return jnp.sqrt(jnp.sum(weights**2, axis=0))
 
 
 class LinearProcedure(TailProcedure):
@@ -65,45 +55,56 @@ class LinearProcedure(TailProcedure):
     def depth(self, k: Any) -> Any:
         return super().depth(k) if self.method == "dm" else self.formula.depth(k)
 
-    def prepare(self, *samples: Array) -> Prepared:
-        survey, columns = self.survey(*samples), samples[0].shape[1]
-        tails, k = self.tails(survey, len(samples), self.formula.slots), survey.k[::columns]
-        found = []
-        for x, tail, own_k in zip(samples, tails, k, strict=True):
-            value, weights, flags = self.formula(x, tail, own_k)
-            weights = resampled(tail, weights, centre=self.formula.slots != "starts")
-            found.append(Influence(value, weights, jnp.broadcast_to(flags, columns)))
-        values = jnp.stack([one.value for one in found])
-        errors = jnp.stack([standard_error(one.weights) for one in found])
-        return Prepared(
-            state=(harmonic_mean(k), values, self.bootstrap(tails, k, found)),
-            rows=self.units(tails),
-            status=survey.flags(jnp.concatenate([one.flags for one in found])),
-            report={"estimates": values, "standard_errors": errors} if len(found) == 2 else {},
-        )
+    def room(self, k: int) -> float:
+        return max(self.depth(k), self.formula.room(k))
 
-    def bootstrap(self, tails: list[Tail], k: Array, found: list[Influence]) -> Any:
-        """What a replicate needs: here, the weights of the value or of the difference."""
-        weights = [one.weights for one in found]
-        return self.difference(*weights) if len(found) == 2 else tuple(weights)
+    def prepare(self, *samples: Array) -> Prepared:
+        survey, columns, slots = self.survey(*samples), samples[0].shape[1], self.formula.slots
+        slots = "tail" if slots == "starts" and not self.has_blocks else slots
+        tails, k = self.tails(survey, len(samples), slots), survey.k[::columns]
+        found = list(map(self.formula, samples, tails, k))
+        forms = [
+            LinearForm.over_time(tail, one.weights)
+            if slots == "starts"
+            else LinearForm.of(tail, one.weights, own_k)
+            for tail, one, own_k in zip(tails, found, k, strict=True)
+        ]
+        values = jnp.stack([one.value for one in found])
+        if len(forms) == 1:
+            drawn, report = tuple(forms), forms[0].spread
+        else:
+            errors = jnp.stack([form.standard_error for form in forms])
+            drawn, report = (
+                self.difference(*forms),
+                {"estimates": values, "standard_errors": errors},
+            )
+        flags = jnp.stack([jnp.int32(one.flags) for one in found])
+        flags |= jnp.stack([form.flags for form in drawn])
+        state = harmonic_mean(k), values, self.bootstrap(tails, k, drawn)
+        return Prepared(state, self.units(tails), survey.flags(flags.repeat(columns)), report)
+
+    def bootstrap(self, tails: list[Tail], k: Array, forms: tuple[LinearForm, ...]) -> Any:
+        """What `deviation` needs: here, a form for each draw."""
+        return forms
+
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, "..."]:
+        """A replicate of the value, or of the difference, less the observed one."""
+        return pairwise_sum([form(one) for form, one in zip(bootstrap, draw, strict=True)])
 
 
 class LinearEstimate(LinearProcedure):
     """One sample's value, with its interval."""
 
-    degree = 1
-
     def statistic(self, state: Any, /) -> Float[Array, "..."]:
         return state[1][0]
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "..."]:
-        return weighted_sum(draw, state[2])
+        return self.deviation(state[2], draw)
 
 
 class LinearTest(LinearProcedure):
     """The test that two samples have the same value: `k (θ₁ - θ₂)²`."""
 
-    degree = 2
     resolution = 0.0  # the statistic has the scale of the values, and drops its own rounding noise
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
@@ -112,4 +113,4 @@ class LinearTest(LinearProcedure):
         return jnp.where(jnp.abs(gap) <= 1e-11 * jnp.abs(values).sum(), 0, k * gap**2)
 
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        return state[0] * weighted_sum(draw, state[2]) ** 2
+        return state[0] * self.deviation(state[2], draw) ** 2

@@ -41,6 +41,21 @@ class TailOrder(eqx.Module):
         m = jnp.asarray(m, self.values.dtype)[..., None]
         return jnp.clip((m - self.above) / self.equal, 0, 1)
 
+    def offsets(self) -> Float[Array, " capacity"]:
+        """What spreads each of one column's ties evenly, as wide as the gap to the next value."""
+        values, after = self.values, self.above + self.equal
+        up = jnp.where(self.above > 0, values[self.above - 1] - values, jnp.inf)
+        down = jnp.where(
+            after < self.n, values - values[jnp.minimum(after, values.size - 1)], jnp.inf
+        )
+        place = 0.5 - (jnp.arange(values.size) - self.above + 0.5) / self.equal
+        return jnp.where(self.equal > 1, place * jnp.nan_to_num(jnp.minimum(up, down), posinf=0), 0)
+
+    def tie_means(self, weights: Float[Array, " capacity"]) -> Float[Array, " capacity"]:
+        """Weights down one column, with tied rows sharing their mean."""
+        sums = jnp.zeros_like(weights).at[self.above].add(weights, mode="promise_in_bounds")
+        return sums[self.above] / self.equal
+
 
 def whole(x: ArrayLike) -> Float[Array, "..."]:
     """`floor(x)`, for a product such as `k * 0.29` that rounding left just short of a whole."""
@@ -96,14 +111,9 @@ def column_orders(
 
 
 def spread_ties(x: Float[Array, " n"], key: UInt32[Array, "2"]) -> Float[Array, " n"]:
-    """Undo rounding: spread each tie evenly about its value, as wide as the gap to the nearest."""
+    """A whole column with its rounding undone. The `key` orders the tied rows."""
     order = tail_order(x, key=key)
-    values, after = order.values, order.above + order.equal
-    up = jnp.where(order.above > 0, values[order.above - 1] - values, jnp.inf)
-    down = jnp.where(after < order.n, values - values[jnp.minimum(after, x.size - 1)], jnp.inf)
-    place = 0.5 - (jnp.arange(x.size) - order.above + 0.5) / order.equal
-    width = jnp.nan_to_num(jnp.minimum(up, down), posinf=0)
-    return x.at[order.rows].add(jnp.where(order.equal > 1, place * width, 0))
+    return x.at[order.rows].add(order.offsets())
 
 
 def _by_counting(x: Array, capacity: int, keys: Array | None) -> tuple[Array, ...]:

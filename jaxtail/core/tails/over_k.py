@@ -36,7 +36,6 @@ class OverK(Runnable):
     inner: TailProcedure
     ks: Any
 
-    degree = property(lambda self: self.inner.degree)
     is_costly = property(lambda self: self.inner.is_costly)
     per_draw = property(lambda self: self.inner.per_draw)
     copies = property(lambda self: len(self.ks) * self.inner.copies)
@@ -46,10 +45,11 @@ class OverK(Runnable):
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
-            return prepared.rows, (prepared.state, prepared.status)
+            report = {name: v for name, v in prepared.report.items() if name == "exact_error"}
+            return prepared.rows, (prepared.state, prepared.status, report)
 
-        rows, (state, status) = jax.vmap(split, out_axes=(None, 0))(self.ks)
-        return Prepared(state, rows, status)
+        rows, (state, status, report) = jax.vmap(split, out_axes=(None, 0))(self.ks)
+        return Prepared(state, rows, status, report)
 
     def statistic(self, state: Any, /) -> Float[Array, "ks ..."]:
         return jax.vmap(self.inner.statistic)(state)

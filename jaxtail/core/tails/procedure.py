@@ -21,7 +21,7 @@ _LOG_RISK = math.log(1e13)
 _FEWEST_BLOCKS = 5
 
 Slots = Literal["tail", "starts", "all"]
-"""The rows with a slot: the tail's alone, also the first of each block, or all."""
+"""The rows with a slot: the tail's alone, also the first of each stretch in a block, or all."""
 
 
 def reach(mass: Any) -> Any:
@@ -39,18 +39,29 @@ def harmonic_mean(k: Int[Array, " samples"]) -> Float[Array, ""]:
 
 
 class Survey(eqx.Module):
-    """The sorted tops of all columns of all samples, and what the checks found in each."""
+    """The sorted tops of all columns of all samples, what the checks found, and the blocks."""
 
     order: TailOrder
     k: Int[Array, " columns"]
     depth: Float[Array, " columns"]
     status: Int[Array, " columns"]
-    block_size: Int[Array, " samples"] | None
+    blocks: Blocks | None
     rows: int = eqx.field(static=True)
 
     def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
         """The final status: the survey's and a method's flags by column, then its overall ones."""
-        return jnp.append(self.status | columns, jnp.asarray(method, jnp.int32))
+        hopeless = self.status & (Status.FATAL & ~Status.NEEDS_ROOM).value != 0
+        status = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns) | self.status
+        spread = status & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
+        status = jnp.where(spread, status & ~Status.MANY_TIES.value | columns, status)
+        return jnp.append(status, jnp.asarray(method, jnp.int32)).astype(jnp.int32)
+
+    def blocked(self, rows: tuple[Rows, ...]) -> tuple[Rows, ...]:
+        """Each sample's rows, with their blocks if it has any."""
+        if self.blocks is None:
+            return rows
+        each = unstack(self.blocks)
+        return tuple(each[-min(j, 1)].of(one.index, one.count) for j, one in enumerate(rows))
 
 
 class TailProcedure(Runnable):
@@ -76,7 +87,9 @@ class TailProcedure(Runnable):
     block_size
         Rows that share a multiplier: None for 1, and 0 to choose from the data.
     max_blocks
-        An upper bound on the number of blocks; a multiple of 32.
+        An upper bound on the number of such blocks; a multiple of 32.
+    stretches
+        In place of a size, each sample's argument to `Blocks.labelled`.
     check_clusters
         Whether to look for serial dependence.
     """
@@ -89,6 +102,7 @@ class TailProcedure(Runnable):
     paired: bool = eqx.field(static=True, default=False)
     all_rows: bool = eqx.field(static=True, default=False)
     block_size: Any = None
+    stretches: Any = None
     max_blocks: int = eqx.field(static=True, default=32)
     check_clusters: bool = eqx.field(static=True, default=False)
     key: Any = None
@@ -98,6 +112,14 @@ class TailProcedure(Runnable):
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
         return reach(k) if self.method == "dm" else k
+
+    def room(self, k: Any) -> Any:
+        """How many top values are worth sorting at the first try."""
+        return self.depth(k)
+
+    @property
+    def has_blocks(self) -> bool:
+        return self.block_size is not None or self.stretches is not None
 
     def with_key(self, key: UInt32[Array, "2"]) -> Self:
         return dataclasses.replace(self, key=key) if self.method == "dm" else self
@@ -117,14 +139,21 @@ class TailProcedure(Runnable):
         status = _threshold_flags(x, order, k, jnp.maximum(depth, k_max))
         if self.check_clusters:
             status |= Status.CLUSTERED.when(jax.vmap(is_clustered)(order, k))
-        if self.block_size is None:
+        if not self.has_blocks:
             return Survey(order, k, depth, status, None, x.shape[1])
 
-        automatic = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
-        automatic = jnp.full_like(automatic, automatic.max()) if self.paired else automatic
-        size = jnp.where(self.block_size > 0, self.block_size, automatic).astype(jnp.int32)
-        few = order.n < _FEWEST_BLOCKS * jnp.repeat(size, len(x) // len(samples))
-        return Survey(order, k, depth, status | Status.TOO_FEW_RUNS.when(few), size, x.shape[1])
+        n = order.n.reshape(len(samples), -1)[:, 0]
+        if self.stretches is not None:
+            blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
+            few = blocks.count < _FEWEST_BLOCKS
+        else:
+            found = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
+            found = jnp.full_like(found, found.max()) if self.paired else found
+            size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)
+            blocks = jax.vmap(lambda n, size: Blocks.equal(n, size, self.max_blocks))(n, size)
+            few = n < _FEWEST_BLOCKS * size
+        status |= Status.TOO_FEW_RUNS.when(few).repeat(len(x) // len(samples))
+        return Survey(order, k, depth, status, blocks, x.shape[1])
 
     def tails(self, survey: Survey, n_samples: int, slots: Slots = "tail") -> list[Tail]:
         """Each sample's tail. Paired samples share their slots.
@@ -137,9 +166,8 @@ class TailProcedure(Runnable):
     def stacked_tails(self, survey: Survey, n_samples: int, slots: Slots = "tail") -> Tail:
         """`tails` with the samples on a first axis, so that a `vmap` compiles their steps once."""
 
-        def gather(order: TailOrder, depth: Array, size: Array | None) -> Tail:
+        def gather(order: TailOrder, depth: Array, blocks: Blocks | None) -> Tail:
             rank = jnp.arange(self.capacity) if self.method == "dm" else order.above
-            blocks = None if size is None else Blocks(order.n[0], size, self.max_blocks)
             starts = jnp.zeros(32, jnp.int32) if blocks is None else blocks.starts
             every = jnp.arange(survey.rows + -survey.rows % 32)
             also = {"tail": None, "starts": starts, "all": every}[slots]
@@ -148,10 +176,10 @@ class TailProcedure(Runnable):
         def by_sample(tree: Any) -> Any:
             return jax.tree.map(lambda leaf: leaf.reshape(n_samples, -1, *leaf.shape[1:]), tree)
 
-        order, sizes = by_sample(survey.order), survey.block_size
+        order = by_sample(survey.order)
         if not self.paired and n_samples > 1:
-            return jax.vmap(gather)(order, by_sample(survey.depth), sizes)
-        both = gather(survey.order, survey.depth, None if sizes is None else sizes[0])
+            return jax.vmap(gather)(order, by_sample(survey.depth), survey.blocks)
+        both = gather(survey.order, survey.depth, jax.tree.map(lambda x: x[0], survey.blocks))
         shared = jax.tree.map(
             lambda x: jax.lax.broadcast(x, (n_samples,)), (both.rows, both.blocks)
         )
@@ -159,11 +187,11 @@ class TailProcedure(Runnable):
 
     def units(self, tails: list[Tail]) -> tuple[Rows, ...]:
         """What needs multipliers: the rows or the blocks, once for paired samples, else of each."""
-        units = (tail.rows if tail.blocks is None else tail.blocks.rows for tail in tails)
+        units = (tail.rows if tail.blocks is None else tail.blocks.heads for tail in tails)
         return tuple(units)[: 1 if self.paired else None]
 
-    def difference(self, first: Array, second: Array) -> tuple[Array, ...]:
-        """The weights of one linear form less another, to match the draws."""
+    def difference(self, first: Any, second: Any) -> tuple[Any, ...]:
+        """One linear form less another, to match the draws."""
         return (first - second,) if self.paired else (first, -second)
 
 

@@ -81,8 +81,9 @@ def gather_tail(
     arrange = _by_counting if rows.size**2 <= MOST_PAIRS else _by_sorting
     index, slot = arrange(rows)
     slot = stored(jnp.where(keep, slot[: keep.size].reshape(keep.shape), rows.size))
-    size = None if blocks is None else blocks.size
-    return Tail(order, slot, Rows(jnp.minimum(index, n), n, count(index < n), size), blocks)
+    index, used = jnp.minimum(index, n), count(index < n)
+    rows = Rows(index, n, used) if blocks is None else blocks.of(index, used)
+    return Tail(order, slot, rows, blocks)
 
 
 def _by_counting(rows: Array) -> tuple[Array, Array]:

@@ -1,0 +1,141 @@
+"""Blocks that follow the calendar or the user's labels, as a number for each row in use."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .floats import is_from, is_missing_type
+from .labels import ISO_DATE, read_index
+from .pairing import Rows, Side
+
+MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
+_NO_STRETCH = 2**31 - 1
+
+
+class Origin(NamedTuple):
+    """An input, and those of its rows that are in use."""
+
+    side: Side
+    rows: Rows
+
+    @classmethod
+    def undated(cls, title: str, n: int) -> "Origin":
+        return cls(Side(title, (n,), n, None), Rows(None, n, None))
+
+    def used(self, values: np.ndarray) -> np.ndarray:
+        return values if self.rows.positions is None else values[self.rows.positions]
+
+    @property
+    def months(self) -> np.ndarray | None:
+        """Each row's month, counted from a January. Model calendars come as ISO text."""
+        labels = self.side.labels
+        if self.rows.dates is not None:
+            return self.rows.dates.astype("M8[M]").view(np.int64)
+        if labels is None or labels.kind != "text" or labels.order is None:
+            return None
+        texts = self.used(labels.keys)
+        if not all(text and ISO_DATE.match(text) for text in texts):
+            return None
+        return np.array([12 * int(text[:4]) + int(text[5:7]) - 1 for text in texts])
+
+
+def is_labelled(block_size: Any) -> bool:
+    """Whether `block_size` names a calendar period or holds labels, and is not a size."""
+    if isinstance(block_size, str):
+        return block_size in MONTHS_IN
+    return isinstance(block_size, list | tuple) or len(getattr(block_size, "shape", ())) > 0
+
+
+def row_blocks(block_size: Any, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
+    """For each sample, its rows' blocks, numbered in the order in which they begin."""
+    if isinstance(block_size, str):
+        months = [origin.months for origin in origins]
+        if paired:
+            months = [next((own for own in months if own is not None), None)] * 2
+        return [_periods(block_size, *both) for both in zip(origins, months, strict=True)]
+    if 0 < len(block_size) <= 2 and all(map(is_labelled, list(block_size))):
+        if len(block_size) != len(origins):
+            raise ValueError(
+                f"block_size holds {len(block_size)} sequence(s) of labels, for {len(origins)} "
+                "sample(s). Pass one label for each row."
+            )
+        found = [_labelled(*both) for both in zip(block_size, origins, strict=True)]
+        if paired and not np.array_equal(found[0], found[-1]):
+            raise ValueError(
+                "The samples are paired, so they must share their blocks, but the two sequences "
+                "in block_size differ. Pass one; or paired=False if the samples are independent."
+            )
+        return found
+    if paired:
+        fitting = (origin for origin in origins if origin.side.n == len(block_size))
+        return [_labelled(block_size, next(fitting, origins[0]))] * 2
+    return [_labelled(block_size, origin) for origin in origins]
+
+
+def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = None) -> np.ndarray:
+    """Each sample's stretches of rows in one block: `(samples, 2, room)` first rows and blocks.
+
+    With `kept`, a mask of rows for each cell of each sample, the cells come on a first axis.
+    """
+    starts = [np.flatnonzero(np.diff(own, prepend=-1)) for own in blocks]
+    room = max(32, 1 << (max(map(len, starts)) - 1).bit_length())
+    cells = () if kept is None else kept[0].shape[:1]
+    table = np.zeros((*cells, len(blocks), 2, room), np.int32)
+    table[..., 0, :] = _NO_STRETCH
+    for j, first in enumerate(starts):
+        table[..., j, 1, : first.size] = blocks[j][first]
+        if kept is not None:
+            sizes = np.add.reduceat(kept[j], first, axis=1, dtype=np.int32)
+            first = np.cumsum(sizes, axis=1) - sizes
+        table[..., j, 0, : first.shape[-1]] = first
+    return table
+
+
+def _periods(period: str, origin: Origin, months: np.ndarray | None) -> np.ndarray:
+    if months is None:
+        raise ValueError(
+            f"block_size={period!r} needs dates, and {origin.side.title} has none. Pass data with "
+            f"a date index; or pass as block_size a label for each row, such as its {period}, or "
+            f"the number of rows in a {period}."
+        )
+    return _numbered(months // MONTHS_IN[period])
+
+
+def _labelled(given: Any, origin: Origin) -> np.ndarray:
+    side, labels = origin.side, np.asarray(given)
+    if labels.shape != (side.n,):
+        raise ValueError(
+            f"block_size must have one label for each of the {side.n} rows of {side.title}, but "
+            f"has shape {labels.shape}. Independent samples take a pair of such sequences."
+        )
+    if is_from(given, "pandas", "Series") and side.labels is not None:
+        own = read_index(given.index, "block_size")
+        comparable = own.kind == side.labels.kind and own.keys.dtype.kind != "O"
+        if comparable and not np.array_equal(own.keys, side.labels.keys, equal_nan=True):
+            raise ValueError(
+                f"block_size has another index than {side.title}. Reindex it, or pass an array "
+                "to match its labels to the rows by position."
+            )
+    if labels.dtype.kind == "O":
+        missing = np.array([is_missing_type(type(one)) or one != one for one in labels], bool)
+    else:
+        missing = labels != labels
+    if np.ma.isMaskedArray(given):
+        missing |= np.ma.getmaskarray(given)
+    if (rows := origin.used(np.arange(side.n))[origin.used(missing)]).size:
+        raise ValueError(
+            f"block_size has no label at position {rows[0]}, where {side.title} has a value. "
+            "Give every row a label: one that belongs to no group can have its own."
+        )
+    labels = origin.used(labels)
+    if labels.dtype.kind != "O":
+        return _numbered(labels)
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+
+
+def _numbered(labels: np.ndarray) -> np.ndarray:
+    begins = np.concatenate([[True], labels[1:] != labels[:-1]])
+    _, first, which = np.unique(labels[begins], return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[which][np.cumsum(begins) - 1]

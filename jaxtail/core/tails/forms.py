@@ -1,0 +1,95 @@
+"""A replicate's deviation `Σ ε w`, for single rows or for blocks.
+
+A block takes the sum of its rows' weights, so a replicate costs in proportion to the blocks. Those
+sums are centred on the estimate, and so too small, most of all in a block that holds much of the
+data. Their spread is also noisy. The allowances are Bell and McCaffrey's (2002).
+"""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from ..procedure import Status
+from ..sums.draws import Draw, product
+from .slots import Tail
+
+_MOST_SHARE = 0.99
+FEWEST_FREEDOM = 4 - 1e-6
+
+
+class LinearForm(eqx.Module):
+    """The weights of what is resampled, and with blocks each one's share `h` of the data."""
+
+    weights: Float[Array, "units ..."]
+    shares: Float[Array, " units"] | None = None
+
+    @classmethod
+    def of(cls, tail: Tail, weights: Float[Array, "slots ..."], k: Array) -> "LinearForm":
+        """Blocks centre the weights over all the rows, and count by their share of the extremes."""
+        if tail.blocks is None:
+            return cls(weights)
+        mean = jnp.multiply.outer(tail.blocks.shares, weights.sum(axis=0))
+        extremes = tail.blocks.sums(tail.rows, tail.by_slot(tail.order.shares(k)).sum(axis=0))
+        return cls(tail.blocks.sums(tail.rows, weights) - mean, extremes / extremes.sum())
+
+    @classmethod
+    def over_time(cls, tail: Tail, weights: Float[Array, "slots ..."]) -> "LinearForm":
+        """For a curve over time, whose weights come centred. Blocks count by their rows."""
+        if tail.blocks is None:
+            return cls(weights)
+        return cls(tail.blocks.sums(tail.rows, weights), tail.blocks.shares)
+
+    def __neg__(self) -> "LinearForm":
+        return LinearForm(-self.weights, self.shares)
+
+    def __sub__(self, other: "LinearForm") -> "LinearForm":
+        """The difference of two paired samples' forms."""
+        shares = jax.tree.map(lambda a, b: (a + b) / 2, self.shares, other.shares)
+        return LinearForm(self.weights - other.weights, shares)
+
+    def __call__(self, draw: Draw) -> Float[Array, "..."]:
+        """The deviation. Drawn blocks get Student's factor, and explicit ones are left alone."""
+        total = self.total(draw)
+        return total if self.shares is None else total * draw.student(self.freedom)
+
+    def total(self, draw: Draw) -> Float[Array, "..."]:
+        """The deviation before Student's factor."""
+        return draw.weighted_sum(self.weights if draw.luck is None else self.adjusted)
+
+    @property
+    def adjusted(self) -> Float[Array, "units ..."]:
+        """`S_r / √(1 - h_r)`."""
+        if self.shares is None:
+            return self.weights
+        return (self.weights.T * jax.lax.rsqrt(1 - jnp.minimum(self.shares, _MOST_SHARE))).T
+
+    @property
+    def freedom(self) -> Float[Array, ""]:
+        """`(tr C)² / Σ C_rs²`, for `C_rs = (h_r [r = s] - h_r h_s) / √((1 - h_r)(1 - h_s))`."""
+        assert self.shares is not None
+        h = jnp.minimum(self.shares, _MOST_SHARE)
+        a = h**2 / (1 - h)
+        return h.sum() ** 2 / jnp.sum(h**2 + a * (a.sum() - a))
+
+    @property
+    def standard_error(self) -> Float[Array, "..."]:
+        return jnp.sqrt(jnp.sum(self.adjusted**2, axis=0))
+
+    @property
+    def flags(self) -> Int[Array, ""]:
+        few = self.shares is not None and self.freedom < FEWEST_FREEDOM
+        return Status.FEW_BLOCKS.when(few)
+
+    @property
+    def spread(self) -> dict[str, Any]:
+        """For an estimate's report. Student's tails make the replicates' own spread unstable."""
+        if self.shares is None:
+            return {}
+        adjusted = self.adjusted
+        return {
+            "exact_error": self.standard_error,
+            "exact_covariance": product(adjusted.T, adjusted),
+        }

@@ -4,12 +4,17 @@ Run `python -m benchmarks.calibration [name ...]` from the repository's root. It
 and saves its simulations in output/.
 """
 
-from .studies import coverage, sizes
+from .studies import awkward, coverage, records, sizes
 from .studies.report import Section, main
 from .studies.simulation import saved
 
 STUDIES = {f"size-{name}": study for name, study in sizes.STUDIES.items()}
-STUDIES["coverage"] = coverage.coverage
+STUDIES |= {
+    "size-awkward": awkward.sizes,
+    "size-records": records.dealt_years,
+    "coverage": coverage.coverage,
+    "intervals-awkward": awkward.intervals,
+}
 
 
 def summarise(_: dict[str, Section]) -> dict[str, Section]:

@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import re
 import time
 import zlib
 from collections.abc import Callable
@@ -72,6 +73,7 @@ class Store:
         def stored(*arguments: object) -> Any:
             study = simulate.__module__.rpartition(".")[2]
             name = "-".join(map(str, (study, simulate.__name__.lstrip("_"), *arguments)))
+            name = re.sub(r"[^\w.-]+", "_", name)
             path = OUTPUT / "simulations" / f"{name}.pickle"
             if not (path.exists() and (self.reuse or name in self.seconds)):
                 start = time.process_time()

@@ -1,0 +1,120 @@
+"""True nulls from real records: a record's whole years, dealt at random into two groups.
+
+The groups then have the same law, with all of the record's ties, seasons and clusters. skfolio's
+stocks are always there, and the other records are read from the folder in JAXTAIL_DATA.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import jaxtail as jt
+
+from .report import Section, emphasised
+from .simulation import Rate, saved, seed, test_each
+
+RUNS, RESAMPLES = 1000, 199
+BLOCKS = (1, "auto", "year")
+
+
+class Record(NamedTuple):
+    """Values with a column for each series, and each row's year."""
+
+    values: np.ndarray
+    years: np.ndarray
+
+    def dealt(self, columns: int, *label: object) -> tuple[np.ndarray, np.ndarray]:
+        """Two stacks `(runs, rows, columns)`, with NaN in the other group's years.
+
+        Each run takes its own columns, at random.
+        """
+        rng = np.random.default_rng(seed(*label))
+        years, year = np.unique(self.years, return_inverse=True)
+        first = rng.random((RUNS, years.size)).argsort(axis=1) < years.size // 2
+        chosen = rng.random((RUNS, self.values.shape[1])).argsort(axis=1)[:, :columns]
+        stack, first = self.values[:, chosen].swapaxes(0, 1), first[:, year, None]
+        return np.where(first, stack, np.nan), np.where(first, np.nan, stack)
+
+
+def _losses(prices: pd.DataFrame) -> Record:
+    losses = -prices.dropna().pct_change().dropna()
+    return Record(losses.to_numpy(), losses.index.year.to_numpy())
+
+
+@functools.cache
+def records() -> dict[str, Record]:
+    from skfolio.datasets import load_sp500_dataset
+
+    found = {"20 stocks, 33 years": _losses(load_sp500_dataset())}
+    if not (folder := os.environ.get("JAXTAIL_DATA")):
+        return found
+
+    def read(name: str, dated: bool = True) -> pd.DataFrame:
+        return pd.read_csv(Path(folder) / f"{name}.csv", index_col=0, parse_dates=dated)
+
+    rain, floods = read("dwd_braunschweig_daily_1h_24h"), read("danube_declustered", False)
+    return found | {
+        "S&P 500, 25 years": _losses(read("sp500_1988_2012")),
+        "8 stocks, 10 years": _losses(read("stocks8_adjclose_2010_2020")[:"2019"]),
+        "3 indices, 8 years": _losses(read("ftse_dax_sp500_2008_2015")),
+        "Rain, 27 years": Record(rain.to_numpy(), rain.index.year.to_numpy()),
+        "Danube floods, 51 years": Record(floods.to_numpy(), floods.index.to_numpy()),
+    }
+
+
+class Dealt(NamedTuple):
+    """A test of two independent samples, and the columns of each."""
+
+    test: Callable[..., Any]
+    columns: int
+    options: dict[str, Any]
+
+
+_DRAWN = {"n_resamples": RESAMPLES}
+_UNPAIRED = _DRAWN | {"paired": False}
+TESTS = {
+    "`evi_test`": Dealt(jt.evi_test, 1, _UNPAIRED),
+    "`tail_copula_test`": Dealt(jt.tail_copula_test, 2, _UNPAIRED),
+    "`kl_test`": Dealt(jt.kl_test, 2, _DRAWN),
+    "`martingale_test`": Dealt(jt.martingale_test, 2, {}),
+}
+
+
+@saved
+def _pvalues(name: str, record_name: str, blocks: int | str) -> np.ndarray:
+    (test, columns, options), record = TESTS[name], records()[record_name]
+    stacks = record.dealt(columns, "dealt", record_name)
+    if options:
+        block_size = record.years if blocks == "year" else blocks
+        options = options | {"block_size": block_size, "rng": seed("dealt", name, record_name)}
+    return test_each(test, *(x[..., 0] if columns == 1 else x for x in stacks), **options).pvalue
+
+
+def shown(pvalues: np.ndarray) -> str:
+    """A rejection rate, in bold above 0.07."""
+    if np.isnan(pvalues).all():
+        return "refused"
+    rate = Rate.of(pvalues)
+    lost = f" ({rate.failed} refused)" if rate.failed else ""
+    return emphasised(f"{rate.value:.3f}", rate.value > 0.07) + lost
+
+
+def dealt_years() -> Section:
+    section = Section()
+    rows = (
+        [
+            name,
+            title,
+            *(shown(_pvalues(name, title, b)) if t.options or b == 1 else "" for b in BLOCKS),
+        ]
+        for name, t in TESTS.items()
+        for title, record in records().items()
+        if record.values.shape[1] >= t.columns
+    )
+    section.table(["Test", "Record", "Single rows", '`"auto"`', "Years"], rows)
+    return section

@@ -113,7 +113,7 @@ for period, sample in {"2003 to 2007": before, "2008 to 2012": after}.items():
 # ## 4. What survives the clustering?
 #
 # Ten losses in one turbulent month are not ten independent pieces of evidence, so the p-values
-# above are too small. `block_size="auto"` resamples whole runs of days, with a length chosen from
+# above are too small. `block_size="auto"` resamples whole blocks of days, of a length chosen from
 # the data. `kl_test`, the fit and `k_path` take it too; the martingale test has no such form.
 
 # %%
@@ -133,13 +133,13 @@ print(
     f"{(blocked_pairs.adjusted_pvalue <= 0.05).sum()}."
 )
 
-# Runs get multipliers of 0 or 2, so few runs allow few distinct replicates, in mirrored pairs.
-run_length = reruns["Timing"][1].block_size
-runs = math.ceil(len(losses) / run_length)
-least = 2.0 ** (1 - runs)
+# Blocks get multipliers of 0 or 2, so few blocks allow few distinct replicates, in mirrored pairs.
+block_size = reruns["Timing"][1].block_size
+n_blocks = math.ceil(len(losses) / block_size)
+least = 2.0 ** (1 - n_blocks)
 if least * len(table) > 0.05:
     print(
-        f"Runs of {run_length} days leave only {runs} of them. No p-value can then be much below "
+        f"There are only {n_blocks} blocks of {block_size} days. No p-value can then be much below "
         f"{least:.1g},\nor {least * len(table):.1g} once corrected for {len(table)} pairs: "
         "no pair could have stood out."
     )

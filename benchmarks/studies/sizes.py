@@ -1,5 +1,6 @@
 """How often each test's default method rejects a true null, on continuous and on rounded data."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -148,23 +149,26 @@ def kl() -> Section:
 
 
 @saved
-def _martingale(theta: int, step: float) -> list[Rate]:
+def _martingale_runs(theta: float, step: float) -> tuple[list[Rate], float]:
+    """Each statistic's size, and the share of calls that warn of strong dependence."""
     samples = (
         draw(model, can_einmahl_laeven.N, RUNS, "size", f"martingale-{theta}", j)
         for j, model in enumerate(_pairs(Gumbel(theta), (3, 4)))
     )
-    return can_einmahl_laeven.Outcomes.of(*(_rounded(x, step) for x in samples)).rates
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", jt.JaxtailWarning)
+        rates = can_einmahl_laeven.Outcomes.of(*(_rounded(x, step) for x in samples)).rates
+    return rates, sum("pooled tail dependence" in str(one.message) for one in caught) / RUNS
 
 
 def martingale() -> Section:
-    """Can, Einmahl and Laeven's Model I, and the same with very strong dependence."""
-    section = Section()
-    rows = (
-        [f"Gumbel({theta})", column, *map(_shown, _martingale(theta, step))]
-        for theta in (2, 8)
-        for step, column in zip(STEPS, COLUMNS, strict=True)
-    )
-    section.table(["Copula", "Data", *can_einmahl_laeven.STATISTICS.values()], rows)
+    """Can, Einmahl and Laeven's Model I, then dependence just short of the warning, and beyond."""
+    section, rows = Section(), []
+    for theta in (2, 3.2, 8):
+        for step, column in zip(STEPS, COLUMNS, strict=True):
+            rates, warned = _martingale_runs(theta, step)
+            rows.append([f"Gumbel({theta})", column, *map(_shown, rates), f"{warned:.3f}"])
+    section.table(["Copula", "Data", *can_einmahl_laeven.STATISTICS.values(), "Warned"], rows)
     return section
 
 

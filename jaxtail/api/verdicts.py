@@ -131,6 +131,11 @@ _VERDICTS = {
         "An information matrix is singular, so its pseudo-inverse is used and the p-value is "
         "approximate. The dependence may be too strong or too weak for this test.",
     ),
+    Status.STRONG_DEPENDENCE: Verdict(
+        "tail dependence above 0.8, so p-values may be too small; use tail_copula_test",
+        "The samples' pooled tail dependence coefficient is above 0.8, where the martingale test "
+        "rejects a true null too often. Use tail_copula_test.",
+    ),
 }
 
 

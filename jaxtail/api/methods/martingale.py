@@ -34,7 +34,8 @@ def martingale_test(
     """Test whether two independent pairs have the same tail dependence, without a bootstrap.
 
     The difference of their tail copulas is transformed into a process that is a Wiener sheet under
-    the null.
+    the null. Above a tail dependence coefficient of 0.8 the test rejects too often, and warns;
+    `tail_copula_test` serves there.
 
     Parameters
     ----------

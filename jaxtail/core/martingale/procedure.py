@@ -14,6 +14,9 @@ from .points import PointsProcedure
 from .transform import transform
 from .wiener import STATISTICS, WienerSheet, sheet_pvalues, sheet_statistics
 
+_MOST_DEPENDENCE = 0.8
+"""Above this coefficient the density is a ridge, narrower than the kernels, and the size is off."""
+
 
 def default_k(n: int) -> int:
     """Section 6's rule of thumb, rounded down: `n^(3/4)` up to 10,000 rows, then `10 √n`."""
@@ -95,6 +98,7 @@ class MartingaleTest(PointsProcedure):
         apart = jnp.abs(points[..., 0] - points[..., 1]) > 1e-9
         method |= Status.NOT_FINITE.when(~jnp.isfinite(statistics).all())
         method |= Status.IDENTICAL_COLUMNS.when(~apart.any(axis=1).all() & (joint > 0).all())
+        method |= Status.STRONG_DEPENDENCE.when(joint.sum() / k.sum() > _MOST_DEPENDENCE)
         # Report the first cause alone: whatever follows from it means nothing.
         method = jnp.where(joint.sum() == 0, Status.NO_JOINT_EXTREMES.value, method)
         method = jnp.where(retry != 0, retry, method)

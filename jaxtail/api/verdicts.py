@@ -136,6 +136,13 @@ _VERDICTS = {
         "The samples' pooled tail dependence coefficient is above 0.8, where the martingale test "
         "rejects a true null too often. Use tail_copula_test.",
     ),
+    Status.COARSE_GRID: Verdict(
+        "k is too small for such strong dependence, so the fit is biased; use a larger k",
+        "With k = {k}, the empirical tail copula moves in steps that are large against its noise, "
+        "as happens under strong dependence. That biases the distance fit, and makes the test of "
+        "fit reject a true family too often. Use a larger k; or, to estimate one parameter, "
+        'fit_tail_copula with estimator="moment".',
+    ),
 }
 
 

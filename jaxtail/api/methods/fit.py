@@ -35,7 +35,8 @@ def fit_tail_copula(
 ) -> FitEstimate:
     """Fit a parametric family to a pair's tail copula.
 
-    A fit that fails is an error, and one that ends on a boundary gives a warning.
+    A fit that fails is an error, and one that ends on a boundary gives a warning. So does
+    a distance fit whose bias from rounding ``kx`` down exceeds half its standard error.
 
     Parameters
     ----------
@@ -139,7 +140,8 @@ def tail_copula_gof_test(
     """Test whether a pair's tail copula belongs to a parametric family.
 
     The statistic is `k` times the squared distance from the empirical tail copula to the nearest
-    member of the family.
+    member of the family. Under strong dependence a small `k` makes the curve's steps look like a
+    misfit, which gives a warning.
 
     Parameters
     ----------

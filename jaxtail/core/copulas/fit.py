@@ -11,12 +11,18 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw, product
 from ..tails.forms import LinearForm
+from ..tails.order import whole
 from ..tails.slots import Tail
 from .direct import DirectProcess
 from .least_squares import Solution, minimise
 from .procedures import ArcProcedure
 from .shares import ranks
 from .tail_copula import angle_integral, arc, dependence_flags, empirical, greater, pdm_weights
+
+_MOST_BIAS = 0.5
+"""In standard errors. It takes a normal 95% interval's coverage down to 0.92."""
+_MOST_MISFIT = 0.75
+"""The norm of the residual's bias over that of its standard error."""
 
 
 class Family(Protocol):
@@ -61,6 +67,12 @@ def _distance_gain(family: Family, theta: Array, curve: Array, free: Bool[Array,
     curvature = jax.hessian(lambda t: jnp.sum((model(t) - curve) ** 2) / 2)(theta)
     inverse = jnp.linalg.pinv(jnp.where(jnp.outer(free, free), curvature, 0), hermitian=True)
     return product(inverse, slopes.T)
+
+
+def _floor_bias(family: Family, theta: Array, k: Array) -> Float[Array, " angles"]:
+    """What rounding `kx` and `ky` down does to a member of the family, along the `arc`."""
+    at = arc()
+    return _on(family, whole(k * at) / k)(theta) - _on(family, at)(theta)
 
 
 def _triangle(radii: int, directions: int) -> tuple[Float[Array, "m 2"], Float[Array, " m"]]:
@@ -113,15 +125,23 @@ class _Parametric(ArcProcedure):
     family: Any
     trace: Any = eqx.field(static=True, default=None, kw_only=True)
 
-    def _linear(self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool) -> Any:
+    def _linear(
+        self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool
+    ) -> tuple[Any, Array]:
+        """A linear map of the bootstrap process, and its standard error by pdm."""
+        form = LinearForm.of(tail, product(pdm_weights(tail, k, at), matrix), k)
         if self.method == "dm":
-            return _Direct(DirectProcess.of(tail, k, at, on_arc=on_arc), matrix)
-        return LinearForm.of(tail, product(pdm_weights(tail, k, at), matrix), k)
+            process = DirectProcess.of(tail, k, at, on_arc=on_arc)
+            return _Direct(process, matrix), form.standard_error
+        return form, form.standard_error
 
-    def _flags(self, tail: Tail, k: Array, curve: Array, fit: Solution, linear: Any) -> Any:
+    def _flags(
+        self, tail: Tail, k: Array, curve: Array, fit: Solution, linear: Any, coarse: ArrayLike
+    ) -> Any:
         empty = curve.max() == 0
         failed = Status.FIT_FAILED.when(~fit.converged)
         method = failed | Status.ON_BOUNDARY.when(fit.on_boundary.any())
+        method |= Status.COARSE_GRID.when(coarse)
         columns = dependence_flags(tail, k) | (linear.flags if self.has_blocks else 0)
         return columns, jnp.where(empty, Status.NO_JOINT_EXTREMES.value, method)
 
@@ -145,23 +165,28 @@ class Fit(_Parametric):
         survey, family = self.survey(*samples), self.family
         (tail,) = self.tails(survey, 1)
         k, at = survey.k[0], arc()
+        k_process = k if self.k_bootstrap is None else jnp.asarray(self.k_bootstrap)
         curve = empirical(tail, k, at)
         if self.estimator == "distance":
             fit = minimum_distance(family, curve)
             gain = _distance_gain(family, fit.theta, curve, jnp.ones_like(fit.on_boundary)).T
+            bias = product(_floor_bias(family, fit.theta, k), gain)
         else:
             moment = _empirical_moment(tail, k)
             gap = lambda t: 12 * (_family_moment(family, t) - moment)[None]  # noqa: E731
             fit = minimise(gap, family.bounds, family.start)
             at, weights = _triangle(16, 16)
+            at += 0.5 / k_process.astype(float)  # ranks count less 1/2, as in the estimate
             slope = jax.jacfwd(_family_moment, 1)(family, fit.theta)
             gain = weights[:, None] * jnp.where(slope == 0, 0, 1 / slope)
-        k_process = k if self.k_bootstrap is None else jnp.asarray(self.k_bootstrap)
+            bias = jnp.zeros(1)
         gain *= jnp.sqrt(k_process.astype(float) / k)
         shape = () if fit.theta.size == 1 else fit.theta.shape
         on_arc = self.estimator == "distance"
-        linear = self._linear(tail, k_process, at, gain.reshape(-1, *shape), on_arc)
-        flags = survey.flags(*self._flags(tail, k, curve, fit, linear))
+        linear, error = self._linear(tail, k_process, at, gain.reshape(-1, *shape), on_arc)
+        # On a boundary the fit is not linear in the curve, so neither figure means much.
+        coarse = (jnp.abs(bias) > _MOST_BIAS * error).any() & ~fit.on_boundary.any()
+        flags = survey.flags(*self._flags(tail, k, curve, fit, linear, coarse))
         report = self._report(curve, fit) | (linear.spread if self.has_blocks else {})
         return Prepared((fit.theta.reshape(shape), linear), self.units([tail]), flags, report)
 
@@ -190,8 +215,11 @@ class GoodnessOfFit(_Parametric):
         report = self._report(curve, fit)
         report["standard_error"] = LinearForm.of(tail, pdm_weights(tail, k, at), k).standard_error
         statistic = k * angle_integral((curve - report["fitted"]) ** 2)
-        state = statistic, k.astype(float), self._linear(tail, k, at, residual.T, on_arc=True)
-        flags = survey.flags(*self._flags(tail, k, curve, fit, state[2]))
+        linear, error = self._linear(tail, k, at, residual.T, on_arc=True)
+        bias = product(_floor_bias(family, fit.theta, k), residual.T)
+        coarse = jnp.linalg.norm(bias) > _MOST_MISFIT * jnp.linalg.norm(error)
+        flags = survey.flags(*self._flags(tail, k, curve, fit, linear, coarse))
+        state = statistic, k.astype(float), linear
         return Prepared(state, self.units([tail]), flags, report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:

@@ -6,4 +6,5 @@ of shape (B, n). Paired samples are given the same array twice. A test returns
 and on the estimate's scale. All work on the upper tail: negate the data for the lower.
 
 Statistics and the pdm bootstrap follow the share rule for ties; dm assumes that there are none.
+The index spreads coarse ties first.
 """

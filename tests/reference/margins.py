@@ -1,13 +1,11 @@
 """Extreme value indices and scedasis: Hu and Hou (2025); Einmahl, de Haan and Zhou (2016)."""
 
-from itertools import pairwise
-
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import stats
 from scipy.stats._hypotests import _cdf_cvm_inf  # SciPy has no public name for this limit law
 
-from .common import GUARD, is_pdm, kept, shares, up_to
+from .common import GUARD, is_pdm, kept, shares, up_to, whole
 
 BIWEIGHT = 15 / 16 * Polynomial([1, 0, -1]) ** 2
 
@@ -17,6 +15,33 @@ def log_excesses(x, threshold):
     return np.log(np.maximum(x, threshold)) - np.log(threshold)
 
 
+def spread(x):
+    """Each tie laid evenly over a cell as wide as the gap to the nearest other value.
+
+    A largest value that repeats is a cap, and stays.
+    """
+    x = np.asarray(x, float)
+    levels, result = np.unique(x), x.copy()
+    for v in levels[:-1]:
+        rows = np.flatnonzero(x == v)
+        h = np.abs(levels[levels != v] - v).min()
+        result[rows] = v + h * (1 / 2 - (np.arange(rows.size) + 1 / 2) / rows.size)
+    return result
+
+
+def unrounded(x, k, ties="spread"):
+    """The values for an estimate: spread if more than sqrt(k) tie at the threshold."""
+    x = np.asarray(x, float)
+    many = np.sum(x == np.sort(x)[-k - 1]) > np.sqrt(k)
+    return spread(x) if {"spread": many, "keep": False}[ties] else x
+
+
+def tie_means(x, weights):
+    """Each row's weight, as the mean over the rows that tie with it."""
+    _, level = np.unique(x, return_inverse=True)
+    return (np.bincount(level, weights) / np.bincount(level))[level]
+
+
 def top(x, k):
     """Each row's share in the top k, and its log excess over the (k + 1)th largest value."""
     x = np.asarray(x, float)
@@ -24,8 +49,18 @@ def top(x, k):
 
 
 def hill(x, k):
+    """The textbook estimate."""
     e, logs = top(x, k)
     return np.sum(e * logs) / k
+
+
+def slope(x, k, otherwise):
+    """The tail's slope at the threshold, over the widest window that holds positive values."""
+    values, raw = np.sort(spread(x))[::-1], np.sort(x)[::-1]
+    for m in range(int(whole(k**0.75)), 0, -1):
+        if k + m < len(values) and min(values[k + m], raw[k + m]) > 0:
+            return np.log(values[k - m] / values[k + m]) / np.log((k + m) / (k - m))
+    return otherwise
 
 
 def moment(m1, m2):
@@ -44,34 +79,44 @@ def direct_moments(x, k, xi):
     return np.reshape(moments, (-1, 2)).T
 
 
-def evi(x, k, xi, method="pdm", estimator="hill"):
-    is_hill = {"hill": True, "moment": False}[estimator]
-    e, logs = top(x, k)
+def moment_variance(index):
+    """k times the moment estimator's variance: de Haan and Ferreira (2006), Theorem 3.5.4."""
+    if index >= 0:
+        return 1 + index**2
+    above = (1 - index) ** 2 * (1 - 2 * index) * (1 - index + 6 * index**2)
+    return above / ((1 - 3 * index) * (1 - 4 * index))
+
+
+def index_weights(x, k, estimator="hill", ties="spread"):
+    """The estimate of the index, and each row's weight in it.
+
+    A row that enters the top raises the log threshold by s / k, which lowers M1 by as much and M2
+    by 2 M1 times as much.
+    """
+    e, logs = top(unrounded(x, k, ties), k)
     m1, m2 = np.sum(e * logs) / k, np.sum(e * logs**2) / k
-    estimate = m1 if is_hill else moment(m1, m2)
-    if not is_pdm(method):
-        b1, b2 = direct_moments(x, k, xi)
-        return estimate, b1 if is_hill else moment(b1, b2)
-    d1 = (xi - 1) @ (e * (logs - m1)) / k
-    if is_hill:
-        return estimate, estimate + d1
-    d2 = (xi - 1) @ (e * (logs**2 - m2)) / k
-    square = (m2 - m1**2) ** 2
-    return estimate, estimate + (1 - m1 * m2 / square) * d1 + m1**2 / (2 * square) * d2
+    s = slope(x, k, m1)
+    w1, w2 = tie_means(x, e * (logs - s) / k), tie_means(x, e * (logs**2 - 2 * m1 * s) / k)
+    if {"hill": True, "moment": False}[estimator]:
+        return m1, w1
+    estimate, square = moment(m1, m2), (m2 - m1**2) ** 2
+    weights = (1 - m1 * m2 / square) * w1 + m1**2 / (2 * square) * w2
+    return estimate, weights * max(1, np.sqrt(moment_variance(estimate) / k / np.sum(weights**2)))
 
 
-def evi_test(x, y, k1, k2, xi1, xi2, method="pdm"):
-    k = 2 * k1 * k2 / (k1 + k2)
-    g1, g2 = hill(x, k1), hill(y, k2)
+def evi(x, k, xi, method="pdm", estimator="hill", ties="spread", centred=False):
+    estimate, weights = index_weights(x, k, estimator, ties)
     if is_pdm(method):
-        pooled = (k1 * g1 + k2 * g2) / (k1 + k2)
-        (e1, logs1), (e2, logs2) = top(x, k1), top(y, k2)
-        d1 = (xi1 - 1) @ (e1 * (logs1 - pooled)) / k1
-        d2 = (xi2 - 1) @ (e2 * (logs2 - pooled)) / k2
-    else:
-        d1 = direct_moments(x, k1, xi1)[0] - g1
-        d2 = direct_moments(y, k2, xi2)[0] - g2
-    return k * (g1 - g2) ** 2, k * (d1 - d2) ** 2
+        return estimate, estimate + (xi - 1) @ (weights - centred * weights.mean())
+    b1, b2 = direct_moments(unrounded(x, k, ties), k, xi)
+    return estimate, b1 if estimator == "hill" else moment(b1, b2)
+
+
+def evi_test(x, y, k1, k2, xi1, xi2, method="pdm", ties="spread", centred=False):
+    k = 2 * k1 * k2 / (k1 + k2)
+    g1, b1 = evi(x, k1, xi1, method, "hill", ties, centred)
+    g2, b2 = evi(y, k2, xi2, method, "hill", ties, centred)
+    return k * (g1 - g2) ** 2, k * ((b1 - g1) - (b2 - g2)) ** 2
 
 
 def distance(process, k, statistic):
@@ -154,11 +199,32 @@ def constant_scedasis_replicates(x, k, statistic, xi):
     return distance(s - np.arange(1, n + 1) / n * s[:, -1:], k, statistic)
 
 
-def constant_evi_test(x, k, m=4):
-    """The statistic, and its p-value from the chi-squared law."""
-    x = np.asarray(x, float)
+def periods(x, k, m):
+    """Each row's period, of m that hold equally many of the top k."""
     count = np.cumsum(shares(x, k))
     cuts = [1 + np.argmax(count >= j * k // m - GUARD) for j in range(1, m)]
-    indices = np.array([hill(x[a:b], k // m) for a, b in pairwise([0, *cuts, len(x)])])
-    value = k * np.mean((indices / hill(x, k) - 1) ** 2)
+    return np.repeat(np.arange(m), np.diff([0, *cuts, len(x)]))
+
+
+def constant_evi_test(x, k, m=4, ties="spread"):
+    """The statistic, and its p-value from the chi-squared law.
+
+    Spread ties have no order in time, so the periods then share the whole sample's threshold.
+    """
+    x, period = np.asarray(x, float), periods(x, k, m)
+    values = unrounded(x, k, ties)
+    if np.array_equal(values, x):
+        indices = np.array([hill(x[period == j], k // m) for j in range(m)])
+    else:
+        excess = tie_means(x, np.prod(top(values, k), axis=0))
+        indices = np.bincount(period, excess) / np.bincount(period, shares(x, k))
+    value = k * np.mean((indices / hill(values, k) - 1) ** 2)
     return value, stats.chi2.sf(value, m - 1)
+
+
+def constant_evi_replicates(x, k, m, xi, ties="spread"):
+    """The block form: k times the variance, over the periods, of their ratios' deviations."""
+    values, period, e = unrounded(x, k, ties), periods(x, k, m), shares(x, k)
+    weights = tie_means(x, np.prod(top(values, k), axis=0)) / hill(values, k) - e
+    deviations = [(xi - 1) @ (weights * (period == j)) / e[period == j].sum() for j in range(m)]
+    return k * np.var(deviations, axis=0)

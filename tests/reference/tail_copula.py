@@ -147,15 +147,15 @@ def gof_test(x, k, formula, bounds, xi, method="pdm"):
 
 
 def triangle_integral(x, k):
-    """The empirical tail copula's exact integral over x + y <= 1.
+    """The exact integral over x + y <= 1 of the empirical tail copula, with ranks less 1/2.
 
-    It is constant on each square of side 1/k, and a square lies in the triangle wholly, by half
-    or not at all.
+    A row counts from (r1 - 1/2, r2 - 1/2) / k on, which leaves it a smaller triangle. Tied rows
+    take each of their ranks with equal chance.
     """
-    x, steps = np.asarray(x, float), np.arange(k)
-    values = shares(x[:, 0], steps) @ shares(x[:, 1], steps).T / k
-    covered = np.clip((k - steps[:, None] - steps) / 2, 0, 1)
-    return np.sum(values * covered) / k**2
+    x, ranks = np.asarray(x, float), np.arange(1, k + 1) - 1 / 2
+    first, second = (np.diff(shares(column, np.arange(k + 1)), axis=0) for column in x.T)
+    side = np.maximum(1 - (ranks[:, None] + ranks) / k, 0)
+    return np.sum(first @ second.T * side**2 / 2) / k
 
 
 def moment_fit(x, k, formula, bounds):

@@ -1,5 +1,6 @@
 """The few definitions that all baselines share."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -62,3 +63,11 @@ def sort(x: Array) -> tuple[Array, Array]:
 def log_values(descending: Array) -> Array:
     """Logarithms of sorted values, held at that of the least positive one."""
     return np.log(np.maximum(descending, descending[descending > 0][-1]))
+
+
+def slope(descending: Array, logs: Array, k: int) -> float:
+    """The tail's slope at the threshold, which centres Hill's weights. It assumes no ties."""
+    m = np.count_nonzero(descending[k + 1 : k + 1 + int(k**0.75 + 1e-9)] > 0)
+    if m == 0:
+        return logs[:k].mean() - logs[k]
+    return (logs[k - m] - logs[k + m]) / math.log((k + m) / (k - m))

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .common import Array, Outcome, is_pdm, log_values, outcome, sort
+from .common import Array, Outcome, is_pdm, log_values, outcome, slope, sort
 from .numba_common import (
     LANES,
     aligned,
@@ -223,15 +223,15 @@ def evi_test(
     x: Array, y: Array, k: int, n_resamples: int, seed: int, method: str = "pdm"
 ) -> Outcome:
     order1, order2 = np.argsort(-x), np.argsort(-y)
-    logs1, logs2 = log_values(x[order1]), log_values(y[order2])
+    sorted1, sorted2 = x[order1], y[order2]
+    logs1, logs2 = log_values(sorted1), log_values(sorted2)
     excess1, excess2 = logs1[:k] - logs1[k], logs2[:k] - logs2[k]
     root = np.sqrt(k)
     observed = root * (excess1.mean() - excess2.mean())
     if is_pdm(method):
-        pooled = (excess1.mean() + excess2.mean()) / 2
         weights = np.zeros(len(x))
-        weights[order1[:k]] += (excess1 - pooled) / root
-        weights[order2[:k]] -= (excess2 - pooled) / root
+        weights[order1[:k]] += (excess1 - slope(sorted1, logs1, k)) / root
+        weights[order2[:k]] -= (excess2 - slope(sorted2, logs2, k)) / root
         arguments = _padded(2 * weights[weights != 0]), f32(-weights.sum())
         return outcome(observed**2, replicate(_run_evi_pdm, n_resamples, seed, *arguments))
     rows, slots = _slots(order1, order2, k)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .common import Array, Outcome, coin_flips, in_blocks, is_pdm, log_values, outcome, sort
+from .common import Array, Outcome, coin_flips, in_blocks, is_pdm, log_values, outcome, slope, sort
 
 
 def evi_test(
@@ -10,15 +10,15 @@ def evi_test(
 ) -> Outcome:
     rng, n = np.random.default_rng(seed), len(x)
     order1, order2 = np.argsort(-x), np.argsort(-y)
-    logs1, logs2 = log_values(x[order1]), log_values(y[order2])
+    sorted1, sorted2 = x[order1], y[order2]
+    logs1, logs2 = log_values(sorted1), log_values(sorted2)
     excess1, excess2 = logs1[:k] - logs1[k], logs2[:k] - logs2[k]
     difference = excess1.mean() - excess2.mean()
 
     if is_pdm(method):
-        pooled = (excess1.mean() + excess2.mean()) / 2
         weights = np.zeros(n)
-        weights[order1[:k]] += (excess1 - pooled) / k
-        weights[order2[:k]] -= (excess2 - pooled) / k
+        weights[order1[:k]] += (excess1 - slope(sorted1, logs1, k)) / k
+        weights[order2[:k]] -= (excess2 - slope(sorted2, logs2, k)) / k
         doubled, total = 2 * weights, weights.sum()
 
         def deviations(count: int) -> Array:

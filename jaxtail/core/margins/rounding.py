@@ -21,9 +21,13 @@ def spread(order: TailOrder) -> TailOrder:
 
 
 def unrounded(order: TailOrder, k: Array, *, keep: bool) -> tuple[TailOrder, Int[Array, ""]]:
-    """The values for an estimate, and flags: they are spread if over `√k` tie at the threshold."""
-    many = (order.equal[k] ** 2.0 > k) & (not keep)
-    values = jnp.where(many, spread(order).values, order.values)
+    """The values for an estimate, and flags: they are spread if over `√k` tie at the threshold.
+
+    Spreading never decides whether the threshold is positive, as its logarithm requires.
+    """
+    moved = spread(order).values
+    many = (order.equal[k] ** 2.0 > k) & (jnp.minimum(order.values[k], moved[k]) > 0) & (not keep)
+    values = jnp.where(many, moved, order.values)
     coarse = Status.MANY_TIES.when(order.equal[k] > 2 * k)
     return dataclasses.replace(order, values=values), Status.TIES_SPREAD.when(many) | coarse
 

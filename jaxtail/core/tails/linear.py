@@ -12,7 +12,6 @@ from jaxtyping import Array, Float, Int
 
 from ..procedure import Prepared
 from ..sums.draws import Draw
-from ..sums.loops import pairwise_sum
 from .forms import LinearForm
 from .procedure import Slots, TailProcedure, harmonic_mean
 from .slots import Tail
@@ -89,7 +88,8 @@ class LinearProcedure(TailProcedure):
 
     def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, "..."]:
         """A replicate of the value, or of the difference, less the observed one."""
-        return pairwise_sum([form(one) for form, one in zip(bootstrap, draw, strict=True)])
+        terms: list[Array] = [form(one) for form, one in zip(bootstrap, draw, strict=True)]
+        return sum(terms[1:], terms[0])
 
 
 class LinearEstimate(LinearProcedure):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .floats import is_from, is_missing_type
-from .labels import ISO_DATE, read_index
+from .labels import ISO_DATE, Labels, read_index
 from .pairing import Rows, Side
 
 MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
@@ -104,19 +104,18 @@ def _periods(period: str, origin: Origin, months: np.ndarray | None) -> np.ndarr
 
 def _labelled(given: Any, origin: Origin) -> np.ndarray:
     side, labels = origin.side, np.asarray(given)
+    if isinstance(given, list | tuple) and labels.dtype.kind in "US":
+        labels = np.array(given, object)  # or a NaN among text would become the label "nan"
     if labels.shape != (side.n,):
         raise ValueError(
             f"block_size must have one label for each of the {side.n} rows of {side.title}, but "
             f"has shape {labels.shape}. Independent samples take a pair of such sequences."
         )
-    if is_from(given, "pandas", "Series") and side.labels is not None:
-        own = read_index(given.index, "block_size")
-        comparable = own.kind == side.labels.kind and own.keys.dtype.kind != "O"
-        if comparable and not np.array_equal(own.keys, side.labels.keys, equal_nan=True):
-            raise ValueError(
-                f"block_size has another index than {side.title}. Reindex it, or pass an array "
-                "to match its labels to the rows by position."
-            )
+    if is_from(given, "pandas", "Series") and _differ(given.index, side.labels):
+        raise ValueError(
+            f"block_size has another index than {side.title}. Reindex it, or pass an array "
+            "to match its labels to the rows by position."
+        )
     if labels.dtype.kind == "O":
         missing = np.array([is_missing_type(type(one)) or one != one for one in labels], bool)
     else:
@@ -133,6 +132,16 @@ def _labelled(given: Any, origin: Origin) -> np.ndarray:
         return _numbered(labels)
     numbers: dict[Any, int] = {}
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+
+
+def _differ(index: Any, labels: Labels | None) -> bool:
+    """Whether an index is of the same kind as the data's, and yet not the same."""
+    own = read_index(index, "block_size")
+    if labels is None or own.kind != labels.kind:
+        return False
+    if own.kind == "text":
+        return list(map(str, own.keys)) != list(map(str, labels.keys))
+    return not np.array_equal(own.keys, labels.keys, equal_nan=True)
 
 
 def _numbered(labels: np.ndarray) -> np.ndarray:

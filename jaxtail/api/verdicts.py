@@ -1,5 +1,6 @@
 """Turning a procedure's status into an error, a warning, or a short reason."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..core.procedure import Status
 from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
-from .inputs import Sample
+from .inputs import Origin, Sample
 
 OWN_REASON = 2**32
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
@@ -191,14 +192,14 @@ def announce(
         raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
 
 
-def announce_many(status: np.ndarray, unit: str) -> None:
+def announce_many(status: np.ndarray, unit: str, origins: Sequence[Origin]) -> None:
     """Give one warning for each kind of doubt about the data sets that have a result."""
     usable = status[(status & Status.FATAL.value) == 0]
     for flag, verdict in _VERDICTS.items():
         if count := np.count_nonzero(usable & flag.value):
-            advice = (
-                " P-values may be too small; see block_size." if flag is Status.CLUSTERED else ""
-            )
+            advice = ""
+            if flag is Status.CLUSTERED:
+                advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
             warn(
                 f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
                 _category(flag),
@@ -223,9 +224,11 @@ def _category(flag: Status) -> type[JaxtailWarning]:
     return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
 
 
-def _has_years(sample: Sample) -> bool:
-    months = sample.origin.months
-    return months is not None and np.unique(months // 12).size >= _ENOUGH_YEARS
+def _blocks_for(origins: Sequence[Origin]) -> str:
+    """The `block_size` to advise: years, if all the samples have enough of them."""
+    months = [origin.months for origin in origins]
+    years = min(0 if own is None else np.unique(own // 12).size for own in months)
+    return "year" if years >= _ENOUGH_YEARS else "auto"
 
 
 def _facts(
@@ -252,7 +255,7 @@ def _facts(
         "sample": name if by_column else "a sample",
         "k": own_k,
         "n": sample.n,
-        "blocks": "year" if all(map(_has_years, samples)) else "auto",
+        "blocks": _blocks_for([one.origin for one in samples]),
         "middle": (np.count_nonzero(values > edge) + np.count_nonzero(values >= edge)) // 2,
         "n_above_least": n_above_least,
         "least_remedy": remedy(int(n_above_least) - 1),

@@ -69,7 +69,7 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     status = np.bitwise_or.reduce(observed.found.status, axis=1)
     if all(map(reason, status.tolist())):
         announce(observed.found.status[0], clean, tuple(table[0].tolist()), observed.tail)
-    announce_many(status, "values of k")
+    announce_many(status, "values of k", [sample.origin for sample in clean])
 
     def wrap(tally: Tally | None) -> KPath:
         undefined = ~np.isfinite(observed.found.statistic) | (tally is not None and tally.undefined)

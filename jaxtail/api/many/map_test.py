@@ -149,7 +149,7 @@ def map_test(
     tested = int(np.count_nonzero(result.reason == ""))
     if tested == 0:
         warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
-    announce_many(outcomes.status[usable], "cells")
+    announce_many(outcomes.status[usable], "cells", cells.origins)
     if k is not None and tested:
         _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
     warn_if_hopeless(result, tested)

@@ -51,9 +51,9 @@ class Survey(eqx.Module):
     def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
         """The final status: the survey's and a method's flags by column, then its overall ones."""
         hopeless = self.status & (Status.FATAL & ~Status.NEEDS_ROOM).value != 0
-        status = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns) | self.status
-        spread = status & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
-        status = jnp.where(spread, status & ~Status.MANY_TIES.value | columns, status)
+        columns = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns)
+        spread = columns & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
+        status = columns | jnp.where(spread, self.status & ~Status.MANY_TIES.value, self.status)
         return jnp.append(status, jnp.asarray(method, jnp.int32)).astype(jnp.int32)
 
     def blocked(self, rows: tuple[Rows, ...]) -> tuple[Rows, ...]:

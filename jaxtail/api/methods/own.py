@@ -43,15 +43,14 @@ class Own(TailProcedure):
         ks = [max(default_k(len(sample)), 2) for sample in samples]
         k, room = jnp.array(ks, jnp.int32), room_for(max(ks) + 2)
         survey = dataclasses.replace(self, k=k, k_max=k, capacity=room).survey(*samples)
-        rows, flags = (
-            prepared.rows,
-            survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value,
-        )
+        rows, flags = prepared.rows, survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value
         if any(one is not None and one.block_size is not None for one in as_tuple(rows)):
             if self.has_blocks:
                 raise ValueError("The procedure's Rows have a block_size. Leave the argument out.")
             flags = jnp.zeros_like(flags)
         elif rows is not None:
+            if self.stretches is not None:
+                _check_labels(as_tuple(rows), samples)
             rows = survey.blocked(rows) if isinstance(rows, tuple) else survey.blocked((rows,))[0]
 
         status, why = jnp.asarray(prepared.status, int).ravel(), jnp.zeros((), int)
@@ -69,6 +68,16 @@ class Own(TailProcedure):
 
     def null_law(self, state: Any, /) -> NullLaw | None:
         return self.inner.null_law(state)
+
+
+def _check_labels(rows: tuple[Rows, ...], samples: tuple[Array, ...]) -> None:
+    """Rows past the end of their sample would all fall in its last block."""
+    for own, sample in zip(rows, samples, strict=False):
+        if isinstance(own.n, int) and own.n > len(sample):
+            raise ValueError(
+                f"The procedure resamples {own.n} rows, but the labels in block_size are for "
+                f"{len(sample)}. Give it one Rows for each sample, or pass a number of rows."
+            )
 
 
 def trace_procedure(

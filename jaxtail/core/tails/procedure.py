@@ -61,7 +61,10 @@ class Survey(eqx.Module):
         if self.blocks is None:
             return rows
         each = unstack(self.blocks)
-        return tuple(each[-min(j, 1)].of(one.index, one.count) for j, one in enumerate(rows))
+        return tuple(
+            dataclasses.replace(each[-min(j, 1)].of(one.index, one.count), n=jnp.int32(one.n))
+            for j, one in enumerate(rows)
+        )
 
 
 class TailProcedure(Runnable):

@@ -131,3 +131,20 @@ def test_a_procedure_says_why_data_are_invalid():
         jt.power_study(
             EqualMeans(), lambda key: tuple(2e3 + jax.random.normal(key, (2, 99))), n_simulations=8
         )
+
+
+class Pooled(EqualMeans):
+    """Its rows are those of both samples, one after the other."""
+
+    def prepare(self, x, y):
+        return Prepared(jnp.concatenate([x, -y]), Rows(jnp.arange(2 * x.size), 2 * x.size))
+
+
+def test_a_procedures_own_rows_take_blocks_of_a_size_but_not_the_samples_labels():
+    xi = np.repeat(multipliers(0, 60), 30, axis=1)
+    found = jt.run_test(Pooled(), X, Y, block_size=30, multipliers=xi)
+    values = np.concatenate([X, -Y])
+    assert_allclose(found.null_distribution, ((xi - 1) @ (values - values.mean())) ** 2, rtol=1e-3)
+    assert found.n_blocks == 60
+    with pytest.raises(ValueError, match="1800 rows, but the labels in block_size are for 900"):
+        jt.run_test(Pooled(), X, Y, block_size=np.arange(N) // 30, **BOOT)

@@ -159,4 +159,4 @@ def test_a_missing_package_says_what_to_install(module, method, monkeypatch):
 )
 def test_summary_says_when_blocks_leave_few_runs(n, block_size, runs):
     summary = words(TailTestResult(statistic=1.0, pvalue=0.2, n=n, block_size=block_size))
-    assert f"only {runs} runs" in summary if runs else "runs" not in summary
+    assert f"only {runs} blocks" in summary if runs else "to resample" not in summary

@@ -10,7 +10,7 @@ from jaxtail.results.warn import JaxtailWarning
 def test_default_k():
     expected = {9: 0, 2509: 250, 10_000: 1000, 39_999: 1999, 40_000: 2000, 10**8: 100_000}
     assert {n: default_k(n) for n in expected} == expected
-    assert choose_k(None, (2500, 40_000)) == (250, 2000)
+    assert choose_k(None, (2500, 40_000)) == (125, 2000)
     assert choose_k(None, (900,), default=lambda n: n // 3) == (300,)
     with pytest.raises(ValueError, match="19 rows is too short"):
         choose_k(None, (19,))

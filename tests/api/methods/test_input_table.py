@@ -172,10 +172,11 @@ def test_the_tie_warning_names_the_k_without_bias():
     exact = (np.arange(1, 20_001) / 20_001) ** -0.25  # the quantiles of an index of 1/4
     rounded = np.round(np.random.default_rng(0).permutation(exact), 1)
     with pytest.warns(jt.JaxtailWarning, match="middle of the tie") as caught:
-        biased = jt.evi(rounded, 1140, n_resamples=0).estimate
+        biased = jt.evi(rounded, 1140, ties="keep", n_resamples=0).estimate
         middle = int(str(caught[0].message).rpartition("= ")[2][:-2])
-        centred = jt.evi(rounded, middle, n_resamples=0).estimate
+        centred = jt.evi(rounded, middle, ties="keep", n_resamples=0).estimate
     assert abs(centred - 0.25) < 0.004 < 0.015 < abs(biased - 0.25)
+    assert abs(jt.evi(rounded, 1140, n_resamples=0).estimate - 0.25) < 0.004
 
 
 @pytest.mark.filterwarnings("ignore::jaxtail.JaxtailWarning")

@@ -51,7 +51,8 @@ def test_constant_scedasis_of_the_stocks(stocks, name):
 
 
 def test_the_stocks_fall_into_two_groups(stocks):
-    result = jt.pairwise(jt.scedasis_test, stocks, k=K, n_resamples=99_999, rng=0)
+    with pytest.warns(jt.JaxtailWarning, match="same share"):  # the paper's k run from 151 to 248
+        result = jt.pairwise(jt.scedasis_test, stocks, k=K, n_resamples=99_999, rng=0)
     assert set(result.labels) == set(K)
     for (i, first), (j, second) in itertools.combinations(enumerate(result.labels), 2):
         within = (first in CHANGING) == (second in CHANGING)

@@ -214,4 +214,5 @@ def test_with_runs_one_half_may_hold_all_the_extremes():
         found = replicates(test, prepared.state, (words_of(member, rows),), "sequential", "float32")
     expected = reference.Comparison(x, y, K, risk="max", partition="subset")
     assert rows.block_size == 20
-    np.testing.assert_allclose(found, [expected.replicate(1, one) for one in member], rtol=2e-6)
+    plain = np.array([expected.replicate(1, one) for one in member])
+    np.testing.assert_allclose(found, plain * 32 / 31, rtol=2e-6)  # 32 blocks, less their mean

@@ -172,12 +172,15 @@ class Draw(eqx.Module):
         """`√(ν / χ²_ν)`, which turns a normal law into Student's; 1 for explicit multipliers.
 
         `χ²_ν` is `χ²_{ν+2}` times a power of a uniform. That keeps its small values right at any
-        `ν`, and the larger law is close to Wilson and Hilferty's cube of a normal variable.
+        `ν`. The larger law's cube root is Wilson and Hilferty's normal variable, with its next
+        three terms in `1 / √(ν + 2)`. Student's tail is then right to 1%, down to 0.001.
         """
         if self.luck is None:
             return 1.0
-        spread = 2 / (9 * (freedom + 2))
-        cube = jnp.maximum(1 - spread + self.luck[0] * jnp.sqrt(spread), 0.05) ** 3
+        z, m = self.luck[0], freedom + 2
+        even = 1 - 2 / (9 * m) + (4 * z**4 + 16 * z**2 - 28) / (1215 * m**2)
+        odd = 1 / 3 + (3 - z**2) / (162 * m) - (3 * z**4 + 40 * z**2 + 45) / (5832 * m**2)
+        cube = jnp.maximum(even + odd * z * jnp.sqrt(2 / m), 0.05) ** 3
         return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(self.luck[1] / freedom)
 
     def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:

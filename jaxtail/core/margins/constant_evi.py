@@ -62,7 +62,8 @@ class ConstantEviTest(TailProcedure):
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
         _, k, weights = state
-        return k * jnp.var(draw[0].weighted_sum(weights))
+        ratios = draw[0].weighted_sum(weights)
+        return k * jnp.mean((ratios - ratios.mean()) ** 2)  # `jnp.var` would bring in float64
 
 
 def _by_period(x: Array, order: TailOrder, k: Array, last_rows: Array) -> tuple[Array, Array]:

@@ -60,6 +60,8 @@ class Estimate(Intervals, Result):
     quantity: str = "estimate"
     axis: Axis | None = None
     _counted: Array | None = None
+    _height: Value | None = None
+    _n_sets: int | None = None
     reference: tuple[str, Value] | None = None
 
     def to_frame(self, confidence_level: float = 0.95, simultaneous: bool = False) -> "DataFrame":

@@ -62,6 +62,8 @@ class KPath(quantiles.Intervals, Result):
     quantity: str = "estimate"
     axis: Axis | None = None
     _counted: Array | None = None
+    _height: Value | None = None
+    _n_sets: int | None = None
 
     def __post_init__(self) -> None:
         reason = self.reason if len(self.reason) else [""] * len(self.k)
@@ -167,6 +169,9 @@ class KPath(quantiles.Intervals, Result):
         names = {"pvalue": "p-value", "statistic": self.statistic_name, "estimate": self.quantity}
         key = None if band is None else canvas.band_name(level, simultaneous)
         return canvas.finish(drawn, title, names[kind], key)
+
+    def _ks(self) -> Array:
+        return self.k.reshape(len(self.k), -1)
 
     def _axis(self) -> Axis:
         return self.axis or Axis("point", np.arange(np.asarray(self.estimate).shape[1]))

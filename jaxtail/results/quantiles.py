@@ -1,16 +1,16 @@
 """Critical values and confidence intervals, from stored replicates."""
 
+from statistics import NormalDist
 from typing import Any, Protocol
 
 import numpy as np
 
 from .checks import probability
 from .frozen import Array, Value
-from .warn import warn
 
 _CHUNK = 2**19  # numbers worked on at a time
 _ROUNDING = 1e-5  # a standard error below this share of the largest is float32 noise around zero
-_FEWEST = 5  # a count with a variance below this is far from normal
+_BAND_STEPS = 3  # a band adds the steps of this many extremes to a standard error, in quadrature
 
 
 class NoReplicates(ValueError):
@@ -55,12 +55,21 @@ class Intervals:
     standard_error: Any
     bootstrap_distribution: Array | None
     bounds: tuple[Value, Value]
-    _counted: Array | None  # the points at which the estimate is a random count, over k
+    # Where the estimate counts extremes: what one adds to it, times k; 0 at a point that is fixed.
+    _height: Value | None
+    # Where it is a divergence between two samples' shares: the number of sets.
+    _n_sets: int | None
+    # What older pickles have for `_height`. It serves their bands; their intervals stay as stored.
+    _counted: Array | None
 
     def confidence_interval(
         self, confidence_level: float = 0.95, simultaneous: bool = False
     ) -> tuple[Any, Any]:
         """The basic bootstrap interval, cut to the quantity's range.
+
+        An estimate that counts extremes gets a wider one where it rests on a few: a count of 0
+        has Poisson's exact upper limit. A divergence's interval is made for its square root, and
+        allows for the upward bias that noise gives it.
 
         Parameters
         ----------
@@ -68,9 +77,9 @@ class Intervals:
             The chance that the interval covers the true value.
         simultaneous : bool
             Whether to cover all points at once. The band is then the estimate plus and minus
-            one multiple of the pointwise standard errors. It covers far less than its level if
-            some points rest on a handful of extremes, as at the ends of the default `at`,
-            and then warns.
+            one multiple of the pointwise standard errors. For a curve that counts extremes,
+            each is first raised to ``sqrt(standard_error**2 + (3 * step)**2)``, where the step
+            is what one extreme adds to the curve.
 
         Returns
         -------
@@ -88,15 +97,36 @@ class Intervals:
             )
         centre = np.ravel(estimate).astype(float)
         table = replicates.reshape(len(replicates), centre.size)
+        errors, steps = np.ravel(self.standard_error), self._steps(simultaneous)
+        factor = -NormalDist().inv_cdf((1 - level) / 2)
         if simultaneous:
-            errors = np.ravel(self.standard_error)
-            reach = _band_factor(table, centre, errors, level) * errors
-            ends = centre - reach, centre + reach
-            _check_band(self.standard_error, self.k, self._counted)
+            if steps is not None:
+                errors = np.hypot(errors, _BAND_STEPS * steps) * (steps > 0)
+            # Replicates of a count of 0 never move, and would cancel the allowance.
+            least = 0.0 if steps is None and self._n_sets is None else factor
+            factor = max(_band_factor(table, centre, errors, level), least)
+        if self._n_sets is not None:
+            noise = 2 * np.mean(1 / self._ks(), axis=-1)
+            ends = _divergence_ends(centre, errors, factor, noise, self._n_sets)
+        elif simultaneous:
+            ends = centre - factor * errors, centre + factor * errors
         else:
             ends = 2 * centre - _column_quantiles(table, [(1 + level) / 2, (1 - level) / 2])
+            if steps is not None:
+                ends = _count_ends(centre, ends, steps, level)
         low, high = (np.clip(end.reshape(np.shape(estimate)), *self.bounds) for end in ends)
         return (low, high) if np.ndim(estimate) else (float(low), float(high))
+
+    def _ks(self) -> Array:
+        """`k`, with the samples or the columns along a last axis."""
+        return np.atleast_1d(self.k)
+
+    def _steps(self, simultaneous: bool) -> Array | None:
+        """The most that one extreme adds to each entry of the flattened estimate, if it counts."""
+        stored = self._counted if simultaneous else None
+        if (height := stored if self._height is None else self._height) is None:
+            return None
+        return np.multiply.outer(1 / self._ks().min(axis=-1), height).ravel()
 
     def _interval(self, level: float = 0.95, simultaneous: bool = False) -> tuple[Any, Any] | None:
         """The confidence interval, or None when there are no replicates."""
@@ -116,17 +146,30 @@ class Intervals:
         return values
 
 
-def _check_band(standard_error: Any, k: Any, counted: Array | None) -> None:
-    """Warn if a band must cover points whose standard errors rest on a handful of extremes."""
-    if counted is None or np.size(standard_error) < 2:
-        return
-    variance = (np.transpose(standard_error) * k).T ** 2
-    if thin := np.count_nonzero(counted & (variance < _FEWEST)):
-        warn(
-            f"The standard errors at {thin} of the {variance.size} points rest on fewer than "
-            f"{_FEWEST} extremes, so this simultaneous band may cover far less than its level. "
-            "Use a larger k, or pass as `at` points that lie further from the curve's ends."
-        )
+def _count_ends(centre: Array, ends: Array, steps: Array, level: float) -> tuple[Array, Array]:
+    """Lengthen each arm of an interval by Poisson's upper limit for a count of 0.
+
+    They add in cubes, so that the allowance fades quickly as the count grows.
+    """
+    allowance = (-np.log((1 - level) / 2) * steps) ** 3
+    arms = np.array([centre - ends[0], ends[1] - centre])
+    below, above = np.cbrt(arms**3 + allowance) * (steps > 0)
+    return centre - below, centre + above
+
+
+def _divergence_ends(
+    centre: Array, errors: Array, factor: float, noise: Value, n_sets: int
+) -> tuple[Array, Array]:
+    """The interval for a divergence, which is a squared length in `n_sets - 1` directions.
+
+    The length's variance hardly depends on the length, and is `noise = 1/k₁ + 1/k₂` for multinomial
+    shares. Each of the other directions adds about as much to the estimate. The lower end sheds
+    that bias; the upper end keeps it, or a small estimate would get the interval (0, 0).
+    """
+    variance = np.divide(errors**2, 4 * centre, out=np.zeros_like(centre), where=centre > 0)
+    variance = np.maximum(variance, noise)
+    length, reach = np.sqrt(centre.clip(0)), factor * np.sqrt(variance)
+    return (length - reach).clip(0) ** 2 - (n_sets - 2) * variance, (length + reach) ** 2
 
 
 def _column_quantiles(table: Array, levels: list[float]) -> Array:

@@ -21,7 +21,8 @@ from ..methods.custom import find_method
 from ..plans import Arguments, Layout, Method, Plan
 from ..verdicts import announce, announce_many, reason
 
-_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "_counted", "at")
+_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at")
+_SHARED_FIELDS += ("_height", "_n_sets")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
 
 

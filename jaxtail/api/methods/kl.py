@@ -137,8 +137,8 @@ def kl_divergence(
 ) -> Estimate:
     """Estimate how far apart two independent samples' extremal dependence is.
 
-    The estimate is the statistic of `kl_test`. Its standard error and interval come from a linear
-    approximation that fails near a divergence of 0: to ask whether it is 0, use `kl_test`.
+    The estimate is the statistic of `kl_test`. Noise biases it upwards, which its interval allows
+    for. To ask whether the divergence is 0, `kl_test` has more power.
 
     Parameters
     ----------
@@ -178,15 +178,17 @@ def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
         resampling = no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
 
     def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        found: dict[str, Any] = {"_n_sets": np.count_nonzero(report["counts"].sum(axis=0))}
         if not (count and own["known_margins"] and resampling.block_size == 1):
-            return {}
+            return found
         error = float(report["standard_error"])
-        return {"standard_error": error, "covariance": error**2}
+        return found | {"standard_error": error, "covariance": error**2}
 
     fields = {
         "title": "Kullback-Leibler divergence",
         "quantity": "divergence",
         "bounds": (0.0, np.inf),
+        "_n_sets": own["sets"].size,  # for a path over k, which is not told what was merged
     }
     procedure = layout.procedure(KLDivergence, resampling, **own)
     return Plan(procedure, resampling, Estimate, fields, describe, standardise)

@@ -2,11 +2,13 @@
 
 from typing import Any, Literal
 
+import jax
 import numpy as np
 
 from ...core.margins.direct import DirectScedasisTest, DirectTimeCurve
 from ...core.margins.scedasis import TimeCurve
 from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
+from ...core.tails.smoothing import time_kernel
 from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
 from ..call import call
@@ -16,6 +18,7 @@ from .axes import STATISTIC_NAMES, TIMES, compared, read_times, time_axis
 from .docstrings import documented
 
 _INTEGRATED = "share of extremes so far"
+_kernel_height = jax.jit(lambda at, bandwidth: time_kernel(at, at, bandwidth).diagonal())
 
 
 @documented
@@ -66,7 +69,7 @@ def integrated_scedasis(
 def _integrated_scedasis(layout: Layout, arguments: Arguments) -> Plan:
     at = read_times(arguments["at"], 2 * sum(layout.k))
     fields = {"title": "Integrated scedasis", "quantity": _INTEGRATED, "bounds": (0.0, 1.0)}
-    fields |= {"reference": ("constant", at), "_counted": (at > 0) & (at < 1)}
+    fields |= {"reference": ("constant", at), "_height": 1.0 * ((at > 0) & (at < 1))}
     return _curve(layout, arguments, at, None, fields)
 
 
@@ -131,6 +134,7 @@ def _scedasis(layout: Layout, arguments: Arguments) -> Plan:
         "quantity": "relative frequency of extremes",
         "bounds": (0.0, np.inf),
         "reference": ("constant", 1.0),
+        "_height": np.asarray(_kernel_height(at, bandwidth), float) / layout.d,
     }
     return _curve(layout, arguments, at, np.float64(bandwidth), fields)
 

@@ -171,6 +171,7 @@ def tail_dependence(
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
     fields = {"title": "Tail dependence", "quantity": "tail dependence χ", "bounds": (0.0, 1.0)}
+    fields |= {"_height": 1.0}
     return Plan(_procedure(layout, resampling, np.ones(2)), resampling, Estimate, fields)
 
 
@@ -193,7 +194,7 @@ def _estimate(layout: Layout, arguments: Arguments, at: np.ndarray, fields: dict
         procedure,
         resampling,
         Estimate,
-        fields | {"at": at, "bounds": (0.0, at[:, :2].min(axis=1)), "_counted": ~fixed},
+        fields | {"at": at, "bounds": (0.0, at[:, :2].min(axis=1)), "_height": 1.0 - fixed},
         lambda samples, _: {"axis": point_axis(at, samples[0])},
     )
 

@@ -83,7 +83,8 @@ def test_no_joint_extremes():
     opposed = np.column_stack([X, -X])
     with pytest.warns(jt.JaxtailWarning, match="no joint extremes"):
         chi = jt.tail_dependence(opposed, K, **BOOT)
-    assert (chi.estimate, chi.confidence_interval()) == (0, (0, 0))
+    poisson = -np.log(0.025) / K  # the mean at which a count of 0 has the chance 0.025
+    assert chi.estimate == 0 and chi.confidence_interval() == (0, pytest.approx(poisson))
     with pytest.warns(jt.JaxtailWarning, match="no joint extremes in y"):
         assert jt.tail_copula_test(pair(1), opposed, K, **BOOT).pvalue == 1 / 200
     with pytest.raises(ValueError, match="assumes tail dependence"):

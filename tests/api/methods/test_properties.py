@@ -121,23 +121,11 @@ def test_replicates_that_never_vary_have_no_standard_error():
     assert_allclose(curve.covariance, np.cov(curve.bootstrap_distribution.T), rtol=1e-4, atol=1e-14)
 
 
-def test_a_band_warns_of_thin_points_alone():
-    x, at = series(0)[0], np.linspace(0.3, 0.7, 101)
-    at[[0, -1]] = 0, 1  # here the estimate is exact
-    jt.integrated_scedasis(x, K, at=at, rng=0).confidence_interval(simultaneous=True)
-    at[1] = 0.001
-    path = jt.k_path(jt.integrated_scedasis, x, ks=[50, K], at=at, **BOOT)
-    path.confidence_interval()
-    with pytest.warns(jt.JaxtailWarning, match="at 2 of the 202 points"):
-        path.confidence_interval(simultaneous=True)
-
-
 def test_bands_and_records():
     curve = jt.integrated_scedasis(series(0)[0], K, rng=0)
     c = curve.estimate
     assert_allclose(curve.standard_error, np.sqrt(c * (1 - c) / K).clip(0), rtol=0.03, atol=1e-6)
-    with pytest.warns(jt.JaxtailWarning, match="points rest on fewer than 5 extremes"):
-        low, high = curve.confidence_interval(simultaneous=True)
+    low, high = curve.confidence_interval(simultaneous=True)
     deviation = np.abs(curve.bootstrap_distribution - c)
     assert np.all(
         deviation <= np.maximum(c - low, high - c) + 1e-6, axis=1

@@ -10,7 +10,7 @@ from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
 from .inputs import Origin, Sample
 
-OWN_REASON = 2**32
+OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
 _ENOUGH_YEARS = 10
 

@@ -52,12 +52,18 @@ class Status(enum.IntFlag):
     TIES_SPREAD = 1 << 25
     STRONG_DEPENDENCE = 1 << 26
     COARSE_GRID = 1 << 27
+    LIGHT_TAIL = 1 << 28
+    HEAVY_TAIL = 1 << 29
+    NO_VARIANCE = 1 << 30
+    CURVED_TAIL = 1 << 31
 
-    FATAL = (1 << 16) - 1
+    P_TOO_LARGE = 1 << 32
+
+    FATAL = (1 << 16) - 1 | P_TOO_LARGE
 
     def when(self, condition: ArrayLike) -> Int[Array, "..."]:
         """This flag where `condition` holds, and 0 elsewhere."""
-        return jnp.where(condition, jnp.int32(self.value), jnp.int32(0))
+        return jnp.where(condition, jnp.asarray(self.value, int), 0)
 
 
 class Rows(eqx.Module):
@@ -188,6 +194,10 @@ class Runnable(Procedure):
     def in_turn(self, replicates: Callable[["Runnable", Any], Array], state: Any) -> Array:
         """`replicates(self, state)` on a CPU, where `copies` are faster one after the other."""
         return replicates(self, state)
+
+    def as_null(self, replicates: Any) -> Any:
+        """A test's replicates as values of its statistic, for NumPy and JAX arrays alike."""
+        return replicates
 
     def with_key(self, key: UInt32[Array, "2"]) -> Self:
         """This procedure with the run's key, for one that breaks ties at random."""

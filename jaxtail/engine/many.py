@@ -38,7 +38,10 @@ class Source(eqx.Module):
 
 
 class Outcomes(NamedTuple):
-    """Each data set's result. The critical value is at `LEVEL`; the status holds all its flags."""
+    """Each data set's result. The critical value is at `LEVEL`; the status holds all its flags.
+
+    The two `estimates` are NaN unless the test compares one number.
+    """
 
     statistic: Any
     pvalue: Any
@@ -46,12 +49,20 @@ class Outcomes(NamedTuple):
     status: Any
     block_size: Any
     n_blocks: Any
+    estimates: Any
 
     @classmethod
     def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
         statistic, pvalue, critical_value = np.full((3, size, *shape), np.nan)
         status = np.full((size, *shape), NOT_RUN)
-        return cls(statistic, pvalue, critical_value, status, *np.ones((2, size, 2), int))
+        return cls(
+            statistic,
+            pvalue,
+            critical_value,
+            status,
+            *np.ones((2, size, 2), int),
+            np.full((size, 2), np.nan),
+        )
 
     def not_run(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The positions, among these data sets, of those that have no outcome yet."""
@@ -184,7 +195,8 @@ def _observe(job: Job, number: Array, datum: Any) -> Observed:
     procedure, samples, flags = job.source.data_set(job.procedure, number, datum)
     seed = streams.output(streams.output(job.seed, 2**61), number)
     found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
-    return Observed(procedure, seed, found._replace(report={}), flags)
+    both = found.report["estimates"] if "difference" in found.report else jnp.full(2, jnp.nan)
+    return Observed(procedure, seed, found._replace(report={"estimates": both}), flags)
 
 
 def _outcome(job: Job, observed: Observed, resampled: Any) -> Outcomes:
@@ -205,7 +217,8 @@ def _outcome(job: Job, observed: Observed, resampled: Any) -> Outcomes:
     )
     rows = () if found.rows is None else kernels.as_tuple(found.rows)
     blocks = [(r.block_size, r.n_blocks) for r in rows if r.block_size is not None] or [(1, 1)]
-    return Outcomes(statistic, pvalue, critical, status, *jnp.array([blocks[0], blocks[-1]]).T)
+    sizes, counts = jnp.array([blocks[0], blocks[-1]]).T
+    return Outcomes(statistic, pvalue, critical, status, sizes, counts, found.report["estimates"])
 
 
 def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:
@@ -219,7 +232,7 @@ def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:
 
     def add_tile(state: tuple[Array, ...]) -> tuple[Array, ...]:
         i, reached, stored = state
-        values = jnp.moveaxis(source.drawn(i * job.tile, job.tile), 0, -1)
+        values = jnp.moveaxis(procedure.as_null(source.drawn(i * job.tile, job.tile)), 0, -1)
         wanted = i * size + jnp.arange(size) < job.n_resamples
         hits = jnp.where(jnp.isnan(values), jnp.nan, values >= level[..., None])
         if job.stored:

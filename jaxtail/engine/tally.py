@@ -1,5 +1,6 @@
 """What is kept of the replicates, in memory that does not grow with their number."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,19 @@ _ROUNDING = 1e-11
 class Tally:
     """The first replicates, and running totals over all of them.
 
-    Given the `bar` that a test's replicates must reach, it counts those that do. Without one it
-    sums an estimator's deviations, their squares and, if given, their cross products.
+    Given the `bar` that a test's replicates must reach, it counts those that do, once `as_null` has
+    made them values of the statistic. Without one it sums an estimator's deviations, their squares
+    and, if given, their cross products.
     """
 
-    def __init__(self, total: int, shape: tuple[int, ...], bar: Any = None) -> None:
-        self.bar = bar
+    def __init__(
+        self,
+        total: int,
+        shape: tuple[int, ...],
+        bar: Any = None,
+        as_null: Callable[[Any], Any] = np.asarray,
+    ) -> None:
+        self.bar, self.as_null = bar, as_null
         self.count = 0
         self.reached = np.zeros(shape, np.int64)
         self.undefined = np.zeros(shape, bool)
@@ -33,7 +41,7 @@ class Tally:
         reached, total, squares, products = self.reached, self._sum, self._squares, self._products
         if self.bar is not None:
             reached = reached + np.count_nonzero(
-                wide >= self.bar, axis=0 if wide.ndim > 1 else None
+                self.as_null(wide) >= self.bar, axis=0 if wide.ndim > 1 else None
             )
             self.undefined |= np.isnan(values.min(axis=0))
         else:
@@ -51,6 +59,10 @@ class Tally:
     @property
     def stored(self) -> np.ndarray:
         return self._stored[: self.count]
+
+    @property
+    def null(self) -> np.ndarray:
+        return self.as_null(self.stored)
 
     @property
     def pvalue(self) -> Any:

@@ -47,7 +47,7 @@ class ArcSweep(eqx.Module):
 
     @classmethod
     def of(cls, tail: Tail, k: Int[Array, ""]) -> tuple["ArcSweep", Array, Array]:
-        """The process, the estimate, and its exact standard error."""
+        """The process, the estimate, and its partial derivatives."""
         at, capacity = arc(), tail.slot.shape[1]
         tops, other = stored(whole(k * at.T).astype(jnp.int32)), _other_positions(tail)
         # For each place in a column, the longest that the other's top gets while it is inside.
@@ -65,9 +65,7 @@ class ArcSweep(eqx.Module):
             (first & joint, jnp.full_like(tops[0], capacity), -one),
         ]
         masks, cuts, coefficients = map(jnp.stack, zip(*terms, strict=True))
-        both = _joint_counts(other[0], k, at)
-        squares = both * (1 - slopes[0] - slopes[1]) ** 2 + sum((tops - both) * slopes**2)
-        return cls(order, masks, cuts, coefficients / k), both / k, jnp.sqrt(squares) / k
+        return cls(order, masks, cuts, coefficients / k), _joint_counts(other[0], k, at) / k, slopes
 
     def deviation(self, draw: Draw) -> Float[Array, " angles"]:
         """The process on the estimate's scale."""

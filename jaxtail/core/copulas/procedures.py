@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw
 from ..sums.loops import pairwise_sum, unstack
-from ..tails.forms import LinearForm
-from ..tails.linear import LinearEstimate
+from ..tails.forms import LinearForm, curve_spread
+from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.procedure import TailProcedure, harmonic_mean, reach
 from ..tails.slots import Tail
 from .arc_sweep import ArcSweep
@@ -57,6 +57,18 @@ class DirectTailCopula(LinearEstimate):
         return bootstrap.deviation(draw[0]).reshape(self.formula.at.shape[:-1])
 
 
+class DirectDependenceTest(LinearTest):
+    """The test that a `TailCopula` is equal at one point, with the direct bootstrap."""
+
+    workspace = ArcProcedure.workspace
+
+    def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> list[DirectProcess]:
+        return [DirectProcess.of(tails[j], k[j], self.formula.at[None]) for j in range(2)]
+
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, ""]:
+        return (bootstrap[0].deviation(draw[0]) - bootstrap[1].deviation(draw[-1]))[0]
+
+
 class TailCopulaTest(ArcProcedure):
     """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas.
 
@@ -71,19 +83,17 @@ class TailCopulaTest(ArcProcedure):
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
         tails, k = self.stacked_tails(survey, 2), survey.k[::2]
-        processes, curves, errors = jax.vmap(ArcSweep.of if self.sweep else self._sample)(tails, k)
-        processes = tuple(unstack(processes))
-        flags = jax.vmap(dependence_flags)(tails, k)
-        if self.method != "dm" and not self.sweep:
-            processes = self.difference(*processes)
-            flags |= jnp.stack([form.flags for form in processes])
+        forms, processes, report = jax.vmap(self._sample)(tails, k)
+        forms, curves = self.difference(*unstack(forms)), report["estimates"]
+        processes = forms if processes is None else tuple(unstack(processes))
+        flags = jax.vmap(dependence_flags)(tails, k) | jnp.stack([form.flags for form in forms])
         flags = flags.repeat(2)
         if self.sweep:
             tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
             flags |= Status.NEEDS_GENERAL_FORM.when(
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
             )
-        report = {"estimates": curves, "standard_errors": errors}
+        report |= curve_spread(forms)
         state = harmonic_mean(k) / 2, curves, processes, k / k.sum()
         return Prepared(state, self.units(unstack(tails)), survey.flags(flags), report)
 
@@ -104,9 +114,14 @@ class TailCopulaTest(ArcProcedure):
             scale *= draw[0].student(freedom) ** 2
         return scale * ANGLE_STEP * draw[0].sum_of_squares(gap)
 
-    def _sample(self, tail: Tail, k: Array) -> tuple[Any, Array, Array]:
-        """One sample's process, its estimate, and that estimate's standard error."""
+    def _sample(self, tail: Tail, k: Array) -> tuple[LinearForm, Any, dict[str, Array]]:
+        """One sample's linear form, any process that is drawn in its place, and its estimates."""
         at = arc()
-        form = LinearForm.of(tail, pdm_weights(tail, k, at), k)
-        process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else form
-        return process, empirical(tail, k, at), form.standard_error
+        if self.sweep:
+            process, curve, slopes = ArcSweep.of(tail, k)
+        else:
+            process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else None
+            curve, slopes = empirical(tail, k, at), None
+        form = LinearForm.of(tail, pdm_weights(tail, k, at, slopes), k)
+        report = {"estimates": curve, "standard_errors": form.standard_error}
+        return form, process, report | {"tail_dependence": empirical(tail, k, jnp.ones((1, 2)))[0]}

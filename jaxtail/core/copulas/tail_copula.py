@@ -61,14 +61,17 @@ def partial_derivatives(
     return (values[:, 0] - values[:, 1]) / (2 * h)
 
 
-def pdm_weights(tail: Tail, k: Int[Array, ""], at: Array) -> Float[Array, "slots m"]:
+def pdm_weights(
+    tail: Tail, k: Int[Array, ""], at: Array, slopes: Array | None = None
+) -> Float[Array, "slots m"]:
     """Each row's weight in the partial derivatives bootstrap (3.8), on the estimate's scale.
 
     With times and blocks, the weights lose their mean near each time.
     """
     inside = marginal_shares(tail, k, at)
     joint = inside[0] * inside[1]
-    slopes = partial_derivatives(lambda points: empirical(tail, k, points), k, at)
+    if slopes is None:
+        slopes = partial_derivatives(lambda points: empirical(tail, k, points), k, at)
     margins = slopes[0] * inside[0] + slopes[1] * inside[1]
     weights = joint * jnp.transpose(_until(tail, at)) - margins
     if tail.blocks is not None and at.shape[1] == 3:

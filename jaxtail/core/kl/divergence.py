@@ -156,7 +156,11 @@ class KLProcedure(SplitProcedure):
             | Status.FLAT_TAIL.when(~above[0] & ~bad_risk)
             | Status.BAD_PARTITION.when(bad_risk | (counts[-1] > 0))
         )
-        return counts[:-1], flags, {"points": (points / threshold).T, "labels": label}, halves
+        report = {"points": (points / threshold).T, "labels": label}
+        if sets.d == 2:
+            both = sample.by_row(order.shares(sample.k)).prod(axis=0)
+            report["tail_dependence"] = jnp.sum(both * sample.real) / sample.k
+        return counts[:-1], flags, report, halves
 
     def statistic(self, state: Comparison, /) -> Float[Array, ""]:
         return contributions(*state.counts).sum()

@@ -13,6 +13,7 @@ from ..sums.draws import Draw, product, running_sum
 from ..tails.order import TailOrder
 from ..tails.procedure import TailProcedure
 from .evi import index_flags, log_excesses, log_moments, log_ratio
+from .lmoments import light_tail
 from .rounding import unrounded
 
 
@@ -45,6 +46,7 @@ class ConstantEviTest(TailProcedure):
         index = log_moments(order, k)[0]
         unfit = index_flags(order, k, moment=False)
         short = Status.SHORT_PERIOD.when((unfit == 0) & ((k // m < 2) | ~(positive | spread)))
+        flags |= unfit | light_tail(order, k)
         weights, errors = None, indices / jnp.sqrt((k // m).astype(float))
         if tail.blocks is not None:
             weights = tail.blocks.sums(tail.rows, (excess / index - share)[:, None] * within)
@@ -52,7 +54,7 @@ class ConstantEviTest(TailProcedure):
         report = {"estimates": indices[None], "standard_errors": errors[None]}
         report |= {"index": index, "last_rows": last_rows}
         state = k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights
-        return Prepared(state, self.units([tail]), survey.flags(flags | unfit, short), report)
+        return Prepared(state, self.units([tail]), survey.flags(flags, short), report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
         return state[0]

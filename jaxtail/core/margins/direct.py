@@ -33,8 +33,14 @@ class DirectMoments(eqx.Module):
         spacing = -jnp.diff(excess, append=excess[-1:])
         return cls(descent(tail, 0, k), excess, spacing, k.astype(excess.dtype), moments)
 
+    def deviation(self, estimator: str, draw: Draw) -> Float[Array, ""]:
+        """`γᵇ - γ`."""
+        if estimator == "hill":
+            return self.hill_deviation(draw)
+        return moment_index(self.moments(draw)) - moment_index(self.observed)
+
     def hill_deviation(self, draw: Draw) -> Float[Array, ""]:
-        """`γᵇ - γ`. Summed by parts, `k γᵇ` is each spacing times the multipliers above it."""
+        """Summed by parts, Hill's `k γᵇ` is each spacing times the multipliers above it."""
 
         def term(kept: Array, running: Array, _: Array, step: tuple[Array, ...]) -> Array:
             spacing, if_kept, if_not = step
@@ -71,9 +77,7 @@ class DirectEvi(LinearEstimate):
         return DirectMoments.of(tails[0], k[0], self.formula.keep_ties)
 
     def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, ""]:
-        if self.formula.estimator == "hill":
-            return bootstrap.hill_deviation(draw[0])
-        return moment_index(bootstrap.moments(draw[0])) - moment_index(bootstrap.observed)
+        return bootstrap.deviation(self.formula.estimator, draw[0])
 
 
 class DirectEviTest(LinearTest):
@@ -83,7 +87,8 @@ class DirectEviTest(LinearTest):
         return [DirectMoments.of(tails[j], k[j], self.formula.keep_ties) for j in range(2)]
 
     def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, ""]:
-        return bootstrap[0].hill_deviation(draw[0]) - bootstrap[1].hill_deviation(draw[-1])
+        name = self.formula.estimator
+        return bootstrap[0].deviation(name, draw[0]) - bootstrap[1].deviation(name, draw[-1])
 
 
 class DirectTimeCurve(TimeCurve):

@@ -14,6 +14,7 @@ from ..procedure import Status
 from ..tails.linear import Influence, LinearMethod
 from ..tails.order import TailOrder, tail_order
 from ..tails.slots import Tail
+from .lmoments import light_tail
 from .rounding import slope, slope_room, unrounded
 
 
@@ -111,6 +112,8 @@ class Index(LinearMethod):
         if self.estimator == "moment":
             # Its variance rests on `L⁴`, so most samples understate it. The limit is the floor.
             weights *= jnp.sqrt(jnp.maximum(moment_variance(index) / k / jnp.sum(weights**2), 1))
+        else:
+            flags |= light_tail(order, k)
         flags |= cramped | index_flags(order, k, moment=self.estimator == "moment")
         return Influence(index, tail.by_slot(weights)[0], flags)
 

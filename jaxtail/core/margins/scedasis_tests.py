@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..laws import BridgeIntegral, BridgeSupremum, NullLaw
 from ..procedure import Prepared
 from ..sums.draws import Draw, product, running_sum
-from ..tails.forms import LinearForm
+from ..tails.forms import LinearForm, curve_spread
 from ..tails.procedure import TailProcedure, harmonic_mean
 from ..tails.slots import Tail
 from .scedasis import masses
@@ -22,14 +22,15 @@ N_TIMES = 101
 
 
 def _report(tail: Tail, mass: Array) -> dict[str, Array]:
-    """Each column's integrated scedasis, with the standard error of its linearisation."""
+    """Each column's integrated scedasis with its standard error, and the spread of a difference."""
     until = tail.until(jnp.arange(N_TIMES) / (N_TIMES - 1)).astype(mass.dtype)
     curves = product(mass, until)
-    errors = [
-        LinearForm.over_time(tail, m[:, None] * (until - c)).standard_error
+    forms = [
+        LinearForm.over_time(tail, m[:, None] * (until - c))
         for m, c in zip(mass, curves, strict=True)
     ]
-    return {"estimates": curves, "standard_errors": jnp.stack(errors)}
+    report = {"estimates": curves, "standard_errors": jnp.stack([f.standard_error for f in forms])}
+    return report | curve_spread((forms[0] - forms[1],)) if len(forms) == 2 else report
 
 
 class ScedasisTest(TailProcedure):

@@ -45,6 +45,9 @@ class LinearForm(eqx.Module):
     def __neg__(self) -> "LinearForm":
         return LinearForm(-self.weights, self.shares)
 
+    def __truediv__(self, divisor: Array) -> "LinearForm":
+        return LinearForm(self.weights / divisor, self.shares)
+
     def __sub__(self, other: "LinearForm") -> "LinearForm":
         """The difference of two paired samples' forms."""
         shares = jax.tree.map(lambda a, b: (a + b) / 2, self.shares, other.shares)
@@ -84,12 +87,25 @@ class LinearForm(eqx.Module):
         return Status.FEW_BLOCKS.when(few)
 
     @property
+    def covariance(self) -> Float[Array, "..."]:
+        return product(self.adjusted.T, self.adjusted)
+
+    @property
     def spread(self) -> dict[str, Any]:
-        """For an estimate's report. Student's tails make the replicates' own spread unstable."""
-        if self.shares is None:
-            return {}
-        adjusted = self.adjusted
-        return {
-            "exact_error": self.standard_error,
-            "exact_covariance": product(adjusted.T, adjusted),
-        }
+        """For an estimate's report, where long tails make the replicates' own spread unstable."""
+        return {"exact_error": self.standard_error, "exact_covariance": self.covariance}
+
+
+def joint_error(forms: tuple[LinearForm, ...]) -> Float[Array, "..."]:
+    """The standard error of a sum of forms that have their own draws."""
+    return jnp.sqrt(sum(form.standard_error**2 for form in forms))
+
+
+def curve_spread(forms: tuple[LinearForm, ...]) -> dict[str, Any]:
+    """For a report, that sum's covariance, and with blocks Satterthwaite's degrees of freedom."""
+    parts = jnp.stack([form.covariance for form in forms])
+    report = {"difference_covariance": parts.sum(axis=0)}
+    if forms[0].shares is None:
+        return report
+    sizes, each = jnp.trace(parts, axis1=1, axis2=2), jnp.stack([form.freedom for form in forms])
+    return report | {"freedom": jnp.fmax(sizes.sum() ** 2 / jnp.sum(sizes**2 / each), each.min())}

@@ -66,6 +66,9 @@ class OverK(Runnable):
         laws = jax.vmap(self.inner.null_law)(state)
         return None if laws is None else StackedLaws(laws)
 
+    def as_null(self, replicates: Any) -> Any:
+        return self.inner.as_null(replicates)
+
     def with_key(self, key: UInt32[Array, "2"]) -> Self:
         return dataclasses.replace(self, inner=self.inner.with_key(key))
 

@@ -54,7 +54,7 @@ class Survey(eqx.Module):
         columns = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns)
         spread = columns & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
         status = columns | jnp.where(spread, self.status & ~Status.MANY_TIES.value, self.status)
-        return jnp.append(status, jnp.asarray(method, jnp.int32)).astype(jnp.int32)
+        return jnp.append(status, jnp.asarray(method, int))
 
     def blocked(self, rows: tuple[Rows, ...]) -> tuple[Rows, ...]:
         """Each sample's rows, with their blocks if it has any."""

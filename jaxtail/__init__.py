@@ -5,12 +5,17 @@
 >>> jt.evi_test(x, y, k=200, rng=0).pvalue  # from the 200 largest values of each
 0.0001
 
+Start with `compare(x, y)`, which asks the usual questions and makes the choices for you.
+
 Question                                Test                             Estimate
+How large are the extremes?             shortfall_test,                  expected_shortfall,
+                                        quantile_test                    tail_quantile
 How heavy is the tail?                  evi_test, constant_evi_test      evi
 When do extremes come?                  scedasis_test,                   scedasis,
                                         constant_scedasis_test           integrated_scedasis
-Are two variables extreme together?     tail_copula_test,                tail_dependence,
-                                        martingale_test                  tail_copula
+Are two variables extreme together?     tail_dependence_test,            tail_dependence,
+                                        tail_copula_test,                tail_copula
+                                        martingale_test
 Are many variables?                     kl_test                          kl_divergence
 Does a model describe that?             tail_copula_gof_test             fit_tail_copula
 
@@ -25,6 +30,7 @@ statistic. `options` chooses the devices, and `python -m jaxtail` checks them.
 
 from . import core, models, pickles  # noqa: F401
 from .api.errors import Interrupted, Untestable
+from .api.many.compare import compare
 from .api.many.k_path import k_path
 from .api.many.map_test import map_test
 from .api.many.pairwise import pairwise
@@ -35,27 +41,31 @@ from .api.methods.fit import fit_tail_copula, tail_copula_gof_test
 from .api.methods.kl import kl_divergence, kl_test
 from .api.methods.linear import LinearStatistic
 from .api.methods.martingale import martingale_test
+from .api.methods.quantiles import quantile_test, tail_quantile
 from .api.methods.scedasis import (
     constant_scedasis_test,
     integrated_scedasis,
     scedasis,
     scedasis_test,
 )
+from .api.methods.shortfall import expected_shortfall, shortfall_test
 from .api.methods.tail_copula import (
     sequential_tail_copula,
     tail_copula,
     tail_copula_test,
     tail_dependence,
+    tail_dependence_test,
 )
 from .api.options import options
 from .core.procedure import Procedure
-from .results import Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
+from .results import Comparison, Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
 from .results.warn import ClusteringWarning, JaxtailWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClusteringWarning",
+    "Comparison",
     "Estimate",
     "Interrupted",
     "JaxtailWarning",
@@ -67,11 +77,13 @@ __all__ = [
     "TailTestMap",
     "TailTestResult",
     "Untestable",
+    "compare",
     "constant_evi_test",
     "constant_scedasis_test",
     "core",
     "evi",
     "evi_test",
+    "expected_shortfall",
     "fit_tail_copula",
     "integrated_scedasis",
     "k_path",
@@ -83,12 +95,16 @@ __all__ = [
     "options",
     "pairwise",
     "power_study",
+    "quantile_test",
     "run_test",
     "scedasis",
     "scedasis_test",
     "sequential_tail_copula",
+    "shortfall_test",
     "tail_copula",
     "tail_copula_gof_test",
     "tail_copula_test",
     "tail_dependence",
+    "tail_dependence_test",
+    "tail_quantile",
 ]

@@ -12,6 +12,7 @@ from . import models, results
 from .api.laws import HostLaw
 from .core.laws import BridgeIntegral, BridgeSupremum, ChiSquared
 from .core.martingale import wiener
+from .results.difference import Difference
 from .results.frozen import Frozen
 
 sys.modules["jaxtail.core.wiener"] = wiener
@@ -20,7 +21,14 @@ _PUBLIC = [getattr(module, name) for module in (results, models) for name in mod
 _STORED = Frozen, models.TailCopulaFamily
 _CLASSES = {
     kind.__name__: kind
-    for kind in [HostLaw, ChiSquared, BridgeIntegral, BridgeSupremum, wiener.WienerSheet]
+    for kind in [
+        Difference,
+        HostLaw,
+        ChiSquared,
+        BridgeIntegral,
+        BridgeSupremum,
+        wiener.WienerSheet,
+    ]
     + [kind for kind in _PUBLIC if isinstance(kind, type) and issubclass(kind, _STORED)]
 }
 

@@ -18,6 +18,7 @@ from .inputs import whole_number
 Tail = Literal["upper", "lower"]
 Bootstrap = Literal["pdm", "dm"]
 BlockSize = int | Literal["auto", "year", "quarter", "month"] | Collection[Any]
+Ties = Literal["spread", "keep"]
 NanPolicy = Literal["omit", "raise"]
 
 _SEED_BITS = 53  # JSON readers keep this many
@@ -37,6 +38,10 @@ def one_of(name: str, value: Any, valid: Collection[Any]) -> Any:
         listed = ", ".join(map(repr, valid))
         raise ValueError(f"{name} must be one of {listed}, but is {value!r:.60}.")
     return value
+
+
+def keeps_ties(ties: Any) -> bool:
+    return one_of("ties", ties, ("spread", "keep")) == "keep"
 
 
 def flag(name: str, value: Any) -> bool:

@@ -13,6 +13,7 @@ from ..engine import settings, single
 from ..engine.devices import choose_team
 from ..engine.kernels import Observation, as_tuple, bar
 from ..engine.tally import Tally
+from ..results.difference import Difference
 from .arguments import choose_seed, require_memory
 from .errors import Interrupted
 from .inputs import Sample, read_one, read_two
@@ -56,7 +57,7 @@ class Observed:
             "n_resamples": n_resamples,
             "block_size": block_size,
             "n_blocks": n_blocks,
-            "notes": notes(self.found.status),
+            "notes": (*self.plan.notes, *notes(self.found.status)),
         }
 
     def exact(self, name: str, otherwise: Any) -> Any:
@@ -70,7 +71,7 @@ class Observed:
         if found.law is not None or run.n_resamples == 0:
             return wrap(None)
         level = bar(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
-        tally = Tally(run.n_resamples, found.statistic.shape, level)
+        tally = Tally(run.n_resamples, found.statistic.shape, level, run.procedure.as_null)
         try:
             single.replicate(run, found, tally)
         except KeyboardInterrupt:
@@ -85,10 +86,14 @@ def call(function: Callable[..., Any], arguments: Arguments) -> Any:
 
 
 def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
-    samples, paired = read_samples(method, data, arguments)
+    return call_on(method, *read_samples(method, data, arguments), arguments)
+
+
+def call_on(method: Method, samples: tuple[Sample, ...], paired: bool, arguments: Arguments) -> Any:
+    """Run a method on samples that are clean already."""
     n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
-    layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), paired, infers(arguments))
-    layout = layout.with_blocks(arguments, [sample.origin for sample in samples])
+    layout = Layout(n, d, method.choose_k(arguments, n, d), paired, infers(arguments))
+    layout = layout.timed(arguments, [sample.origin for sample in samples])
     observed = observe(method, method.build(layout, arguments), samples, layout, arguments)
     found = observed.found
     announce(found.status, samples, layout.k, observed.tail, observed.plan.reasons)
@@ -98,7 +103,7 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
             announce(np.array(Status.NOT_FINITE.value), samples, layout.k, observed.tail)
         plan = observed.plan
         outcome = (
-            _test_fields(found, tally) if method.is_test else _estimate_fields(observed, tally)
+            _test_fields(observed, tally) if method.is_test else _estimate_fields(observed, tally)
         )
         common = observed.common_fields(0 if tally is None else tally.count)
         return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
@@ -189,7 +194,8 @@ def number_or_array(array: Any) -> Any:
     return float(array) if np.ndim(array) == 0 else array
 
 
-def _test_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
+def _test_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
+    found = observed.found
     if tally is None:
         assert found.law is not None
         law = HostLaw(found.law)
@@ -199,8 +205,25 @@ def _test_fields(found: Observation, tally: Tally | None) -> dict[str, Any]:
         "statistic": float(found.statistic),
         "pvalue": pvalue,
         "pvalue_standard_error": math.sqrt(pvalue * (1 - pvalue) / tally.count),
-        "null_distribution": tally.stored,
+        "null_distribution": tally.null,
+        "_difference": _difference(found.report, tally, observed.tail),
     }
+
+
+def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference | None:
+    if "difference_covariance" in report:
+        first, second = report["estimates"]
+        covariance, freedom = report["difference_covariance"], report.get("freedom")
+        return Difference(value=first - second, covariance=covariance, freedom=freedom)
+    if "difference" not in report:
+        return None
+    return Difference(
+        value=report["difference"],
+        covariance=report["difference_error"] ** 2,
+        bootstrap_distribution=tally.stored,
+        sign=1 if tail == "upper" else -1,
+        **{name: report[name] for name in ("unit", "distances", "log_error") if name in report},
+    )
 
 
 def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Case(NamedTuple):
     def __call__(self, n_resamples: int) -> Any:
         draws = {"n_resamples": n_resamples, "rng": 0} if "n_resamples" in self.options else {}
         with warnings.catch_warnings(action="ignore", category=JaxtailWarning):
-            return self.function(*self.samples, _K, **self.options | draws)
+            return self.function(*self.samples, **self.options | draws)
 
 
 def cases() -> Iterator[Case]:
@@ -44,10 +44,11 @@ def cases() -> Iterator[Case]:
     pairs = [rng.standard_t(3, (_N, 1)) + rng.standard_t(3, (_N, 2)) for _ in range(2)]
     for method in METHODS.values():
         samples = (tuple(pairs[0].T) if method.columns == 1 else tuple(pairs))[: method.n_samples]
-        takes = method.bind({"family": "logistic"} if "family" in method.keywords else {})
-        given = {name: takes[name] for name in ("family", "n_resamples") if name in takes}
+        takes = method.keywords | {"k": _K, "family": "logistic"}
+        takes["p"] = takes.get("p") or 1 / _N
+        given = {n: takes[n] for n in ("k", "p", "family", "n_resamples") if n in method.keywords}
         if method.name.startswith("constant_"):
-            yield Case(method.name, method.function, samples, {})
+            yield Case(method.name, method.function, samples, {"k": _K})
             yield Case(
                 f"{method.name}, blocks", method.function, samples, given | {"block_size": 50}
             )
@@ -58,6 +59,10 @@ def cases() -> Iterator[Case]:
                 )
         else:
             yield Case(method.name, method.function, samples, given)
+        if "estimator" in takes and method.columns == 1:
+            other = "lmoments" if takes["estimator"] == "hill" else "hill"
+            own = given | {"estimator": other}
+            yield Case(f"{method.name}, {other}", method.function, samples, own)
 
 
 def disagreement(result: Any, reference: Any) -> str:

@@ -15,6 +15,8 @@ from .resampling import AUTO, LABELLED, Resampling
 
 Arguments = Mapping[str, Any]
 Describe = Callable[[tuple[Sample, ...], dict[str, Any]], dict[str, Any]]
+FROM_K = object()
+"""In place of a shortfall's `p`, where each of many `k` stands for `p = k / n`."""
 Builder = TypeVar("Builder", bound=Callable[["Layout", Arguments], "Plan"])
 
 
@@ -37,6 +39,8 @@ class Layout:
         Whether anyone will be told of serial dependence.
     blocks
         If `block_size` is a calendar period or labels, each row's block in each sample.
+    per_year
+        If there is a `return_period`, each sample's rows in a year.
     """
 
     n: tuple[int, ...]
@@ -45,11 +49,16 @@ class Layout:
     paired: bool
     check_clusters: bool = True
     blocks: Sequence[np.ndarray] | None = None
+    per_year: tuple[float, ...] | None = None
 
-    def with_blocks(self, arguments: Arguments, origins: Sequence[Origin]) -> "Layout":
-        if not is_labelled(block_size := arguments.get("block_size")):
-            return self
-        return replace(self, blocks=row_blocks(block_size, origins, self.paired))
+    def timed(self, arguments: Arguments, origins: Sequence[Origin]) -> "Layout":
+        """With what these arguments need to know of the rows' dates or labels."""
+        own: dict[str, Any] = {}
+        if is_labelled(block_size := arguments.get("block_size")):
+            own["blocks"] = row_blocks(block_size, origins, self.paired)
+        if arguments.get("return_period") is not None and arguments["p"] is None:
+            own["per_year"] = tuple(float(origin.rows_per_year()) for origin in origins)
+        return replace(self, **own) if own else self
 
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and with room for its rows."""
@@ -98,6 +107,8 @@ class Plan:
         `values` has the columns last, and has already been negated for the lower tail.
     reasons
         The words of a user's `Prepared.invalid`, in order.
+    notes
+        Remarks for the summary.
     """
 
     procedure: Runnable
@@ -107,6 +118,7 @@ class Plan:
     describe: Describe = field(default=lambda samples, report: {})
     standardise: Callable[[int, np.ndarray], np.ndarray] | None = None
     reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -121,6 +133,8 @@ class Method:
         For two samples, True or False if the function has no `paired` argument.
     padded
         Whether the procedure takes samples that end in rows of NaN. Users' code does not.
+    k_of_p
+        For a function that takes `p` in place of `k`: each sample's `k`, from `p` and its rows.
     """
 
     function: Callable[..., Any]
@@ -132,6 +146,7 @@ class Method:
     default_k: Callable[[int], int] = default_k
     has_k: bool = True
     padded: bool = True
+    k_of_p: Callable[[Any, tuple[int, ...]], tuple[int, ...]] | None = None
 
     @property
     def name(self) -> str:
@@ -153,10 +168,13 @@ class Method:
             raise TypeError(f"{self.name} needs the argument {missing[0]!r}.")
         return bound
 
-    def choose_k(self, k: Any, n: tuple[int, ...], d: int) -> tuple[int, ...]:
+    def choose_k(self, arguments: Arguments, n: tuple[int, ...], d: int) -> tuple[int, ...]:
         """One `k` for each sample, or for each column of a group."""
         if not self.has_k:
             return ()
+        if self.k_of_p is not None:
+            return self.k_of_p(arguments["p"], n)
+        k = arguments.get("k")
         if self.columns == "any":
             return choose_k(k, n * d, sequence_of="column" if d > 1 or np.ndim(k) else None)
         return choose_k(k, n, default=self.default_k, sequence_of="sample" if len(n) == 2 else None)

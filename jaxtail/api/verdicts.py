@@ -8,11 +8,10 @@ import numpy as np
 from ..core.procedure import Status
 from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
-from .inputs import Origin, Sample
+from .inputs import ENOUGH_YEARS, Sample
 
 OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
-_ENOUGH_YEARS = 10
 
 
 class Verdict(NamedTuple):
@@ -84,6 +83,9 @@ _VERDICTS = {
     Status.NOT_FINITE: Verdict(
         "not finite", "The statistic or one of its replicates is not finite for these data."
     ),
+    Status.P_TOO_LARGE: Verdict(
+        "p is above k / n", "p is above k / n for {who}, so that quantile is not in its tail."
+    ),
     Status.MANY_TIES: Verdict(
         "many ties at the threshold",
         "More than sqrt(k) values of {who} tie at the threshold (k = {k}). The data are coarsely "
@@ -101,6 +103,27 @@ _VERDICTS = {
         "A few blocks hold most of the extremes of {sample}, so the spread between blocks has "
         "under 4 degrees of freedom. Intervals are wide and rough, and not rejecting says little. "
         "Use shorter blocks if the dependence allows it, a larger k, or a longer record.",
+    ),
+    Status.LIGHT_TAIL: Verdict(
+        "the tail looks too light for Hill's estimator",
+        "The tail of {who} looks light, and Hill's estimator assumes a heavy one: its result then "
+        "depends on where zero lies, as between Celsius and Kelvin. Pass estimator='lmoments' to "
+        "evi, evi_test or the quantile functions, or compare sizes with shortfall_test.",
+    ),
+    Status.HEAVY_TAIL: Verdict(
+        "the tail looks too heavy for L-moments",
+        "The tail of {who} looks heavy, with an index above 0.35. L-moments are then biased low, "
+        "and their p-values and intervals are unreliable. Pass estimator='hill'.",
+    ),
+    Status.NO_VARIANCE: Verdict(
+        "the tail looks too heavy for a shortfall's standard error",
+        "The tail of {who} has an index near 1/2 or above, where a shortfall has no variance, so "
+        "its interval and p-value are unreliable. Use a quantile, with estimator='hill'.",
+    ),
+    Status.CURVED_TAIL: Verdict(
+        "the tail is not yet a power law",
+        "The tail of {who} is not yet a power law at k = {k}, so Hill's quantile is biased, and "
+        "its interval may well miss. Use a smaller k, or estimator='lmoments'.",
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
@@ -224,13 +247,6 @@ def _category(flag: Status) -> type[JaxtailWarning]:
     return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
 
 
-def _blocks_for(origins: Sequence[Origin]) -> str:
-    """The `block_size` to advise: years, if all the samples have enough of them."""
-    months = [origin.months for origin in origins]
-    years = min(0 if own is None else np.unique(own // 12).size for own in months)
-    return "year" if years >= _ENOUGH_YEARS else "auto"
-
-
 def _facts(
     entry: int, entries: int, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
 ) -> dict[str, object]:
@@ -255,7 +271,7 @@ def _facts(
         "sample": name if by_column else "a sample",
         "k": own_k,
         "n": sample.n,
-        "blocks": _blocks_for([one.origin for one in samples]),
+        "blocks": "year" if min(s.origin.n_years for s in samples) >= ENOUGH_YEARS else "auto",
         "middle": (np.count_nonzero(values > edge) + np.count_nonzero(values >= edge)) // 2,
         "n_above_least": n_above_least,
         "least_remedy": remedy(int(n_above_least) - 1),

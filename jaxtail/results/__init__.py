@@ -5,10 +5,12 @@ of result has a file, and hands plain values to `text.py` and `plots/` to show t
 """
 
 from .axis import Axis
+from .comparison import Comparison
 from .estimate import Estimate, FitEstimate
 from .kl import KLTestResult
+from .levels import QuantileEstimate
 from .martingale import MartingaleStatistic, MartingaleTestResult
-from .pairwise import Pairwise
+from .pairwise import Pairwise, PairwiseEstimate
 from .path import KPath
 from .power import PowerStudy
 from .tail_map import TailTestMap
@@ -16,6 +18,7 @@ from .tail_test import TailTestResult
 
 __all__ = [
     "Axis",
+    "Comparison",
     "Estimate",
     "FitEstimate",
     "KLTestResult",
@@ -23,7 +26,9 @@ __all__ = [
     "MartingaleStatistic",
     "MartingaleTestResult",
     "Pairwise",
+    "PairwiseEstimate",
     "PowerStudy",
+    "QuantileEstimate",
     "TailTestMap",
     "TailTestResult",
 ]

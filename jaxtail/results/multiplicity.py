@@ -1,4 +1,4 @@
-"""P-values for many tests at once."""
+"""P-values for many tests at once, and the order and groups that they suggest."""
 
 import numpy as np
 
@@ -39,3 +39,31 @@ def min_p(bars: Array, replicates: Array) -> float:
     for column in table.T:
         least = np.minimum(least, len(table) - np.searchsorted(np.sort(column), column))
     return float(np.mean(least <= least[0]))
+
+
+def closest_together(distance: Array) -> Array:
+    """An order of the samples, from average linkage on a square table. NaN is far apart."""
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    pairs = distance[np.triu_indices(len(distance), 1)]
+    known = np.isfinite(pairs)
+    if len(distance) < 3 or not known.any():
+        return np.arange(len(distance))
+    pairs[~known] = 2 * pairs[known].max() + 1
+    return leaves_list(linkage(pairs, "average", optimal_ordering=True))
+
+
+def evidence(pvalue: Array, statistic: Array) -> Array:
+    """`-log p` as a distance. Where many p-values share the floor, the statistic parts them."""
+    size = np.abs(np.nan_to_num(statistic, posinf=0, neginf=0))
+    return size / (size.max() or 1) - np.log(np.clip(pvalue, 1e-12, 1))
+
+
+def unrejected_groups(distance: Array, rejected: Array) -> Array:
+    """Each sample's group, by complete linkage, such that no pair within a group is `rejected`."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    upper = np.triu_indices(len(distance), 1)
+    cut = distance[upper][~rejected[upper]].max(initial=0)
+    pairs = np.where(rejected[upper], cut + 1, distance[upper])
+    return fcluster(linkage(pairs, "complete"), cut, "distance")

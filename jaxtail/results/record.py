@@ -48,6 +48,8 @@ class Result(Frozen):
         The number of such blocks.
     paired : bool or None
         Whether two samples were taken as paired. None for one sample.
+    alternative : {"two-sided", "less", "greater"} or None
+        The direction of a test that compares one number.
     notes : tuple of str
         Remarks on this run, shown in its summary.
     """
@@ -64,6 +66,7 @@ class Result(Frozen):
     block_size: int | tuple[int, ...] | Array | str = 1
     n_blocks: int | tuple[int, ...] | Array | None = None
     paired: bool | Array | None = None
+    alternative: str | None = None
     notes: tuple[str, ...] = ()
 
     def to_dict(self, *, replicates: bool = False) -> dict[str, Any]:
@@ -79,7 +82,8 @@ class Result(Frozen):
         """
         names = [f.name for f in fields(self) if not f.name.startswith("_")]
         names = [name for name in names if replicates or name not in REPLICATES]
-        return plain({name: getattr(self, name) for name in names} | self._derived())
+        own = {name: getattr(self, name) for name in names} | self._derived()
+        return plain({name: _nested(value, replicates) for name, value in own.items()})
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -137,6 +141,13 @@ class Result(Frozen):
             f"There are only {least} blocks of rows to resample, so power is low: not rejecting "
             "says little."
         ]
+
+
+def _nested(value: Any, replicates: bool) -> Any:
+    """A field's value, with any results inside it as their own `to_dict`."""
+    if isinstance(value, dict):
+        return {key: _nested(item, replicates) for key, item in value.items()}
+    return value.to_dict(replicates=replicates) if isinstance(value, Result) else value
 
 
 def frame(columns: dict[str, Any]) -> "DataFrame":

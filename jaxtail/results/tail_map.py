@@ -20,6 +20,9 @@ class TailTestMap(Result):
     ----------
     statistic, pvalue, adjusted_pvalue : ndarray
         In the cells' shape; NaN where a cell could not be tested.
+    estimates, difference : ndarray or None
+        Where the test compares one number, `quantity`: both samples' values along a last axis,
+        and the first less the second.
     reason : ndarray of str
         Why a cell could not be tested, and empty where it could.
     correction : {"bh", "by", "holm", None}
@@ -38,6 +41,9 @@ class TailTestMap(Result):
     statistic_name: str = "statistic"
     pvalue: Array
     adjusted_pvalue: Array
+    quantity: str = "estimate"
+    estimates: Array | None = None
+    difference: Array | None = None
     reason: Array = None  # pyright: ignore[reportAssignmentType]
     correction: str | None = "bh"
     dims: tuple[str, ...] = ()
@@ -57,12 +63,12 @@ class TailTestMap(Result):
         columns: dict[str, Any] = {dim: values[index.ravel()] for dim, values, index in places}
         for name in "statistic", "pvalue", "adjusted_pvalue":
             columns[name] = np.ravel(getattr(self, name))
-        for name in "k", "n", "n_omitted":
+        for name in "estimates", "difference", "k", "n", "n_omitted":
             value = getattr(self, name)
             if isinstance(value, tuple) or np.ndim(value) > len(shape):
                 both = np.broadcast_to(value, (*shape, np.shape(value)[-1]))
                 for j, sample in enumerate(("first", "second")[: both.shape[-1]]):
-                    columns[f"{name}_{sample}"] = both[..., j].ravel()
+                    columns[f"{name.removesuffix('s')}_{sample}"] = both[..., j].ravel()
             elif value is not None:
                 columns[name] = np.broadcast_to(value, shape).ravel()
         return frame(columns | {"reason": np.ravel(self.reason)})
@@ -74,18 +80,22 @@ class TailTestMap(Result):
 
         Parameters
         ----------
-        kind : {"pvalue", "adjusted_pvalue", "statistic"}, optional
+        kind : {"pvalue", "adjusted_pvalue", "statistic", "difference"}, optional
             What the colour shows: on a map if the cells have two axes, else on a strip. Cells
             that could not be tested are grey.
         alpha : float
             Cells whose adjusted p-value is at most this are marked.
         """
-        kind = choice("kind", kind, ("pvalue", "adjusted_pvalue", "statistic"))
+        more = () if self.difference is None else ("difference",)
+        kind = choice("kind", kind, ("pvalue", "adjusted_pvalue", "statistic", *more))
         alpha = probability("alpha", alpha)
         values, found = np.asarray(getattr(self, kind)), np.asarray(self.adjusted_pvalue) <= alpha
         rule, dims = grids.rule(alpha, self.correction), list(map(str, self.dims))
         cells = dims, self._coordinates(), values, found
-        return grids.cells(ax, self.title, rule, *cells, kind, self.statistic_name)
+        name = (
+            f"{self.quantity}, first less second" if kind == "difference" else self.statistic_name
+        )
+        return grids.cells(ax, self.title, rule, *cells, kind, name)
 
     def _coordinates(self) -> list[Array]:
         """The coordinates along each axis, or the positions where it has none."""
@@ -99,6 +109,10 @@ class TailTestMap(Result):
         facts = [("cells", cells or "1")]
         if self.correction is not None:
             facts.append(("unadjusted p <= 0.05", text.plural(np.sum(p <= text.LEVEL), "cell")))
+        if self.difference is not None:
+            finding += text.signs(
+                self.difference[self.adjusted_pvalue <= text.LEVEL], self.quantity
+            )
         notes = [
             *text.at_floor(p, self.n_resamples, "cell"),
             *text.failures(np.ravel(self.reason).tolist(), "cell"),

@@ -1,6 +1,7 @@
 """The result of one test."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from . import quantiles, text
 from .axis import Axis
 from .checks import choice, probability
+from .difference import Difference
+from .estimate import Estimate
 from .frozen import Array, Value
-from .plots import single
+from .plots import canvas, single
 from .record import Axes, DataFrame, Result, frame
 from .text import LEVEL
 
@@ -63,6 +66,29 @@ class TailTestResult(Result):
     quantity: str = "estimate"
     axis: Axis | None = None
     reference: tuple[str, Value] | None = None
+    _difference: Difference | None = None
+    _height: Value | None = None
+    _chi: Array | None = None
+
+    @cached_property
+    def difference(self) -> Estimate | None:
+        """The first sample's estimate less the second's, if the test compares a number or a curve.
+
+        For a number, its interval comes from the test's own replicates, and so leaves out 0 just
+        when the two-sided test rejects, up to Monte Carlo error. A curve's replicates are drawn
+        from the normal law of the test's weights, and its band is not the test.
+        """
+        if self._difference is None:
+            return None
+        symmetric = self.multipliers in ("two-point", "normal", "explicit") and self.method != "dm"
+        own = self._difference.fields(self.seed, symmetric=symmetric)
+        own |= {f.name: getattr(self, f.name) for f in fields(Result)}
+        own |= {"title": " less ".join(map(str, self.estimates)), "alternative": None}
+        own |= {"quantity": f"difference in {self.quantity}", "reference": ("no difference", 0.0)}
+        return Estimate(**own, axis=self.axis, _height=self._height)
+
+    def _number_difference(self) -> Estimate | None:
+        return None if self._difference is None or self.axis is not None else self.difference
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """The value that the statistic must exceed for the test to reject at level `alpha`.
@@ -102,7 +128,8 @@ class TailTestResult(Result):
         ----------
         kind : str, optional
             ``"null"`` is the statistic on its null law. ``"estimates"``, the default, is what was
-            compared, with pointwise 95% intervals.
+            compared, with pointwise 95% intervals. ``"difference"`` is `difference`, where there
+            is one, with a curve's simultaneous band.
 
             A `KLTestResult` has in its place ``"points"``, both samples' extremes in their sets
             (the default for two variables), and ``"shares"``, each set's shares as bars (the
@@ -116,9 +143,16 @@ class TailTestResult(Result):
 
     def _kinds(self) -> tuple[str, ...]:
         """The plots on offer, the default first."""
-        return ("estimates", "null") if self.estimates else ("null",)
+        more = () if self._difference is None else ("difference",)
+        return ("estimates", "null", *more) if self.estimates else ("null",)
 
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
+        if kind == "difference" and self.difference is not None:
+            drawn = self.difference.plot(
+                ax, simultaneous=self.axis is not None, label=self.difference.title
+            )
+            drawn.set_title(canvas.safe(title), fontsize="medium")
+            return drawn
         if kind == "estimates":
             values = self.estimates, self.standard_errors
             return single.estimates(ax, title, self.quantity, *values, self.axis, self.reference)
@@ -129,12 +163,18 @@ class TailTestResult(Result):
 
     def _derived(self) -> dict[str, Any]:
         known = self.null_distribution is not None or self.law is not None
-        return {"critical_value": self.critical_value() if known else None}
+        critical = self.critical_value() if known else None
+        return {"critical_value": critical, "difference": self.difference}
 
     def _summary(self) -> text.Summary:
         finding = f"The {text.verdict(self.hypothesis, self.pvalue)} ({self._p()})."
         if np.isnan(self.pvalue):
             finding = f"The {text.null(self.hypothesis)} could not be tested."
+        if (gap := self._number_difference()) is not None:
+            both = " and ".join(f"{text.number(v)} for {key}" for key, v in self.estimates.items())
+            size, low, high = map(text.number, (gap.estimate, *gap.confidence_interval()))
+            sized = f"a difference of {size} (95% interval {low} to {high})"
+            finding = f"The {self.quantity} is {both}, {sized}. {finding}"
         named = "" if self.statistic_name == "statistic" else f" ({self.statistic_name})"
         error = self.pvalue_standard_error
         noise = f" (Monte Carlo error {error:.2g})" if error else ""
@@ -143,6 +183,9 @@ class TailTestResult(Result):
             ("p-value", text.pvalue(self.pvalue) + noise),
             *self._settings(),
         ]
+        if self._chi is not None:
+            each = zip(self.estimates, self._chi, strict=True)
+            facts.insert(2, ("χ", " and ".join(f"{text.number(v)} for {key}" for key, v in each)))
         table, remarks = self._table()
         notes = [*remarks, *self._cautions(), *self._few_blocks(), *self.notes]
         return text.Summary(self.title, finding, facts, table, notes)

@@ -163,6 +163,13 @@ def discoveries(adjusted: Any, noun: str, hypothesis: str, correction: str | Non
     return f"The {null(hypothesis)} is rejected for {found} at the 5% level, {how}."
 
 
+def signs(found: Any, quantity: str) -> str:
+    """The direction and the size of the differences that were found."""
+    sides = {"higher": found[found > 0], "lower": -found[found < 0]}
+    parts = [f"{side} in {v.size:,} (by {counts(v)})" for side, v in sides.items() if v.size]
+    return f" The first sample's {quantity} is {' and '.join(parts)} of those." if parts else ""
+
+
 def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:
     """The note on p-values that more replicates could lower."""
     count = np.sum(pvalues < 1.5 / (n_resamples + 1)) if n_resamples else 0

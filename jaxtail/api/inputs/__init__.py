@@ -4,7 +4,7 @@ Start at `samples.py`, which parses with `sources.py` and matches rows with `pai
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
-from .blocks import MONTHS_IN, Origin, is_labelled, row_blocks, stretches
+from .blocks import ENOUGH_YEARS, MONTHS_IN, Origin, is_labelled, row_blocks, stretches
 from .counts import FEW_EXTREMES, choose_k, default_k, default_ks, shares_differ, whole_number
 from .many import read_many
 from .samples import Sample, read_one, read_two
@@ -13,6 +13,7 @@ from .stacks import Stacks, read_stacks
 from .table import Table
 
 __all__ = [
+    "ENOUGH_YEARS",
     "FEW_EXTREMES",
     "MONTHS_IN",
     "Origin",

@@ -10,6 +10,8 @@ from .labels import ISO_DATE, Labels, read_index
 from .pairing import Rows, Side
 
 MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
+ENOUGH_YEARS = 10
+"""To serve as blocks without being asked for."""
 _NO_STRETCH = 2**31 - 1
 
 
@@ -38,6 +40,29 @@ class Origin(NamedTuple):
         if not all(text and ISO_DATE.match(text) for text in texts):
             return None
         return np.array([12 * int(text[:4]) + int(text[5:7]) - 1 for text in texts])
+
+    @property
+    def n_years(self) -> int:
+        return 0 if (months := self.months) is None else np.unique(months // 12).size
+
+    def rows_per_year(self, kept: np.ndarray | None = None) -> np.ndarray:
+        """The median of the rows in a year; with `kept`, a mask of rows for each cell, in each.
+
+        Years without rows are left out, and so is the last, which may be cut short.
+        """
+        if (months := self.months) is None or months[-1] - months[0] < 11:
+            raise ValueError(
+                f"return_period needs a year or more of dates, and {self.side.title} has "
+                f"{'none' if months is None else 'less'}. Pass data with a date index, or pass "
+                "p = 1 / (return_period * rows in a year)."
+            )
+        starts = np.flatnonzero(np.diff((months - months[0]) // 12, prepend=-1))
+        kept = np.ones(months.size, bool) if kept is None else kept
+        counts = np.add.reduceat(kept, starts, axis=-1, dtype=np.int32)
+        counts = np.sort(counts[..., : max(starts.size - 1, 1)])
+        middle = counts.shape[-1] - (np.count_nonzero(counts, axis=-1, keepdims=True) + 1) // 2
+        found = np.take_along_axis(counts, np.minimum(middle, counts.shape[-1] - 1), -1)
+        return np.maximum(found[..., 0], 1.0)
 
 
 def is_labelled(block_size: Any) -> bool:

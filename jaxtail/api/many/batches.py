@@ -34,9 +34,11 @@ def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> 
         "multipliers": resampling.multipliers,
         "n_resamples": resampling.n_resamples,
         "seed": run.seed if resampling.n_resamples else None,
+        "alternative": plan.fields.get("alternative"),
+        "notes": plan.notes,
     }
     if resampling.block_size == AUTO:
-        return fields | {"notes": ("The block size was chosen from each data set.",)}
+        return fields | {"notes": (*plan.notes, "The block size was chosen from each data set.")}
     return fields | {"block_size": block_name(arguments.get("block_size", 1))}
 
 

@@ -16,12 +16,21 @@ from ...results.multiplicity import min_p
 from ...results.warn import holding_warnings, warn, warn_once_each
 from ..arguments import require_memory
 from ..call import Observed, infers, observe, read_samples
+from ..inputs import choose_k
 from ..laws import HostLaw
 from ..methods.custom import find_method
-from ..plans import Arguments, Layout, Method, Plan
+from ..plans import FROM_K, Arguments, Layout, Method, Plan
 from ..verdicts import announce, announce_many, reason
 
-_SHARED_FIELDS = ("title", "hypothesis", "statistic_name", "quantity", "bounds", "at")
+_SHARED_FIELDS = (
+    "title",
+    "hypothesis",
+    "statistic_name",
+    "quantity",
+    "bounds",
+    "at",
+    "alternative",
+)
 _SHARED_FIELDS += ("_height", "_n_sets")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
 
@@ -39,7 +48,8 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     *samples : array_like
         Its sample or samples.
     ks : sequence
-        The values of `k`; each may be a pair where the function takes one.
+        The values of `k`; each may be a pair where the function takes one. For a shortfall, `k`
+        stands for ``p = k / n``, with the first sample's `n`.
     **options
         The function's other arguments.
 
@@ -61,9 +71,9 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     arguments = method.bind(options)
     clean, paired = read_samples(method, samples, arguments)
     n, d = tuple(sample.n for sample in clean), clean[0].values.shape[1]
-    table = read_ks(method, ks, arguments, n, d)
+    table, arguments = read_ks(method, ks, arguments, n, d)
     layout = Layout(n, d, tuple(table.max(axis=0).tolist()), paired, infers(arguments))
-    layout = layout.with_blocks(arguments, [sample.origin for sample in clean])
+    layout = layout.timed(arguments, [sample.origin for sample in clean])
     plan = over_ks(method.build(layout, arguments), table)
     observed = observe(method, plan, clean, layout, arguments)
 
@@ -95,12 +105,13 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
 
 def read_ks(
     method: Method, ks: Any, arguments: Arguments, n: tuple[int, ...], d: int
-) -> np.ndarray:
-    """`ks` as a table, with a row for each value and a column for each sample."""
+) -> tuple[np.ndarray, Arguments]:
+    """`ks` as a table, with a column for each sample; and the arguments that go with it."""
     if not method.has_k:
         raise TypeError("ks needs one of jaxtail's own functions: a Procedure holds its own k.")
-    if arguments["k"] is not None:
-        raise TypeError("Pass either k or ks, not both.")
+    name = "k" if method.k_of_p is None else "p"
+    if arguments[name] is not method.keywords[name]:
+        raise TypeError(f"Pass either {name} or ks, not both.")
     if (
         isinstance(ks, str)
         or not np.iterable(ks)
@@ -109,9 +120,11 @@ def read_ks(
     ):
         raise ValueError(f"ks must be a sequence of one or more values of k, but is {ks!r:.60}.")
     with holding_warnings() as held:
-        table = np.array([method.choose_k(k, n, d) for k in ks], np.int32)
+        if name == "p":
+            ks, arguments = [choose_k(k, n[:1])[0] / n[0] for k in ks], {**arguments, "p": FROM_K}
+        table = np.array([method.choose_k({name: k}, n, d) for k in ks], np.int32)
     warn_once_each(held)
-    return table
+    return table, arguments
 
 
 def over_ks(plan: Plan, table: np.ndarray) -> Plan:
@@ -140,8 +153,8 @@ def _test_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> d
     fields = {"statistic": _masked(found.statistic, usable), "pvalue": _masked(pvalue, usable)}
     if tally is not None:
         return fields | {
-            "null_distribution": _masked(tally.stored, usable, axis=1),
-            "joint_pvalue": min_p(tally.bar[usable], tally.stored[:, usable]),
+            "null_distribution": _masked(null := tally.null, usable, axis=1),
+            "joint_pvalue": min_p(tally.bar[usable], null[:, usable]),
             "joint_method": "min-p",
         }
     assert isinstance(found.law, StackedLaws)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ...core.procedure import Runnable
+from ...core.tails.linear import LinearTest
 from ...engine.many import Outcomes, Source, run_many
 from ...engine.progress import Progress
 from ...results import TailTestMap
@@ -19,7 +20,7 @@ from ..call import shaped
 from ..errors import Interrupted
 from ..inputs import FEW_EXTREMES, Stacks, default_ks, read_stacks, shares_differ, stretches
 from ..methods.custom import find_method
-from ..plans import Layout, Method
+from ..plans import Arguments, Layout, Method
 from ..resampling import LABELLED
 from ..verdicts import announce_many, notes, reason
 from .batches import batch_fields, start_batch, warn_if_hopeless
@@ -59,7 +60,8 @@ def map_test(
     Returns
     -------
     TailTestMap
-        Each cell's `statistic`, `pvalue`, `adjusted_pvalue` and `reason`.
+        Each cell's `statistic`, `pvalue`, `adjusted_pvalue` and `reason`; and, where the test
+        compares one number, its `estimates` and their `difference`.
 
     Examples
     --------
@@ -86,14 +88,18 @@ def map_test(
     if usable.size == 0:
         raise ValueError(f"No cell can be tested. The first one's reason is: {cells.reason[0]}.")
     d = cells.values[0].shape[-1]
-    layout = Layout(n, d, method.choose_k(arguments.get("k"), n, d), cells.paired)
-    layout = layout.with_blocks(arguments, cells.origins)
-    own, k = {}, _each_k(method, arguments.get("k"), layout, cells)
+    layout = Layout(n, d, method.choose_k(arguments, n, d), cells.paired)
+    layout = layout.timed(arguments, cells.origins)
+    own, k = {}, _each_k(method, arguments, layout, cells)
     if k is not None:
         own = {"k": k, "k_max": k}
         layout = dataclasses.replace(layout, k=tuple(k[usable].max(axis=0).tolist()))
     if layout.blocks is not None:
         own["stretches"] = stretches(layout.blocks, cells.kept)
+    if layout.per_year is not None:
+        each = zip(cells.origins, cells.kept, strict=True)
+        own["per_year"] = np.stack([origin.rows_per_year(kept) for origin, kept in each], axis=1)
+        layout = dataclasses.replace(layout, per_year=tuple(own["per_year"][usable].max(axis=0)))
     plan = method.build(layout, arguments)
     run = start_batch(plan, arguments.get("rng"))
     outcomes = Outcomes.empty(len(cells.n))
@@ -108,6 +114,9 @@ def map_test(
             "adjusted_pvalue": adjust(pvalue, correction),
             "reason": reasons,
         }
+        if isinstance(plan.procedure, LinearTest):
+            both = np.where(reasons[:, None] == "", outcomes.estimates, np.nan)
+            per_cell |= {"estimates": both, "difference": both[:, 0] - both[:, 1]}
         counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
         if plan.resampling.block_size != 1:
             counts["n_blocks"] = outcomes.n_blocks[:, : len(n)]
@@ -117,12 +126,12 @@ def map_test(
             if table is not None:
                 per_cell[name] = table if len(n) == 2 else table[:, 0]
         fields = batch_fields(plan, run, layout, arguments)
-        fields["notes"] = (*fields.get("notes", ()), *notes(outcomes.status[usable]))
+        fields["notes"] = (*fields["notes"], *notes(outcomes.status[usable]))
         return TailTestMap(
             **fields
             | {
                 name: plan.fields[name]
-                for name in ("hypothesis", "statistic_name")
+                for name in ("hypothesis", "statistic_name", "quantity")
                 if name in plan.fields
             }
             | {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()},
@@ -172,11 +181,15 @@ def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> No
         )
 
 
-def _each_k(method: Method, k: Any, layout: Layout, cells: Stacks) -> np.ndarray | None:
+def _each_k(
+    method: Method, arguments: Arguments, layout: Layout, cells: Stacks
+) -> np.ndarray | None:
     """Each cell's `k` for each sample."""
     if not method.has_k:
         return None
-    if k is not None:
+    if method.k_of_p is not None:
+        return (cells.n * (float(arguments["p"]) * (1 + 1e-12))).astype(np.int32)
+    if arguments["k"] is not None:
         return np.broadcast_to(np.array(layout.k, np.int32), cells.n.shape)
     lengths, which = np.unique(cells.n, axis=0, return_inverse=True)
     ks = [default_ks(tuple(n), method.default_k) for n in lengths.tolist()]

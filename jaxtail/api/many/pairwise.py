@@ -2,6 +2,9 @@
 
 import itertools
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,20 +12,23 @@ import numpy as np
 from ...engine import settings
 from ...engine.devices import choose_team
 from ...engine.progress import Progress
-from ...results import Pairwise, TailTestResult
+from ...engine.tally import STORED_NUMBERS
+from ...results import Estimate, Pairwise, PairwiseEstimate, TailTestResult
 from ...results.multiplicity import CORRECTIONS, adjust
 from ...results.warn import holding_warnings, warn, warn_once_each
 from ..arguments import choose_seed, one_of
-from ..call import call_method
+from ..call import call_method, call_on
 from ..errors import Interrupted, Untestable
-from ..inputs import Table, read_many
+from ..inputs import Table, read_many, read_two
 from ..methods.custom import find_method
+from ..methods.tail_copula import TAIL_DEPENDENCE
+from ..plans import Arguments, Method
 from .batches import warn_if_hopeless
 
+_FEWEST_KEPT = 200
 
-def pairwise(
-    test: Any, samples: Any, *, correction: str | None = "holm", **options: Any
-) -> Pairwise:
+
+def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **options: Any) -> Any:
     """Test every pair of some samples, and correct for their number.
 
     Each pair's result is that of a single call with ``rng=result.seed``.
@@ -30,7 +36,8 @@ def pairwise(
     Parameters
     ----------
     test : callable or Procedure
-        A test of two samples, such as ``jt.scedasis_test``.
+        A test of two samples, such as ``jt.scedasis_test``. Or an estimator of one number
+        from a pair, such as ``jt.tail_dependence``, which gives its matrix.
     samples : table or mapping
         A table whose columns are the series, or a mapping from names to samples.
     correction : {"holm", "bh", "by", None}
@@ -42,8 +49,9 @@ def pairwise(
 
     Returns
     -------
-    Pairwise
-        Square tables of `statistic`, `pvalue` and `adjusted_pvalue`, in the order of `labels`.
+    Pairwise or PairwiseEstimate
+        Square tables in the order of `labels`: of `statistic`, `pvalue` and `adjusted_pvalue`, or
+        of an `estimate` and its `standard_error`.
 
     Examples
     --------
@@ -54,31 +62,37 @@ def pairwise(
     [True, True, False]
     """
     one_of("correction", correction, CORRECTIONS)
-    method = find_method(test, 2, options, test=True)
-    arguments, tables = (
-        method.bind(options),
-        list(read_many(samples, columns=method.columns).values()),
-    )
-    each = {name: _by_sample(name, arguments.get(name), tables) for name in ("k", "margins")}
+    method = _method(test, options)
+    arguments = method.bind(options)
+    if arguments.get("alternative", "two-sided") != "two-sided":
+        raise ValueError(
+            "pairwise tests both directions, since a pair has no order. Leave alternative out: "
+            "the result's `difference` has the signs."
+        )
+    tables = list(read_many(samples, columns=method.columns if method.is_test else 1).values())
+    names = ("k", "margins") if method.is_test else ()
+    each = {name: _by_sample(name, arguments.get(name), tables) for name in names}
     if isinstance(arguments.get("block_size"), Mapping):
         each["block_size"] = _by_sample("block_size", arguments["block_size"], tables)
     if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
         arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
     pairs = list(itertools.combinations(range(len(tables)), 2))
-    done: dict[tuple[int, int], TailTestResult | Untestable] = {}
+    done: dict[tuple[int, int], Any] = {}
+    run_pair, collect = (call_method, _tests) if method.is_test else (_estimate, _estimates)
+    kept = max(STORED_NUMBERS // len(pairs), _FEWEST_KEPT)
     progress = Progress(len(pairs), " pairs", settings.current().progress)
     try:
         with holding_warnings() as held, settings.Change(progress=False):
             for i, j in pairs:
                 own = arguments | {name: (v[i], v[j]) for name, v in each.items() if v is not None}
                 try:
-                    done[i, j] = call_method(method, (tables[i], tables[j]), own)
+                    done[i, j] = _slim(run_pair(method, (tables[i], tables[j]), own), kept)
                 except Untestable as error:
                     done[i, j] = error
                 progress.advance(1)
     except KeyboardInterrupt:
-        tested = any(isinstance(outcome, TailTestResult) for outcome in done.values())
-        raise Interrupted(_collect(tables, done, correction) if tested else None) from None
+        tested = any(not isinstance(outcome, Untestable) for outcome in done.values())
+        raise Interrupted(collect(tables, done, correction) if tested else None) from None
     finally:
         progress.close()
 
@@ -90,9 +104,41 @@ def pairwise(
             f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. {errors[0]}"
         )
     warn_once_each(held)
-    result = _collect(tables, done, correction)
-    warn_if_hopeless(result, len(pairs) - len(errors))
+    result = collect(tables, done, correction)
+    if isinstance(result, Pairwise):
+        warn_if_hopeless(result, len(pairs) - len(errors))
     return result
+
+
+def _method(function: Any, options: Arguments) -> Method:
+    """A test of two samples, or an estimator that takes one pair."""
+    with suppress(TypeError):
+        method = find_method(function, 1, {})
+        if method.columns == 2 and not method.is_test:
+            return method
+    return find_method(function, 2, options, test=True)
+
+
+def _estimate(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Estimate:
+    """The estimate from two series, joined into a pair."""
+    policy = {name: arguments[name] for name in ("tail", "nan_policy")}
+    first, second, _ = read_two(*tables, columns=1, paired=True, **policy)
+    values, columns = np.hstack([first.values, second.values]), (first.label, second.label)
+    pair = replace(first, name="samples", label=", ".join(columns), columns=columns, values=values)
+    found = call_on(method, (pair,), False, arguments)
+    if np.ndim(found.estimate):
+        raise TypeError(
+            f"pairwise needs one number for each pair, but {method.name} gives several."
+        )
+    return found
+
+
+def _slim(result: Any, kept: int) -> Any:
+    """A result without the replicates that are not needed, lest many pairs fill the memory."""
+    if isinstance(result, TailTestResult):
+        return replace(result, null_distribution=None, _difference=None)
+    stored = result.bootstrap_distribution
+    return replace(result, bootstrap_distribution=None if stored is None else stored[:kept].copy())
 
 
 def _draws(arguments: Mapping[str, Any]) -> bool:
@@ -111,47 +157,68 @@ def _by_sample(name: str, given: Any, tables: list[Table]) -> list[Any] | None:
     return [given[key] for key in keys]
 
 
-def _collect(tables: list[Table], done: dict[tuple[int, int], Any], correction: Any) -> Pairwise:
-    size = len(tables)
-    off_diagonal = ~np.eye(size, dtype=bool)
-    statistic, pvalue = np.where(off_diagonal, np.nan, 0.0), np.where(off_diagonal, np.nan, 1.0)
-    reason = np.where(off_diagonal, "not run", "").astype(object)
-    first = next(outcome for outcome in done.values() if isinstance(outcome, TailTestResult))
-    counted = "k", "n", "n_omitted", "block_size", "n_blocks"
-    same = {n: v for n in counted if isinstance(v := getattr(first, n), str | None)}
-    counts = {name: np.zeros((size, size), int) for name in counted if name not in same}
-    notes: list[str] = []
-    paired = np.zeros((size, size), bool)
+def _square(size: int, done: dict[tuple[int, int], Any], value: Any, fill: Any) -> np.ndarray:
+    """A table of each result's `value`: one for the pair, or one for each of its two samples."""
+    table = np.full((size, size), fill)
     for (i, j), outcome in done.items():
-        both = [i, j], [j, i]
-        reason[both] = outcome.reason if isinstance(outcome, Untestable) else ""
-        if isinstance(outcome, TailTestResult):
-            statistic[both], pvalue[both] = outcome.statistic, outcome.pvalue
-            paired[both] = outcome.paired
-            notes += outcome.notes
-            for name, table in counts.items():
-                table[both] = getattr(outcome, name) or 0
+        if not isinstance(outcome, Untestable):
+            table[[i, j], [j, i]] = value(outcome)
+    return table
+
+
+def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any, dict[str, Any]]:
+    """The first result, and the fields that tests and estimates share."""
+    size = len(tables)
+    reason = np.where(np.eye(size, dtype=bool), "", "not run").astype(object)
+    for (i, j), outcome in done.items():
+        reason[[i, j], [j, i]] = outcome.reason if isinstance(outcome, Untestable) else ""
+    found = [outcome for outcome in done.values() if not isinstance(outcome, Untestable)]
+    same = "title", "quantity", "seed", "tail", "method", "multipliers", "n_resamples"
+    fields = {name: getattr(found[0], name) for name in same}
+    for name in "k", "n", "n_omitted", "block_size", "n_blocks":
+        own = getattr(found[0], name)
+        varies = not isinstance(own, str | None)
+        fields[name] = _square(size, done, attrgetter(name), 0) if varies else own
+    return found[0], fields | {
+        "labels": tuple(table.key for table in tables),
+        "reason": reason,
+        "notes": tuple(dict.fromkeys(note for one in found for note in one.notes)),
+    }
+
+
+def _tests(tables: list[Table], done: dict[tuple[int, int], Any], correction: Any) -> Pairwise:
+    size, (first, fields) = len(tables), _common(tables, done)
+    statistic, pvalue = (
+        _square(size, done, attrgetter(n), np.nan) for n in ("statistic", "pvalue")
+    )
+    np.fill_diagonal(statistic, 0)
+    np.fill_diagonal(pvalue, 1)
     upper, adjusted = np.triu_indices(size, 1), pvalue.copy()
     adjusted[upper] = adjusted.T[upper] = adjust(pvalue[upper], correction)
-    shared = [
-        "title",
-        "hypothesis",
-        "statistic_name",
-        "seed",
-        "tail",
-        "method",
-        "multipliers",
-        "n_resamples",
-    ]
+    if first.alternative is not None:
+        values = _square(size, done, lambda one: list(one.estimates.values()), np.nan)
+        fields |= {"estimates": values, "difference": values - values.T}
+        np.fill_diagonal(fields["difference"], 0)
     return Pairwise(
-        labels=tuple(table.key for table in tables),
         statistic=statistic,
         pvalue=pvalue,
         adjusted_pvalue=adjusted,
         correction=correction,
-        reason=reason,
-        paired=paired,
-        notes=tuple(dict.fromkeys(notes)),
-        **counts | same,
-        **{name: getattr(first, name) for name in shared},
+        paired=_square(size, done, attrgetter("paired"), False),
+        hypothesis=first.hypothesis,
+        statistic_name=first.statistic_name,
+        **fields,
     )
+
+
+def _estimates(tables: list[Table], done: dict[tuple[int, int], Any], _: Any) -> PairwiseEstimate:
+    size, (first, fields) = len(tables), _common(tables, done)
+    estimate, error = (
+        _square(size, done, attrgetter(n), np.nan) for n in ("estimate", "standard_error")
+    )
+    if first.title == TAIL_DEPENDENCE:  # a variable is always extreme with itself
+        np.fill_diagonal(estimate, 1)
+        np.fill_diagonal(error, 0)
+    each = {pair: one for pair, one in done.items() if not isinstance(one, Untestable)}
+    error = error if first.n_resamples else None
+    return PairwiseEstimate(estimate=estimate, standard_error=error, _each=each, **fields)

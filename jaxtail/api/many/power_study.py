@@ -51,7 +51,7 @@ def power_study(
     n_simulations : int
         The number of data sets from each sampler.
     ks : sequence, optional
-        Values of `k`, all tried on the same data sets.
+        Values of `k`, all tried on the same data sets. For a shortfall, ``p`` is ``k / n``.
     resume : PowerStudy, optional
         The `partial` of an interrupted study, or a finished one to extend, with the same arguments.
     **options
@@ -149,11 +149,11 @@ def _plan(
     paired = len(n) == 2 and (n[0] == n[1] if paired is None else flag("paired", paired))
     if paired and n[0] != n[1]:
         raise ValueError(f"Paired samples must be equally long, but have shapes {source.shapes}.")
-    table = None if ks is None else read_ks(method, ks, arguments, n, d)
-    k = method.choose_k(arguments.get("k"), n, d) if table is None else tuple(table.max(0).tolist())
+    table, arguments = (None, arguments) if ks is None else read_ks(method, ks, arguments, n, d)
+    k = method.choose_k(arguments, n, d) if table is None else tuple(table.max(0).tolist())
     layout = Layout(n, d, k, paired, check_clusters=False)
     origins = [Origin.undated("the sampler's data", rows) for rows in n]
-    layout = layout.with_blocks(arguments, origins)
+    layout = layout.timed(arguments, origins)
     plan = method.build(layout, arguments)
     if plan.standardise is not None:
         raise ValueError(

@@ -80,8 +80,8 @@ def point_axis(points: np.ndarray, sample: Sample) -> Axis:
 
 
 def compared(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
-    """A test's `estimates` and `standard_errors`, by the samples' labels."""
-    return {
+    """A test's `estimates` and `standard_errors`, by the samples' labels, and any pairs' χ."""
+    return {"_chi": report.get("tail_dependence")} | {
         name: {
             s.label: v if v.ndim else float(v) for s, v in zip(samples, report[name], strict=True)
         }

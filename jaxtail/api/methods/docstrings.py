@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = {
+    "alternative": """alternative : {"two-sided", "less", "greater"}
+    "greater" looks for a larger value in `x` than in `y`, and "less" for a smaller one.""",
     "paired": """paired : bool, optional
     Whether row `i` of `x` goes with row `i` of `y`. By default they do if they share index labels,
     or have none and are equally long. Pairing independent samples is still valid.""",
@@ -38,6 +40,21 @@ _PIECES = {
     "k of two": """k : int or pair of int, optional
     The number of extremes in each sample; by default ``floor(min(n / 10, 10 sqrt(n)))`` of the
     longer one, and the same share of the other.""",
+    "quantile": """p : float
+    The chance that one row is more extreme; at most ``k / n``.
+return_period : float
+    In place of `p`, the mean number of years from one such row to the next. It needs dates, and
+    counts the rows that a year really has. It counts rows, and not clusters of them.
+estimator : {"lmoments", "hill"}
+    A generalised Pareto law fitted by L-moments, for light and moderate tails; or Weissman's
+    power law with Hill's index, for heavy ones.""",
+    "shortfall": """p : float
+    The share of the rows whose mean is taken: 0.025 is the shortfall at level 97.5%.""",
+    "index": """estimator : {"hill", "moment", "lmoments"}
+    Hill's is the most precise, but assumes a heavy tail. The moment estimator also allows an index
+    of 0 or less. L-moments suit light and moderate tails, and do not depend on where zero lies.""",
+    "Hosking and Wallis": """Hosking and Wallis (1987), "Parameter and quantile estimation for the
+generalized Pareto distribution", Technometrics 29""",
     "Hu and Hou": """Hu and Hou, "Two sample tests for bivariate heteroscedastic extremes with a
 changing tail copula", Statistica Sinica""",
     "Bücher and Dette": """Bücher and Dette (2013), "Multiplier bootstrap of tail copulas with

@@ -7,22 +7,33 @@ import numpy as np
 from ...core.margins.constant_evi import ConstantEviTest
 from ...core.margins.direct import DirectEvi, DirectEviTest
 from ...core.margins.evi import Index
-from ...core.tails.linear import LinearEstimate, LinearTest
+from ...core.margins.lmoments import ParetoIndex
+from ...core.tails.linear import Alternative, LinearEstimate, LinearMethod, LinearTest
 from ...results import Axis, Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, Ties, keeps_ties, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
-from ..resampling import for_blocks_alone, multiplier_bootstrap
+from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
 from .axes import compared
+from .differences import difference_test
 from .docstrings import documented
 
-Ties = Literal["spread", "keep"]
+Estimator = Literal["hill", "moment", "lmoments"]
 _QUANTITY = "extreme value index"
+_NAMES = {"hill": "Hill", "moment": "moment estimator", "lmoments": "L-moments"}
 
 
-def _keeps_ties(arguments: Arguments) -> bool:
-    return one_of("ties", arguments["ties"], ("spread", "keep")) == "keep"
+def _formula(arguments: Arguments, resampling: Resampling) -> LinearMethod:
+    estimator, keep = (
+        one_of("estimator", arguments["estimator"], _NAMES),
+        keeps_ties(arguments["ties"]),
+    )
+    if estimator != "lmoments":
+        return Index(estimator, keep)
+    if resampling.method == "dm":
+        raise ValueError("estimator='lmoments' has no direct bootstrap. Use method='pdm'.")
+    return ParetoIndex(keep)
 
 
 @documented
@@ -30,7 +41,7 @@ def evi(
     x: Any,
     k: int | None = None,
     *,
-    estimator: Literal["hill", "moment"] = "hill",
+    estimator: Estimator = "hill",
     ties: Ties = "spread",
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
@@ -46,8 +57,7 @@ def evi(
     ----------
     x : array_like, shape (n,)
     {k}
-    estimator : {"hill", "moment"}
-        Hill's assumes a heavy tail. The moment estimator also allows an index of 0 or less.
+    {index}
     {shared}
 
     Returns
@@ -72,16 +82,15 @@ def evi(
 
 @builds(evi, n_samples=1, columns=1, is_test=False)
 def _evi(layout: Layout, arguments: Arguments) -> Plan:
-    estimator = one_of("estimator", arguments["estimator"], ("hill", "moment"))
     resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
+    formula, estimator = _formula(arguments, resampling), arguments["estimator"]
     fields = {
-        "title": f"Extreme value index ({'Hill' if estimator == 'hill' else 'moment estimator'})",
+        "title": f"Extreme value index ({_NAMES[estimator]})",
         "quantity": _QUANTITY,
         "bounds": (0.0 if estimator == "hill" else -np.inf, np.inf),
     }
     kind = DirectEvi if resampling.method == "dm" else LinearEstimate
-    procedure = layout.procedure(kind, resampling, formula=Index(estimator, _keeps_ties(arguments)))
-    return Plan(procedure, resampling, Estimate, fields)
+    return Plan(layout.procedure(kind, resampling, formula=formula), resampling, Estimate, fields)
 
 
 @documented
@@ -90,6 +99,8 @@ def evi_test(
     y: Any,
     k: int | tuple[int, int] | None = None,
     *,
+    estimator: Estimator = "hill",
+    alternative: Alternative = "two-sided",
     paired: bool | None = None,
     ties: Ties = "spread",
     tail: Tail = "upper",
@@ -102,19 +113,20 @@ def evi_test(
 ) -> TailTestResult:
     """Test whether two series have equally heavy tails.
 
-    The statistic is ``k (γ₁ - γ₂)²``, with Hill's estimates. Both tails must be heavy. Their
-    scales, and their dependence on each other, may change over time.
+    The statistic is ``k (γ₁ - γ₂)²``, with the two indices. The series' scales, and their
+    dependence on each other, may change over time. To compare those scales, use `shortfall_test`.
 
     Parameters
     ----------
     x, y : array_like, shape (n,)
     {k of two}
+    {index}
     {shared}
 
     Returns
     -------
     TailTestResult
-        The `pvalue`, and each sample's index in `estimates`.
+        The `pvalue`, each sample's index in `estimates`, and their `difference`.
 
     References
     ----------
@@ -134,14 +146,15 @@ def evi_test(
 @builds(evi_test, n_samples=2, columns=1, is_test=True)
 def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, linear=True, dm_default="exponential")
+    formula, estimator = _formula(arguments, resampling), arguments["estimator"]
+    named = "" if estimator == "hill" else f" ({_NAMES[estimator]})"
     fields = {
-        "title": "Test of equal extreme value indices",
+        "title": f"Test of equal extreme value indices{named}",
         "hypothesis": "the two tails are equally heavy",
         "quantity": _QUANTITY,
     }
     kind = DirectEviTest if resampling.method == "dm" else LinearTest
-    procedure = layout.procedure(kind, resampling, formula=Index("hill", _keeps_ties(arguments)))
-    return Plan(procedure, resampling, TailTestResult, fields, compared)
+    return difference_test(layout, arguments, resampling, fields, kind, formula=formula)
 
 
 @documented
@@ -216,6 +229,6 @@ def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": "the tail is equally heavy throughout",
         "quantity": _QUANTITY,
     }
-    resampling, keep = for_blocks_alone(arguments), _keeps_ties(arguments)
+    resampling, keep = for_blocks_alone(arguments), keeps_ties(arguments["ties"])
     procedure = layout.procedure(ConstantEviTest, resampling, n_periods=n_periods, keep_ties=keep)
     return Plan(procedure, resampling, TailTestResult, fields, describe)

@@ -229,6 +229,7 @@ def _sets_found(sets: Sets, samples: tuple[Sample, ...], report: dict[str, Any])
         "contributions": report["contributions"][left],
         "merged": tuple(set_name(sets, j, columns) for j in sparse.tolist()),
         "columns": columns,
+        "_chi": report.get("tail_dependence"),
     }
     if sets.d == 2:
         above = report["labels"] < sets.size

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-from ...core.tails.linear import LinearEstimate, LinearTest
+from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail
 from ..call import call_method
 from ..plans import Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap
-from .axes import compared
+from .differences import difference_test
 from .own import own_formula
 
 
@@ -74,6 +74,7 @@ class LinearStatistic:
         y: Any,
         k: int | tuple[int, int] | None = None,
         *,
+        alternative: Alternative = "two-sided",
         paired: bool | None = None,
         tail: Tail = "upper",
         n_resamples: int = N_RESAMPLES,
@@ -87,7 +88,7 @@ class LinearStatistic:
         Returns
         -------
         TailTestResult
-            Its statistic is `k` times the squared difference of its `estimates`.
+            The `pvalue`, both `estimates`, and their `difference`.
         """
         return call_method(self._method(self.test), [x, y], locals())
 
@@ -97,14 +98,12 @@ class LinearStatistic:
 
         def build(layout: Layout, arguments: Arguments) -> Plan:
             resampling = multiplier_bootstrap(arguments, estimator=not is_test, linear=True)
-            kind = LinearTest if is_test else LinearEstimate
             formula = own_formula(self.function, name, layout)
-            procedure = layout.procedure(kind, resampling, formula=formula)
-            fields = {"title": f"{'Test of equal' if is_test else 'Estimate of'} {words}"}
-            fields["quantity"] = words
-            if not is_test:
-                return Plan(procedure, resampling, Estimate, fields)
-            fields["hypothesis"] = f"the two samples have the same {words}"
-            return Plan(procedure, resampling, TailTestResult, fields, compared)
+            title = f"{'Test of equal' if is_test else 'Estimate of'} {words}"
+            fields = {"title": title, "quantity": words}
+            if is_test:
+                return difference_test(layout, arguments, resampling, fields, formula=formula)
+            procedure = layout.procedure(LinearEstimate, resampling, formula=formula)
+            return Plan(procedure, resampling, Estimate, fields)
 
         return Method(function, build, 1 + is_test, self.columns, is_test, padded=False)

@@ -184,7 +184,7 @@ def scedasis_test(
     Returns
     -------
     TailTestResult
-        The `pvalue`, and each series' integrated scedasis in `estimates`.
+        The `pvalue`, each series' integrated scedasis in `estimates`, and their `difference`.
 
     References
     ----------
@@ -207,6 +207,7 @@ def _scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
     fields = {
         "title": "Test of equal scedasis functions",
         "hypothesis": "the extremes of both series are spread over time in the same way",
+        "_height": 1.0 * ((TIMES > 0) & (TIMES < 1)),
     }
     kind = DirectScedasisTest if resampling.method == "dm" else ScedasisTest
     return _test(layout, arguments, kind, resampling, fields)

@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ...core.copulas.procedures import DirectTailCopula, TailCopulaTest
+from ...core.copulas.procedures import DirectDependenceTest, DirectTailCopula, TailCopulaTest
 from ...core.copulas.tail_copula import TailCopula
-from ...core.tails.linear import LinearEstimate
+from ...core.tails.linear import Alternative, LinearEstimate, LinearTest
 from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, multiplier_bootstrap
 from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points
+from .differences import difference_test
 from .docstrings import documented
 
+TAIL_DEPENDENCE, _CHI = "Tail dependence", "tail dependence χ"
 _CIRCLE = np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 
 
@@ -170,9 +172,69 @@ def tail_dependence(
 @builds(tail_dependence, n_samples=1, columns=2, is_test=False)
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
-    fields = {"title": "Tail dependence", "quantity": "tail dependence χ", "bounds": (0.0, 1.0)}
+    fields = {"title": TAIL_DEPENDENCE, "quantity": _CHI, "bounds": (0.0, 1.0)}
     fields |= {"_height": 1.0}
     return Plan(_procedure(layout, resampling, np.ones(2)), resampling, Estimate, fields)
+
+
+@documented
+def tail_dependence_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    alternative: Alternative = "two-sided",
+    paired: bool | None = None,
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    method: Bootstrap = "pdm",
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether two pairs are equally often extreme together: whether they have the same χ.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n, 2)
+        Independent samples may differ in length.
+    {k of two}
+    {shared}
+
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, each pair's χ in `estimates`, and their `difference`.
+
+    References
+    ----------
+    {Bücher and Dette}. χ is the tail copula at (1, 1).
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> rng = np.random.default_rng(0)
+    >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> y = np.maximum(9 * rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
+    >>> round(jt.tail_dependence_test(x, y, 200, rng=0).difference.estimate, 1)
+    -0.4
+    """
+    return call(tail_dependence_test, locals())
+
+
+@builds(tail_dependence_test, n_samples=2, columns=2, is_test=True)
+def _tail_dependence_test(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, linear=True)
+    fields = {
+        "title": "Test of equal tail dependence",
+        "hypothesis": "the two pairs are equally often extreme together",
+        "quantity": _CHI,
+    }
+    kind = DirectDependenceTest if resampling.method == "dm" else LinearTest
+    return difference_test(
+        layout, arguments, resampling, fields, kind, formula=TailCopula(np.ones(2))
+    )
 
 
 def _procedure(layout: Layout, resampling: Resampling, at: np.ndarray) -> Any:
@@ -229,7 +291,8 @@ def tail_copula_test(
     Returns
     -------
     TailTestResult
-        The `pvalue`, and each pair's tail copula along the unit circle in `estimates`.
+        The `pvalue`, each pair's tail copula along the unit circle in `estimates`, and their
+        `difference`.
 
     References
     ----------
@@ -255,6 +318,7 @@ def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": "the two pairs have the same tail dependence",
         "quantity": "tail copula",
         "axis": ANGLE_AXIS,
+        "_height": 1.0,
     }
     sweep = resampling.method == "pdm" and resampling.block_size == 1
     procedure = layout.procedure(TailCopulaTest, resampling, sweep=sweep)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from ..laws import ChiSquared, NullLaw
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw, product, running_sum
+from ..tails.forms import restored, shrinkage
 from ..tails.order import TailOrder
 from ..tails.procedure import TailProcedure
 from .evi import index_flags, log_excesses, log_moments, log_ratio
@@ -47,13 +48,14 @@ class ConstantEviTest(TailProcedure):
         unfit = index_flags(order, k, moment=False)
         short = Status.SHORT_PERIOD.when((unfit == 0) & ((k // m < 2) | ~(positive | spread)))
         flags |= unfit | light_tail(order, k)
-        weights, errors = None, indices / jnp.sqrt((k // m).astype(float))
+        weights, kept, errors = None, None, indices / jnp.sqrt((k // m).astype(float))
         if tail.blocks is not None:
             weights = tail.blocks.sums(tail.rows, (excess / index - share)[:, None] * within)
+            kept = shrinkage(tail.blocks.sums(tail.rows, share))
             errors = jnp.maximum(errors, index * jnp.sqrt(jnp.sum(weights**2, axis=0)))
         report = {"estimates": indices[None], "standard_errors": errors[None]}
         report |= {"index": index, "last_rows": last_rows}
-        state = k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights
+        state = k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights, kept
         return Prepared(state, self.units([tail]), survey.flags(flags, short), report)
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
@@ -63,9 +65,10 @@ class ConstantEviTest(TailProcedure):
         return None if self.has_blocks else ChiSquared(jnp.asarray(self.n_periods - 1.0))
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        _, k, weights = state
+        _, k, weights, kept = state
         ratios = draw[0].weighted_sum(weights)
-        return k * jnp.mean((ratios - ratios.mean()) ** 2)  # `jnp.var` would bring in float64
+        variance = jnp.mean((ratios - ratios.mean()) ** 2)  # `jnp.var` would bring in float64
+        return restored(k, kept, draw[0]) * variance
 
 
 def _by_period(x: Array, order: TailOrder, k: Array, last_rows: Array) -> tuple[Array, Array]:

@@ -67,7 +67,7 @@ class ParetoFit(eqx.Module):
 
     @classmethod
     def of(cls, tail: Tail, k: Array, keep_ties: bool) -> "ParetoFit":
-        order, flags = unrounded(tail.order[0], k, keep=keep_ties)
+        order, flags = unrounded(tail.order[0], k, keep=keep_ties, positive=False)
         moments, weights = weighted_moments(order, k)
         index, slope = jax.value_and_grad(shape)(moments)
         # A sample that lacks large values understates the variance. The limit is the floor.

@@ -20,15 +20,19 @@ def spread(order: TailOrder) -> TailOrder:
     return dataclasses.replace(order, values=moved)
 
 
-def unrounded(order: TailOrder, k: Array, *, keep: bool) -> tuple[TailOrder, Int[Array, ""]]:
+def unrounded(
+    order: TailOrder, k: Array, *, keep: bool, positive: bool = True
+) -> tuple[TailOrder, Int[Array, ""]]:
     """The values for an estimate, and flags: they are spread if over `√k` tie at the threshold.
 
-    Spreading never decides whether the threshold is positive, as its logarithm requires.
+    Where the threshold must be `positive`, for its logarithm, spreading never decides that.
     """
     moved = spread(order).values
-    many = (order.equal[k] ** 2.0 > k) & (jnp.minimum(order.values[k], moved[k]) > 0) & (not keep)
+    many = (order.equal[k] ** 2.0 > k) & (not keep)
+    if positive:
+        many &= jnp.minimum(order.values[k], moved[k]) > 0
     values = jnp.where(many, moved, order.values)
-    coarse = Status.MANY_TIES.when(order.equal[k] > 2 * k)
+    coarse = Status.MANY_TIES.when(2 * order.equal[k] > k)  # too coarse for the slope
     return dataclasses.replace(order, values=values), Status.TIES_SPREAD.when(many) | coarse
 
 

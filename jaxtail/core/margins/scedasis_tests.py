@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..laws import BridgeIntegral, BridgeSupremum, NullLaw
 from ..procedure import Prepared
 from ..sums.draws import Draw, product, running_sum
-from ..tails.forms import LinearForm, curve_spread
+from ..tails.forms import LinearForm, curve_spread, restored, shrinkage
 from ..tails.procedure import TailProcedure, harmonic_mean
 from ..tails.slots import Tail
 from .scedasis import masses
@@ -46,14 +46,16 @@ class ScedasisTest(TailProcedure):
         gap, pooled = jnp.cumsum(jnp.stack([step, (k[:, None] * mass).sum(0) / k.sum()]), axis=1)
         terms = self.term(gap, width)
         statistic = self._scaled(harmonic_mean(k), terms.max() if self.ks else terms.sum())
-        state = statistic, harmonic_mean(k), self.bootstrap(tail, k, (step, pooled), width)
+        kept = None if tail.blocks is None else shrinkage(tail.blocks.sums(tail.rows, mass.sum(0)))
+        state = statistic, harmonic_mean(k), kept, self.bootstrap(tail, k, (step, pooled), width)
         return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
         return state[0]
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        return self._scaled(state[1], self.resample(state[2], draw[0]))
+        _, k, kept, bootstrap = state
+        return self._scaled(restored(k, kept, draw[0]), self.resample(bootstrap, draw[0]))
 
     def bootstrap(self, tail: Tail, k: Array, curves: tuple[Array, Array], width: Array) -> Any:
         """What `resample` needs: here, the steps of `T`, the pooled `C̄`, and the spans' widths."""
@@ -92,7 +94,8 @@ class ConstantScedasisTest(TailProcedure):
         terms = self._term(running_sum(step), 1 / n, span)
         k = survey.k[0].astype(float)
         statistic = self._scaled(k, n, terms.max() if self.ks else terms.sum())
-        state = statistic, k, n, (step, end, span)
+        kept = None if tail.blocks is None else shrinkage(tail.blocks.shares)
+        state = statistic, k, kept, n, (step, end, span)
         return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
 
     def statistic(self, state: Any, /) -> Float[Array, ""]:
@@ -105,14 +108,14 @@ class ConstantScedasisTest(TailProcedure):
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
         """The functional of `S(z) - z S(1)`, where `S(z) = Σ_{i ≤ nz} ε_i (e_i/k - 1/n)`."""
-        _, k, n, data = state
+        _, k, kept, n, data = state
         total = draw[0].weighted_sum(data[0])
 
         def term(running: Array, epsilon: Array, slot: tuple[Array, ...]) -> Array:
             return self._term(running - slot[1] * total, (epsilon + total) / n, slot[2])
 
         value = draw[0].fold(lambda epsilon, slot: epsilon * slot[0], term, data, maximum=self.ks)
-        return self._scaled(k, n, value)
+        return self._scaled(restored(k, kept, draw[0]), n, value)
 
     def _term(self, last: Array, fall: Array, span: Array) -> Array:
         """The largest size, or the sum of squares, of `span` values that fall evenly to `last`."""

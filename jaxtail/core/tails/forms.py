@@ -109,3 +109,16 @@ def curve_spread(forms: tuple[LinearForm, ...]) -> dict[str, Any]:
         return report
     sizes, each = jnp.trace(parts, axis1=1, axis2=2), jnp.stack([form.freedom for form in forms])
     return report | {"freedom": jnp.fmax(sizes.sum() ** 2 / jnp.sum(sizes**2 / each), each.min())}
+
+
+def shrinkage(shares: Float[Array, " blocks"]) -> Float[Array, ""]:
+    """`1 - Σ h²`: the part of their variance that blocks keep, once their weights sum to 0."""
+    return jnp.maximum(1 - jnp.sum((shares / shares.sum()) ** 2), 1 - _MOST_SHARE)
+
+
+def restored(k: Array, kept: Array | None, draw: Draw) -> Array:
+    """The `k` that scales a replicate, raised to undo the `shrinkage` of drawn blocks.
+
+    It serves tests whose weights impose the null. Those hold the signal, so need no Student factor.
+    """
+    return k if kept is None or draw.luck is None else k / kept

@@ -1,6 +1,7 @@
 """Heat maps of many tests: all pairs of samples, and the cells of a map."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,21 @@ _GREY = "0.7"
 _MOST_WRITTEN = 8  # up to this many samples, each cell has room for its p-value
 _MOST_DOTTED = 60  # past this many cells across a map, dots would hide them
 _LEAST = 1e-4  # the darkest p-value; a fixed scale lets plots be compared
+_PVALUES = {"pvalue": "p-value before correction", "adjusted_pvalue": "adjusted p-value"}
 
 
-def _scale(kind: str) -> dict[str, Any]:
-    """Darker means more evidence against the null, and grey untested."""
-    name = "YlGnBu" if kind == "statistic" else "YlGnBu_r"
-    colours = canvas.matplotlib("pyplot").get_cmap(name).with_extremes(bad=_GREY)
-    norm = None if kind == "statistic" else canvas.matplotlib("colors").LogNorm(_LEAST, 1)
-    return {"cmap": colours, "norm": norm}
+def _coloured(draw: Any, ax: Any, values: Array, kind: str, name: str, **bar: Any) -> Any:
+    """Draw values with their colour bar. Darker means more, or more evidence; grey, untested."""
+    norms, colours, extend = canvas.matplotlib("colors"), "YlGnBu", "neither"
+    norm = norms.CenteredNorm() if kind == "difference" else None
+    colours = "RdBu_r" if kind == "difference" else colours
+    if kind in _PVALUES:
+        values, name, extend = np.maximum(values, _LEAST), _PVALUES[kind], "min"
+        norm, colours = norms.LogNorm(_LEAST, 1), "YlGnBu_r"
+    colours = canvas.matplotlib("pyplot").get_cmap(colours).with_extremes(bad=_GREY)
+    image = draw(values, cmap=colours, norm=norm)
+    ax.figure.colorbar(image, ax=ax, label=canvas.safe(name), extend=extend, **bar)
+    return image
 
 
 def _mark(ax: Any, x: Any, y: Any, cells_across: int) -> None:
@@ -49,41 +57,34 @@ def rule(alpha: float, correction: str | None) -> str:
 
 def _caption(ax: Any, title: str, key: str, values: Array) -> Any:
     grey = "; grey: not tested" if np.isnan(values).any() else ""
-    ax.set_title(f"{canvas.safe(title)}\n{key}{grey}", fontsize="medium")
+    ax.set_title(f"{canvas.safe(title)}\n{(key + grey).lstrip('; ')}".strip(), fontsize="medium")
     return ax
 
 
-def similar_together(pvalue: Array, statistic: Array) -> Array:
-    """An order of the samples, from average linkage on -log p."""
-    from scipy.cluster.hierarchy import leaves_list, linkage
-
-    upper = np.triu_indices(len(pvalue), 1)
-    distance = -np.log(np.clip(pvalue[upper], 1e-12, 1))
-    known = np.isfinite(distance)
-    if len(pvalue) < 3 or not known.any():
-        return np.arange(len(pvalue))
-    # Many p-values may share the floor, and then the statistic tells them apart.
-    size = np.abs(np.nan_to_num(statistic[upper], posinf=0, neginf=0))
-    distance += size / (size.max() or 1)
-    distance[~known] = 2 * distance[known].max() + 1
-    return leaves_list(linkage(distance, "average", optimal_ordering=True))
-
-
 def pairwise(
-    ax: Any, title: str, rule: str, labels: Sequence[Any], pvalue: Array, found: Array, order: Array
+    ax: Any,
+    title: str,
+    rule: str | None,
+    labels: Sequence[Any],
+    values: Array,
+    found: Array,
+    order: Array,
+    kind: str,
+    name: str,
 ) -> Any:
-    """The p-values with the samples in `order`, and a mark on the pairs that are `found`."""
+    """Values of this `kind` with the samples in `order`, and a mark on the pairs `found`."""
     size = len(labels)
     side = float(np.clip(3.2 + 0.2 * size, 4.6, 12))
     ax = canvas.axes(ax, (side + 1.1, side))
-    p, found = pvalue[np.ix_(order, order)], found[np.ix_(order, order)]
-    image = ax.imshow(np.maximum(p, _LEAST), **_scale("pvalue"))
-    ax.figure.colorbar(image, ax=ax, label="p-value before correction", extend="min", shrink=0.85)
+    p, found = values[np.ix_(order, order)], found[np.ix_(order, order)]
+    image = _coloured(ax.imshow, ax, p, kind, name, shrink=0.85)
     ax.plot([-0.5, size - 0.5], [-0.5, size - 0.5], color="0.6", linewidth=0.6)
     if written := size <= _MOST_WRITTEN:
         for i, j in np.argwhere(~np.isnan(p) & ~np.eye(size, dtype=bool)):
             value = "<.001" if p[i, j] < 0.001 else f"{p[i, j]:.3f}".lstrip("0")
-            look = {"color": "white" if p[i, j] < 0.005 else "black", "fontsize": "small"}
+            value = value if kind in _PVALUES else f"{p[i, j]:.2g}"
+            dark = np.dot(image.to_rgba(image.get_array()[i, j])[:3], (0.3, 0.6, 0.1)) < 0.5
+            look = {"color": "white" if dark else "black", "fontsize": "small"}
             ax.text(j, i, value + "*" * int(found[i, j]), ha="center", va="center", **look)
     else:
         rows, columns = np.nonzero(found)
@@ -94,7 +95,7 @@ def pairwise(
     ax.set_xticks(range(size), names, rotation=0 if flat else 90, **font)
     ax.set_yticks(range(size), names, **font)
     ax.set(xlabel="sample", ylabel="sample", xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
-    return _caption(ax, title, f"{'*' if written else '○'} {rule}", p)
+    return _caption(ax, title, f"{'*' if written else '○'} {rule}" if rule else "", p)
 
 
 def cells(
@@ -106,7 +107,7 @@ def cells(
     values: Array,
     found: Array,
     kind: str,
-    statistic_name: str,
+    name: str,
 ) -> Any:
     """The `values`, which are of this `kind`, with a mark on the cells that are `found`."""
     if strip := values.ndim != 2:
@@ -118,11 +119,7 @@ def cells(
         dims, coords, values, found = dims[::-1], coords[::-1], values.T, found.T
     ax = canvas.axes(ax, (7.0, 3.4) if strip else (7.0, 4.6))
     y, x = _place(ax.yaxis, coords[0]), _place(ax.xaxis, coords[1])
-    shown = values if kind == "statistic" else np.maximum(values, _LEAST)
-    mesh = ax.pcolormesh(_edges(x), _edges(y), shown, rasterized=True, **_scale(kind))
-    labels = {"pvalue": "p-value before correction", "adjusted_pvalue": "adjusted p-value"}
-    label = labels.get(kind, canvas.safe(statistic_name))
-    ax.figure.colorbar(mesh, ax=ax, label=label, extend="neither" if kind == "statistic" else "min")
+    _coloured(partial(ax.pcolormesh, _edges(x), _edges(y), rasterized=True), ax, values, kind, name)
     across = max(len(x), int(1.4 * len(y)))
     if dotted := strip or across <= _MOST_DOTTED:
         rows, columns = np.nonzero(found)

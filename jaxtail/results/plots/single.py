@@ -94,6 +94,33 @@ def estimate(ax: Any, value: Value, band: Band, axis: Axis, guide: Line, label: 
     return ax
 
 
+def levels(
+    ax: Any,
+    periods: Array,
+    value: Value,
+    band: Band,
+    seen: Array,
+    data: Array,
+    unit: str,
+    label: str | None,
+) -> Any:
+    """Return levels over the data, which stand at their own return periods `seen`."""
+    ax = canvas.axes(ax)
+    ax.set_xscale("log")
+    canvas.series(ax, Axis("", periods), value, band, label or "estimate")
+    colour = next(line for line in reversed(ax.lines) if line.get_gid()).get_color()
+    look = {
+        "s": 12,
+        "facecolors": "none",
+        "edgecolors": colour if label else "0.3",
+        "linewidths": 0.7,
+    }
+    ax.scatter(seen, data, label=None if label else "data", zorder=3, **look)
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.set_xlabel(f"return period ({unit})")
+    return ax
+
+
 def fit(ax: Any, title: str, angles: Array, empirical: Array, fitted: Array, label: str) -> Any:
     """The fitted curve over the empirical one."""
     ax = canvas.axes(ax)

@@ -1,0 +1,32 @@
+"""What the tests of one number share: a direction, and a signed difference."""
+
+from typing import Any
+
+from ...core.tails.linear import LinearTest
+from ...results import TailTestResult
+from ..arguments import one_of
+from ..plans import Arguments, Layout, Plan
+from ..resampling import Resampling
+from .axes import compared
+
+
+def difference_test(
+    layout: Layout,
+    arguments: Arguments,
+    resampling: Resampling,
+    fields: dict[str, Any],
+    kind: type[LinearTest] = LinearTest,
+    **own: Any,
+) -> Plan:
+    """The plan of a `LinearTest`. Its `fields` are for the two-sided test."""
+    alternative = one_of("alternative", arguments["alternative"], ("two-sided", "less", "greater"))
+    quantity = fields["quantity"]
+    hypothesis = fields.get("hypothesis", f"the two samples have the same {quantity}")
+    if alternative != "two-sided":
+        bound = "at most" if alternative == "greater" else "at least"
+        hypothesis = f"the first sample's {quantity} is {bound} the second's"
+    if own.get("standardised"):
+        fields = fields | {"statistic_name": "z²" if alternative == "two-sided" else "z"}
+    procedure = layout.procedure(kind, resampling, alternative=alternative, **own)
+    fields = fields | {"hypothesis": hypothesis, "alternative": alternative}
+    return Plan(procedure, resampling, TailTestResult, fields, compared)

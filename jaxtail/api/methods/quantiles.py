@@ -1,0 +1,216 @@
+"""Quantiles beyond the threshold, or return levels: their estimate, and the test of equal ones."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core.margins.levels import Quantile
+from ...core.tails.linear import Alternative, LinearEstimate
+from ...results import Axis, QuantileEstimate, TailTestResult
+from ...results.warn import warn
+from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, Ties, keeps_ties, numbers, one_of
+from ..call import call, number_or_array
+from ..errors import Untestable
+from ..inputs import Sample
+from ..plans import Arguments, Layout, Plan, builds
+from ..resampling import multiplier_bootstrap
+from .axes import check_size
+from .differences import difference_test
+from .docstrings import documented
+
+_FAR = 10
+"""Times the record's length."""
+
+
+@documented
+def tail_quantile(
+    x: Any,
+    k: int | None = None,
+    *,
+    p: Any = None,
+    return_period: Any = None,
+    estimator: Literal["lmoments", "hill"] = "lmoments",
+    ties: Ties = "spread",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> QuantileEstimate:
+    """Estimate a value that is seldom exceeded: a value at risk, or a 100-year level.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+    {k}
+    {quantile}
+    {shared}
+
+    Returns
+    -------
+    QuantileEstimate
+        The quantile in the data's units and sign, or a curve for a sequence of `p` or of
+        `return_period`. Its `plot()` shows the return levels over the data.
+
+    References
+    ----------
+    {Hosking and Wallis}.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> x = np.random.default_rng(0).exponential(size=50_000)
+    >>> low, high = jt.tail_quantile(x, p=1e-5, rng=0).confidence_interval()
+    >>> bool(low < np.log(1e5) < high)
+    True
+    """
+    return call(tail_quantile, locals())
+
+
+@builds(tail_quantile, n_samples=1, columns=1, is_test=False)
+def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, estimator=True)
+    given, quantity, own, notes = _quantile(layout, arguments, check_bias=True)
+    check_size(given.size, 2 * layout.k[0])
+    by_years, sign = layout.per_year is not None, own["sign"]
+    fields: dict[str, Any] = {"title": f"Tail quantile ({_fit(arguments)})", "quantity": quantity}
+    if given.ndim:
+        fields |= {"at": given, "axis": Axis("return period" if by_years else "p", given)}
+
+    def describe(samples: tuple[Sample, ...], _: dict[str, Any]) -> dict[str, Any]:
+        top = -np.sort(np.partition(-samples[0].values[:, 0], layout.k[0])[: layout.k[0]])
+        return {
+            "p": number_or_array(own["formula"].p / (layout.per_year or (1,))[0]),
+            "return_period": number_or_array(given) if by_years else None,
+            "extremes": sign * top,
+            "axis": fields.get("axis"),
+        }
+
+    procedure = layout.procedure(LinearEstimate, resampling, **own)
+    return Plan(procedure, resampling, QuantileEstimate, fields, describe, notes=notes)
+
+
+@documented
+def quantile_test(
+    x: Any,
+    y: Any,
+    k: int | tuple[int, int] | None = None,
+    *,
+    p: float | None = None,
+    return_period: float | None = None,
+    estimator: Literal["lmoments", "hill"] = "lmoments",
+    alternative: Alternative = "two-sided",
+    paired: bool | None = None,
+    ties: Ties = "spread",
+    tail: Tail = "upper",
+    n_resamples: int = N_RESAMPLES,
+    multipliers: Any = None,
+    block_size: BlockSize = 1,
+    rng: Any = None,
+    nan_policy: NanPolicy = "omit",
+) -> TailTestResult:
+    """Test whether two series have the same value at risk, or the same 100-year level.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (n,)
+    {k of two}
+    {quantile}
+    {shared}
+
+    Returns
+    -------
+    TailTestResult
+        The `pvalue`, each sample's quantile in `estimates`, and their `difference`.
+
+    References
+    ----------
+    {Hosking and Wallis}.
+
+    Examples
+    --------
+    >>> import numpy as np, jaxtail as jt
+    >>> x, y = np.random.default_rng(0).normal([[24], [20]], 3, (2, 3000))
+    >>> low, high = jt.quantile_test(x, y, p=0.001, rng=0).difference.confidence_interval()
+    >>> 0 < low < 4 < high
+    True
+    """
+    return call(quantile_test, locals())
+
+
+@builds(quantile_test, n_samples=2, columns=1, is_test=True)
+def _quantile_test(layout: Layout, arguments: Arguments) -> Plan:
+    resampling = multiplier_bootstrap(arguments, linear=True)
+    given, quantity, own, notes = _quantile(layout, arguments, check_bias=False)
+    if given.ndim:
+        raise TypeError(
+            f"quantile_test takes one p or return_period, but got {given.size}. For a curve of "
+            "return levels, use tail_quantile on each sample."
+        )
+    fields = {"title": f"Test of equal quantiles ({_fit(arguments)})", "quantity": quantity}
+    plan = difference_test(layout, arguments, resampling, fields, standardised=True, **own)
+    return replace(plan, notes=notes)
+
+
+def _fit(arguments: Arguments) -> str:
+    return "Hill" if arguments["estimator"] == "hill" else "L-moments"
+
+
+def _quantile(
+    layout: Layout, arguments: Arguments, *, check_bias: bool
+) -> tuple[np.ndarray, str, dict[str, Any], tuple[str, ...]]:
+    """The `p` or `return_period` given, its name in words, the procedure's fields, and notes."""
+    estimator = one_of("estimator", arguments["estimator"], ("lmoments", "hill"))
+    names = [name for name in ("p", "return_period") if arguments[name] is not None]
+    if len(names) != 1:
+        raise TypeError(
+            f"Pass either p or return_period{', not both' * bool(names)}. p is the chance that one "
+            "row is more extreme, such as 0.001; return_period is in years, such as 100."
+        )
+    given, by_years = np.array(numbers(names[0], arguments[names[0]])), names[0] != "p"
+    if given.ndim > 1 or not ((given > 0) & (given < (np.inf if by_years else 1))).all():
+        allowed = "positive numbers of years" if by_years else "between 0 and 1"
+        raise ValueError(f"{names[0]} must be one or more values, {allowed}, but is {given}.")
+    p, notes = np.asarray(1 / given if by_years else given), ()
+    for k, n, rows in zip(layout.k, layout.n, layout.per_year or (1, 1), strict=False):
+        _check_reach(p / rows, k, n, rows if by_years else None)
+
+    quantity = "return level" if by_years else "quantile"
+    if not given.ndim:
+        quantity = f"{given:g}-year level" if by_years else f"quantile at p = {given:g}"
+    if layout.per_year is not None:
+        rows = " and ".join(dict.fromkeys(f"{one:,g}" for one in layout.per_year))
+        notes = (
+            f"A year has {rows} rows. The return period counts each exceeding row, so clusters of "
+            "them come less often.",
+        )
+    own = {
+        "formula": Quantile(p, estimator, keeps_ties(arguments["ties"]), check_bias),
+        "sign": 1 if arguments["tail"] == "upper" else -1,
+        "per_year": None if layout.per_year is None else np.array(layout.per_year, float),
+    }
+    return given, quantity, own, notes
+
+
+def _check_reach(p: np.ndarray, k: int, n: int, per_year: float | None) -> None:
+    """Refuse a quantile below the threshold, and warn of one far beyond the record."""
+    if (most := p.max()) * n > k * (1 + 1e-9):
+        asked = f"p = {most:.4g} is above k / n = {k / n:.4g}"
+        if per_year is not None:
+            asked = (
+                f"return_period = {1 / (most * per_year):.4g} is below the threshold's own, "
+                f"{n / k / per_year:.4g} years"
+            )
+        remedy = f"Pass k of at least {int(np.ceil(most * n))}, or take the data's own quantile."
+        if 0.5 < most < 1 and per_year is None:
+            remedy = f"p is the chance of a more extreme row: did you mean p={1 - most:.4g}?"
+        raise Untestable(
+            f"{asked}, so that quantile is not in the tail. {remedy}", "p is above k / n"
+        )
+    if (times := 1 / (p.min() * n)) > _FAR * (1 + 1e-9):
+        warn(
+            f"The return period is {times:,.3g} times as long as the record. So far out, the "
+            "result rests on the fitted law, and its interval leaves out the doubt about that law."
+        )

@@ -1,0 +1,75 @@
+"""What a test keeps of the difference between its samples, until someone asks for its interval."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .frozen import Array, Frozen, Value
+
+_CURVE_REPLICATES = 4999
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Difference(Frozen):
+    """The first sample's value less the second's.
+
+    Attributes
+    ----------
+    bootstrap_distribution, unit
+        For a number, the test's signed replicates, and the unit that makes them deviations.
+    distances, log_error
+        Where the test compares logarithms, each value's distance from their origin, and the
+        standard error on that scale. `sign` is -1 if a greater distance is a lower value.
+    freedom
+        For a curve, the degrees of freedom of its blocks.
+    """
+
+    value: Value
+    covariance: Value
+    bootstrap_distribution: Array | None = None
+    unit: float = 1.0
+    distances: Array | None = None
+    log_error: float = 0.0
+    sign: int = 1
+    freedom: float | None = None
+
+    def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
+        """Those of an `Estimate`. `symmetric` says whether the multipliers' law is."""
+        if self.bootstrap_distribution is None:
+            deviations, variance = self._drawn(seed), np.diagonal(self.covariance)
+        else:
+            deviations, variance = self.bootstrap_distribution * self.unit, self.covariance
+            if not symmetric:  # as a two-sided test takes them
+                deviations[1::2] *= -1
+        if self.distances is not None:
+            deviations = self._from_logarithms(deviations)
+        return {
+            "estimate": self.value,
+            "standard_error": np.sqrt(np.maximum(variance, 0)),
+            "covariance": self.covariance,
+            "bootstrap_distribution": self.value + deviations,
+        }
+
+    def _drawn(self, seed: int | None) -> Array:
+        """A curve's deviations, in the law that normal multipliers give its weights."""
+        rng, (sizes, axes) = np.random.default_rng(seed or 0), np.linalg.eigh(self.covariance)
+        root = axes * np.sqrt(np.maximum(sizes, 0)) * (np.diagonal(self.covariance) > 0)[:, None]
+        normal = rng.standard_normal((_CURVE_REPLICATES, len(sizes))) @ root.T
+        if self.freedom is None:
+            return normal
+        return normal * np.sqrt(self.freedom / rng.chisquare(self.freedom, (len(normal), 1)))
+
+    def _from_logarithms(self, deviations: Array) -> Array:
+        """Invert the test: share each deviation out between the two logarithms.
+
+        Any shares give an interval that leaves out 0 just when the test rejects. These also give
+        it the difference's own standard error.
+        """
+        assert self.distances is not None
+        (first, second), part = self.distances, 0.5
+        if self.log_error > 0 and not np.isclose(first, second, rtol=1e-3, atol=0):
+            slope = np.sqrt(self.covariance) / self.log_error
+            part = np.clip((slope - second) / (first - second), 0, 1)
+        t = np.clip(self.sign * deviations, -100, 100)
+        return self.sign * (second * np.expm1((1 - part) * t) - first * np.expm1(-part * t))

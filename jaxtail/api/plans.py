@@ -174,7 +174,7 @@ class Method:
             return ()
         if self.k_of_p is not None:
             return self.k_of_p(arguments["p"], n)
-        k = arguments.get("k")
+        k: Any = arguments.get("k")
         if self.columns == "any":
             return choose_k(k, n * d, sequence_of="column" if d > 1 or np.ndim(k) else None)
         return choose_k(k, n, default=self.default_k, sequence_of="sample" if len(n) == 2 else None)

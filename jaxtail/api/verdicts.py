@@ -8,7 +8,7 @@ import numpy as np
 from ..core.procedure import Status
 from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
-from .inputs import ENOUGH_YEARS, Sample
+from .inputs import ENOUGH_YEARS, Origin, Sample
 
 OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
@@ -247,6 +247,11 @@ def _category(flag: Status) -> type[JaxtailWarning]:
     return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
 
 
+def _blocks_for(origins: Sequence[Origin]) -> str:
+    """The `block_size` to advise: years, if all the samples have enough of them."""
+    return "year" if min(origin.n_years for origin in origins) >= ENOUGH_YEARS else "auto"
+
+
 def _facts(
     entry: int, entries: int, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
 ) -> dict[str, object]:
@@ -271,7 +276,7 @@ def _facts(
         "sample": name if by_column else "a sample",
         "k": own_k,
         "n": sample.n,
-        "blocks": "year" if min(s.origin.n_years for s in samples) >= ENOUGH_YEARS else "auto",
+        "blocks": _blocks_for([one.origin for one in samples]),
         "middle": (np.count_nonzero(values > edge) + np.count_nonzero(values >= edge)) // 2,
         "n_above_least": n_above_least,
         "least_remedy": remedy(int(n_above_least) - 1),

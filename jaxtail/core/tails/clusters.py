@@ -23,8 +23,16 @@ def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
     return close - distant > 3 * jnp.sqrt(1.25 * jnp.maximum(distant, 1))
 
 
-def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
-    """A block size for one column: twelve times the longest lag at which exceedances cluster.
+def automatic_block_size(n: Int[Array, " samples"], reach: Array) -> Int[Array, " samples"]:
+    """Twelve times the longest `cluster_reach` in either sample.
+
+    A short record often hides its clusters, and what one sample shows is evidence for the other.
+    """
+    return jnp.clip(12 * reach, -(-n // MOST_AUTO_BLOCKS), -(-n // _FEWEST_AUTO_BLOCKS))
+
+
+def cluster_reach(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
+    """The longest lag at which one column's exceedances cluster.
 
     Lags are grouped in octaves `(L/2, L]`. An octave clusters if it has two standard deviations
     more pairs of exceedances than the rate at the distant lags `(n/16, n/8]` would give. So that
@@ -44,9 +52,7 @@ def automatic_block_size(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
     spread = jnp.sqrt(jnp.maximum(expected, 1)) * jnp.where(short, 1, cluster_size)
     excess = (found - expected) / spread
     clustered = ((excess > 2) & (jnp.append(excess[1:], 0) > 2)) | (excess > 4)
-    reach = jnp.max(jnp.where(clustered, lags[:-1], 1))
-    least = -(-n // MOST_AUTO_BLOCKS)
-    return jnp.clip(12 * reach, least, -(-n // _FEWEST_AUTO_BLOCKS))
+    return jnp.max(jnp.where(clustered, lags[:-1], 1))
 
 
 def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:

@@ -13,7 +13,7 @@ from ..procedure import Rows, Runnable, Status
 from ..sums.counting import MOST_ROWS, count, pick, stored
 from ..sums.loops import unstack
 from .blocks import Blocks
-from .clusters import automatic_block_size, is_clustered
+from .clusters import automatic_block_size, cluster_reach, is_clustered
 from .order import TailOrder, column_orders
 from .slots import Tail, gather_tail
 
@@ -150,8 +150,7 @@ class TailProcedure(Runnable):
             blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
             few = blocks.count < _FEWEST_BLOCKS
         else:
-            found = jax.vmap(automatic_block_size)(order, k_max).reshape(len(samples), -1).max(1)
-            found = jnp.full_like(found, found.max()) if self.paired else found
+            found = automatic_block_size(n, jax.vmap(cluster_reach)(order, k_max).max())
             size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)
             blocks = jax.vmap(lambda n, size: Blocks.equal(n, size, self.max_blocks))(n, size)
             few = n < _FEWEST_BLOCKS * size

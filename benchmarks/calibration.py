@@ -4,7 +4,7 @@ Run `python -m benchmarks.calibration [name ...]` from the repository's root. It
 and saves its simulations in output/.
 """
 
-from .studies import awkward, coverage, records, sizes
+from .studies import awkward, coverage, fits, levels, records, sizes
 from .studies.report import Section, main
 from .studies.simulation import saved
 
@@ -12,6 +12,10 @@ STUDIES = {f"size-{name}": study for name, study in sizes.STUDIES.items()}
 STUDIES |= {
     "size-awkward": awkward.sizes,
     "size-records": records.dealt_years,
+    "size-levels": levels.sizes,
+    "size-levels-records": records.dealt_levels,
+    "intervals-levels": levels.intervals,
+    "fits": fits.fits,
     "coverage": coverage.coverage,
     "intervals-awkward": awkward.intervals,
 }

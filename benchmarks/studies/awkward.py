@@ -1,6 +1,5 @@
 """Size and coverage away from the papers' models: Student t, rounded, unequal and volatile."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,8 +9,8 @@ from numpy.random import Generator
 import jaxtail as jt
 from jaxtail.models import Garch
 
-from .report import Section, emphasised
-from .simulation import Rate, draw, saved, seed, test_each
+from .report import Section
+from .simulation import Rate, draw, emphasised, saved, seed, test_each, warns
 
 RUNS, RESAMPLES = 1000, 199
 Model = Callable[[Generator, int], np.ndarray]
@@ -101,12 +100,6 @@ INTERVALS = [
     Setting(jt.evi, "GARCH", garch, (2500,), _AUTO),
     Setting(jt.tail_dependence, "GARCH", garch, (2500,), _AUTO),
 ]
-
-
-def warns(call: Callable[[], Any]) -> tuple[Any, bool]:
-    """A call's result, and whether it gave a warning."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return call(), any(issubclass(one.category, jt.JaxtailWarning) for one in caught)
 
 
 def _draws(setting: Setting, *label: object) -> dict[str, Any]:

@@ -21,8 +21,8 @@ from jaxtail.models import (
     Survival,
 )
 
-from .report import Claim, Section, emphasised, listed, panels, rate_cell, rows_of, value_cell
-from .simulation import Rate, draw, saved, seed
+from .report import Claim, Section, listed, panels, rate_cell, rows_of, value_cell
+from .simulation import Rate, draw, emphasised, saved, seed
 
 N, K, RUNS, CURVE_RUNS = 1500, 250, 1000, 200
 STATISTICS = {"ks": "KS", "cvm": "CvM", "ad": "AD"}

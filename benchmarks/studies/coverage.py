@@ -16,8 +16,8 @@ from scipy.integrate import quad
 import jaxtail as jt
 from jaxtail.models import Frechet, Gumbel, Joint, OuterPowerClayton, Pareto
 
-from .report import Section, emphasised
-from .simulation import draw, saved, seed
+from .report import Section
+from .simulation import draw, emphasised, saved, seed
 
 N, K, RUNS, RESAMPLES = 2000, 200, 2000, 499
 HARD_RUNS = 1000

@@ -7,8 +7,8 @@ import numpy as np
 import jaxtail as jt
 from jaxtail.models import Gumbel
 
-from .report import Section, emphasised
-from .simulation import draw, saved, seed
+from .report import Section
+from .simulation import draw, emphasised, saved, seed
 
 N, RUNS, RESAMPLES = 2000, 1000, 499
 LEAST_COVERAGE, MOST_SIZE = 0.92, 0.07

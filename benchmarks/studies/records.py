@@ -15,35 +15,39 @@ import pandas as pd
 
 import jaxtail as jt
 
-from .report import Section, emphasised
-from .simulation import Rate, saved, seed, test_each
+from .report import Section
+from .simulation import Errors, Rate, emphasised, saved, seed, test_each
 
 RUNS, RESAMPLES = 1000, 199
 BLOCKS = (1, "auto", "year")
 
 
 class Record(NamedTuple):
-    """Values with a column for each series, and each row's year."""
+    """A table with a column for each series, and each row's year."""
 
-    values: np.ndarray
+    table: pd.DataFrame
     years: np.ndarray
 
-    def dealt(self, columns: int, *label: object) -> tuple[np.ndarray, np.ndarray]:
-        """Two stacks `(runs, rows, columns)`, with NaN in the other group's years.
+    @classmethod
+    def dated(cls, table: pd.DataFrame) -> "Record":
+        return cls(table, table.index.year.to_numpy())
 
-        Each run takes its own columns, at random.
-        """
+    def dealings(self, columns: int, *label: object) -> tuple[np.ndarray, np.ndarray]:
+        """For each dealing, which rows are in the first group; and its own random columns."""
         rng = np.random.default_rng(seed(*label))
         years, year = np.unique(self.years, return_inverse=True)
         first = rng.random((RUNS, years.size)).argsort(axis=1) < years.size // 2
-        chosen = rng.random((RUNS, self.values.shape[1])).argsort(axis=1)[:, :columns]
-        stack, first = self.values[:, chosen].swapaxes(0, 1), first[:, year, None]
+        return first[:, year], rng.random((RUNS, self.table.shape[1])).argsort(axis=1)[:, :columns]
+
+    def dealt(self, columns: int, *label: object) -> tuple[np.ndarray, np.ndarray]:
+        """Two stacks `(dealings, rows, columns)`, with NaN in the other group's years."""
+        first, chosen = self.dealings(columns, *label)
+        stack, first = self.table.to_numpy()[:, chosen].swapaxes(0, 1), first[..., None]
         return np.where(first, stack, np.nan), np.where(first, np.nan, stack)
 
 
 def _losses(prices: pd.DataFrame) -> Record:
-    losses = -prices.dropna().pct_change().dropna()
-    return Record(losses.to_numpy(), losses.index.year.to_numpy())
+    return Record.dated(-prices.dropna().pct_change().dropna())
 
 
 @functools.cache
@@ -62,8 +66,8 @@ def records() -> dict[str, Record]:
         "S&P 500, 25 years": _losses(read("sp500_1988_2012")),
         "8 stocks, 10 years": _losses(read("stocks8_adjclose_2010_2020")[:"2019"]),
         "3 indices, 8 years": _losses(read("ftse_dax_sp500_2008_2015")),
-        "Rain, 27 years": Record(rain.to_numpy(), rain.index.year.to_numpy()),
-        "Danube floods, 51 years": Record(floods.to_numpy(), floods.index.to_numpy()),
+        "Rain, 27 years": Record.dated(rain),
+        "Danube floods, 51 years": Record(floods.reset_index(drop=True), floods.index.to_numpy()),
     }
 
 
@@ -114,7 +118,59 @@ def dealt_years() -> Section:
         ]
         for name, t in TESTS.items()
         for title, record in records().items()
-        if record.values.shape[1] >= t.columns
+        if record.table.shape[1] >= t.columns
     )
     section.table(["Test", "Record", "Single rows", '`"auto"`', "Years"], rows)
+    return section
+
+
+_LMOMENTS, _RARE = {"estimator": "lmoments"}, {"p": 0.001}
+LEVELS = {
+    "Index, L-moments": Dealt(jt.evi_test, 1, _LMOMENTS),
+    "Quantile, L-moments": Dealt(jt.quantile_test, 1, _RARE),
+    "Quantile, Hill": Dealt(jt.quantile_test, 1, _RARE | {"estimator": "hill"}),
+    "Shortfall": Dealt(jt.shortfall_test, 1, {}),
+    "χ": Dealt(jt.tail_dependence_test, 2, {}),
+    "`compare`, series": Dealt(jt.compare, 1, {}),
+    "`compare`, pairs": Dealt(jt.compare, 2, {}),
+    "`compare`, three columns": Dealt(jt.compare, 3, {}),
+}
+
+
+@saved
+def _errors(name: str, record_name: str, blocks: str) -> Errors:
+    """From single calls on the record's own tables, as a user would make them."""
+    (test, columns, options), record = LEVELS[name], records()[record_name]
+    if record_name.startswith("Danube") and "p" in options:
+        options = options | {"p": 0.01}  # a group has only about 200 floods
+
+    def call(number: int, first: np.ndarray, chosen: np.ndarray) -> Any:
+        table, own = record.table.iloc[:, chosen], {"block_size": blocks}
+        if blocks == "year":
+            own = {"block_size": (record.years[first], record.years[~first])}
+        own = options | ({} if blocks == "default" else own)
+        return test(table[first], table[~first], paired=False, n_resamples=999, rng=number, **own)
+
+    def finds(result: Any) -> bool:
+        is_compare = test is jt.compare
+        return (result.to_frame()["adjusted_pvalue"].min() if is_compare else result.pvalue) <= 0.05
+
+    each = enumerate(zip(*record.dealings(columns, "dealt", record_name), strict=True))
+    return Errors.of((functools.partial(call, i, *dealing) for i, dealing in each), finds)
+
+
+def dealt_levels() -> Section:
+    section = Section()
+    rows = (
+        [
+            name if blocks == "default" else f"{name}, {blocks}",
+            *(
+                _errors(name, title, blocks).size() if record.table.shape[1] >= t.columns else ""
+                for title, record in records().items()
+            ),
+        ]
+        for name, t in LEVELS.items()
+        for blocks in (("default",) if t.test is jt.compare else ("year", "auto"))
+    )
+    section.table(["Test, blocks", *records()], rows)
     return section

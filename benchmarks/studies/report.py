@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import jaxtail as jt
 
-from .simulation import OUTPUT, Rate, saved
+from .simulation import OUTPUT, Rate, emphasised, saved
 
 PAGE = Path("docs/reproduction.md")
 
@@ -100,10 +100,6 @@ class Section:
 
     def __str__(self) -> str:
         return "\n\n".join(self.parts)
-
-
-def emphasised(text: str, when: bool) -> str:
-    return f"**{text}**" if when else text
 
 
 def listed(values: Iterable[float], decimals: int = 3) -> str:

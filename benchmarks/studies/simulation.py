@@ -4,8 +4,9 @@ import functools
 import pickle
 import re
 import time
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,6 +60,53 @@ class Rate(NamedTuple):
     @property
     def error(self) -> float:
         return float(np.sqrt(self.value * (1 - self.value) / self.runs))
+
+
+def emphasised(text: str, when: bool) -> str:
+    return f"**{text}**" if when else text
+
+
+def warns(call: Callable[[], Any]) -> tuple[Any, bool]:
+    """A call's result, and whether it gave a warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return call(), any(issubclass(one.category, jt.JaxtailWarning) for one in caught)
+
+
+class Errors(NamedTuple):
+    """For each single call that gave a result, whether it was wrong and whether it warned."""
+
+    wrong: np.ndarray
+    warned: np.ndarray
+    refused: int
+
+    @classmethod
+    def of(cls, calls: Iterable[Callable[[], Any]], is_wrong: Callable[[Any], bool]) -> "Errors":
+        found, refused = [], 0
+        for call in calls:
+            try:
+                result, warned = warns(call)
+                found.append((is_wrong(result), warned))
+            except jt.Untestable:
+                refused += 1
+        return cls(*np.array(found, bool).reshape(-1, 2).T, refused)
+
+    def size(self, least: float = 0.0) -> str:
+        """The rejection rate, in bold outside `least` to 0.07."""
+        rate = self.wrong.mean() if self.wrong.size else np.nan
+        return self._shown(rate, not least <= rate <= 0.07)
+
+    def coverage(self, least: float) -> str:
+        return self._shown(rate := 1 - self.wrong.mean(), rate < least)
+
+    def _shown(self, rate: float, outside: bool) -> str:
+        """Where over a tenth warn: that share, and the share that are wrong with no warning."""
+        if not self.wrong.size:
+            return "refused"
+        more = [f"{self.refused} refused"] * bool(self.refused)
+        if self.warned.mean() > 0.1:
+            unwarned = np.mean(self.wrong & ~self.warned)
+            more.append(f"warns {self.warned.mean():.2f}; {unwarned:.3f}")
+        return emphasised(f"{rate:.3f}", outside) + f" ({', '.join(more)})" * bool(more)
 
 
 @dataclass

@@ -13,8 +13,8 @@ import jaxtail as jt
 from jaxtail.models import Frechet, Gumbel, Joint, OuterPowerClayton, Pareto
 
 from . import can_einmahl_laeven, hu_hou
-from .report import Section, emphasised
-from .simulation import Rate, draw, saved, seed, test_each
+from .report import Section
+from .simulation import Rate, draw, emphasised, saved, seed, test_each
 
 RUNS, RESAMPLES = 2000, 199
 STEPS = (0.0, 0.1)

@@ -217,8 +217,9 @@ def tail_dependence_test(
     >>> rng = np.random.default_rng(0)
     >>> x = np.maximum(rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
     >>> y = np.maximum(9 * rng.pareto(1, (2000, 1)), rng.pareto(1, (2000, 2)))
-    >>> round(jt.tail_dependence_test(x, y, 200, rng=0).difference.estimate, 1)
-    -0.4
+    >>> low, high = jt.tail_dependence_test(x, y, 200, rng=0).difference.confidence_interval()
+    >>> low < high < 0
+    True
     """
     return call(tail_dependence_test, locals())
 

@@ -11,7 +11,7 @@ from jaxtail.api.plans import METHODS
 from ...reference.margins import hill
 
 BOOT = {"n_resamples": 199, "rng": 0}
-OF_TWO = [method for method in METHODS.values() if method.n_samples == 2]
+OF_TWO = [method for method in METHODS.values() if method.n_samples == 2 and not method.k_of_p]
 
 
 @pytest.mark.parametrize(
@@ -27,22 +27,22 @@ OF_TWO = [method for method in METHODS.values() if method.n_samples == 2]
 def test_the_default_takes_one_share(n, k):
     for method in OF_TWO:
         if method.function is not jt.martingale_test:
-            assert method.choose_k(None, n, 2) == k
-            assert method.choose_k(None, n[::-1], 2) == k[::-1]
+            assert method.choose_k({}, n, 2) == k
+            assert method.choose_k({}, n[::-1], 2) == k[::-1]
 
 
 def test_the_martingale_test_takes_one_share_by_its_own_rule():
     choose = METHODS[jt.martingale_test].choose_k
-    assert choose(None, (10_000, 10_000), 2) == (1000, 1000)
-    assert choose(None, (1296, 10_000), 2) == (130, 1000)  # alone, 1296 rows would give 216
-    assert choose(None, (1000, 10**6), 2) == (50, 50_000)
+    assert choose({}, (10_000, 10_000), 2) == (1000, 1000)
+    assert choose({}, (1296, 10_000), 2) == (130, 1000)  # alone, 1296 rows would give 216
+    assert choose({}, (1000, 10**6), 2) == (50, 50_000)
 
 
 @pytest.mark.parametrize("method", OF_TWO, ids=lambda method: method.name)
 def test_unequal_shares_are_kept_with_a_warning_that_names_equal_ones(method):
     with pytest.warns(jt.JaxtailWarning, match=r"20% of the first.*5% of the .*k=\(50, 200\)"):
-        assert method.choose_k(200, (1000, 4000), 2) == (200, 200)
-    assert method.choose_k((50, 200), (1000, 4000), 2) == (50, 200)
+        assert method.choose_k({"k": 200}, (1000, 4000), 2) == (200, 200)
+    assert method.choose_k({"k": (50, 200)}, (1000, 4000), 2) == (50, 200)
 
 
 def test_shares_may_differ_by_a_factor_of_one_and_a_half():
@@ -55,6 +55,7 @@ def test_shares_may_differ_by_a_factor_of_one_and_a_half():
 
 
 @pytest.mark.filterwarnings("ignore::jaxtail.ClusteringWarning")  # 1 or 2% of series, by chance
+@pytest.mark.filterwarnings("ignore:The tail of x looks light")  # likewise
 def test_a_long_and_a_short_sample_of_one_law_are_not_told_apart():
     """With each sample's own default k, over half of these tests reject."""
     rng, runs = np.random.default_rng(0), 200

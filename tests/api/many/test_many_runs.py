@@ -122,16 +122,16 @@ def test_a_map_equals_single_calls():
     x, y = cells[..., 0].copy(), cells[..., 1].copy()
     x[:, 0, 0], x[:50, 0, 1], y[:, 1, 0] = np.nan, np.nan, np.maximum(y[:, 1, 0] - 6, 0)
     x[:, 2, 2] = np.round(x[:, 2, 2] / 2)  # its ties need a longer sort than the other cells
-    x[:, 2, 1] = np.ceil(x[:, 2, 1] / 8)  # too coarse for spreading to mend
+    x[:, 2, 1] = np.ceil(x[:, 2, 1] / 8)  # both are too coarse for spreading to mend
     y[:, 2, 3] = np.abs(y[:, 2, 3]) ** 3
-    with pytest.warns(jt.JaxtailWarning, match="In 1 of the .* cells: many ties"):
+    with pytest.warns(jt.JaxtailWarning, match="In 2 of the .* cells: many ties"):
         result = jt.map_test(jt.evi_test, x, y, n_resamples=2000, rng=0)
     assert (result.reason[0, 0], result.reason[1, 0]) == ("no data", "threshold is the least value")
     assert_array_equal(np.isnan(result.pvalue), result.reason != "")
     assert "ties were spread" in result.notes[0]
     assert result.k[0, :2].tolist() == [[0, 0], [85, 85]]
     for i, j in np.argwhere(result.reason == ""):
-        with pytest.warns() if (i, j) == (2, 1) else np.errstate():
+        with pytest.warns() if (i, j) in [(2, 1), (2, 2)] else np.errstate():
             one = jt.evi_test(x[:, i, j], y[:, i, j], rng=0)
         assert one.notes == (result.notes if (i, j) in [(2, 1), (2, 2)] else ())
         assert result.statistic[i, j] == pytest.approx(one.statistic, rel=1e-10)

@@ -88,7 +88,8 @@ def test_a_cap_is_not_spread():
     capped = np.minimum(COARSE, cap)
     values = np.sort(reference.spread(capped))[-K - 1 :]
     assert np.sum(values == cap) >= 20
-    result = jt.evi(capped, K, multipliers=XI)
+    with pytest.warns(jt.JaxtailWarning):
+        result = jt.evi(capped, K, multipliers=XI)
     assert result.estimate == pytest.approx(np.log(values[1:] / values[0]).mean(), rel=1e-12)
     assert_replays(result, reference.evi(capped, K, XI))
 

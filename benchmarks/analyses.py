@@ -1,6 +1,6 @@
 """Level and power in whole analyses: a range of k, dependent data, and many pairs.
 
-Run `python -m benchmarks.analyses [joint | blocks | few_runs | cost | warning | pairs]`.
+Run `python -m benchmarks.analyses [joint | blocks | few_blocks | cost | warning | pairs]`.
 """
 
 import argparse
@@ -67,8 +67,8 @@ def blocks() -> None:
     print_table(["Size", *(f"{model}, {size}" for model, size in columns)], rows)
 
 
-def few_runs() -> None:
-    """Small p-values under a true null, when blocks leave only 8 runs."""
+def few_blocks() -> None:
+    """Small p-values under a true null, when blocks leave only 8 of them."""
     data, levels = (
         [draw(Joint(Gumbel(2.0), Frechet(2.0)), 1000, RUNS, "few", j) for j in (0, 1)],
         (0.05, 0.01, 0.001),
@@ -81,7 +81,7 @@ def few_runs() -> None:
         return [name, *(f"{Rate.of(pvalues, level).value:.4f}" for level in levels)]
 
     names = "`evi_test`", "`scedasis_test`, CvM", "`tail_copula_test`", "`kl_test`"
-    print_table(["8 runs", *(f"p ≤ {level}" for level in levels)], map(row, names))
+    print_table(["8 blocks", *(f"p ≤ {level}" for level in levels)], map(row, names))
 
 
 def cost() -> None:
@@ -180,12 +180,12 @@ def pairs() -> None:
         times = [seconds(lambda: jt.pairwise(test, losses, rng=0)) for _ in range(2)]
         return [f"`{test.__name__}`", sum(compiles), *(f"{time:.1f}" for time in times)]
 
-    header = [f"190 pairs, n = {len(losses)}", "Compilations", "First run (s)", "Again (s)"]
+    header = [f"190 pairs, n = {len(losses)}", "Compilations", "First call (s)", "Again (s)"]
     print_table(header, map(row, (jt.evi_test, jt.scedasis_test)))
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (pairs, joint, blocks, few_runs, cost, warning)}
+    parts = {part.__name__: part for part in (pairs, joint, blocks, few_blocks, cost, warning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     chosen = parser.parse_args().part

@@ -4,6 +4,8 @@ Run `python -m benchmarks.calibration [name ...]` from the repository's root. It
 and saves its simulations in output/.
 """
 
+from pathlib import Path
+
 from .studies import awkward, coverage, fits, levels, records, sizes
 from .studies.report import Section, main
 from .studies.simulation import saved
@@ -27,4 +29,4 @@ def summarise(_: dict[str, Section]) -> dict[str, Section]:
 
 
 if __name__ == "__main__":
-    main(__doc__, STUDIES, summarise)
+    main(__doc__, Path("docs/calibration.md"), STUDIES, summarise)

@@ -4,6 +4,8 @@ Run `python -m benchmarks.reproduce [name ...]` from the repository's root. It p
 saves figures and simulations in output/.
 """
 
+from pathlib import Path
+
 from .studies import buecher_dette, can_einmahl_laeven, engelke_naveau_zhou, hu_hou
 from .studies.report import Section, main
 from .studies.simulation import saved
@@ -56,4 +58,4 @@ def summarise(sections: dict[str, Section]) -> dict[str, Section]:
 
 
 if __name__ == "__main__":
-    main(__doc__, STUDIES, summarise)
+    main(__doc__, Path("docs/reproduction.md"), STUDIES, summarise)

@@ -206,7 +206,7 @@ def coverage() -> Section:
     header = ["Estimator", "Setting", "Bias / SD", "SE / SD"]
     header += [f"{kind} covers {at}" for kind in ("Interval", "Band") for at in ("truth", "mean")]
     section.table(header, map(_row, CASES))
-    section.parts.append(f"Hard cases, against the value at this k / n, with {HARD_RUNS:,} runs:")
+    section.parts.append(f"Against the value at this k / n, with {HARD_RUNS:,} simulations:")
     header = ["Estimator", "Setting", "k", "Interval covers", "At its worst point", "Band covers"]
     section.table(header, map(_hard_row, HARD_CASES))
     return section

@@ -16,8 +16,6 @@ import jaxtail as jt
 
 from .simulation import OUTPUT, Rate, emphasised, saved
 
-PAGE = Path("docs/reproduction.md")
-
 
 class Cell(NamedTuple):
     """A published number beside ours. `error` is the Monte Carlo error of their difference."""
@@ -45,7 +43,7 @@ class Cell(NamedTuple):
 
 
 def value_cell(label: str, printed: str, ours: float, error: float = 0.0) -> Cell:
-    """`error` is that of our value. The paper made as many runs, so its own is taken as equal."""
+    """`error` is that of our value. The paper simulated as often, so its own is equal."""
     return Cell(label, printed, float(ours), np.sqrt(2) * error, len(printed.partition(".")[2]))
 
 
@@ -92,10 +90,10 @@ class Section:
         self.parts.append(f"![{caption}](figures/{path.name})")
 
     def failures(self, rates: Mapping[str, Rate]) -> None:
-        """Say which cells lost runs that could not be tested."""
+        """Say which cells lost simulations that could not be tested."""
         if lost := [f"{label}: {rate.failed}" for label, rate in rates.items() if rate.failed]:
             self.parts.append(
-                f"Runs that could not be tested, and are left out: {'; '.join(lost)}."
+                f"Simulations that could not be tested, and are left out: {'; '.join(lost)}."
             )
 
     def __str__(self) -> str:
@@ -118,6 +116,7 @@ def panels(rows: int, columns: int, **shared: Any) -> tuple[Figure, Any]:
 
 def main(
     description: str | None,
+    page: Path,
     studies: Mapping[str, Callable[[], Section]],
     summarise: Callable[[dict[str, Section]], dict[str, Section]],
 ) -> None:
@@ -125,13 +124,13 @@ def main(
     parser = argparse.ArgumentParser(description=description, epilog=f"Names: {', '.join(studies)}")
     parser.add_argument("names", nargs="*", help="names, or their beginnings; by default all")
     parser.add_argument("--reuse", action="store_true", help="use simulations saved in output/")
-    parser.add_argument("--write", action="store_true", help=f"put the results in {PAGE}")
+    parser.add_argument("--write", action="store_true", help=f"put the results in {page}")
     arguments = parser.parse_args()
     for start in arguments.names:
         if not any(name.startswith(start) for name in studies):
             parser.error(f"no study begins with {start!r}. Choose from: {', '.join(studies)}")
     saved.reuse = arguments.reuse
-    # Among thousands of samples some always raise a warning. Failed runs are counted instead.
+    # Among thousands of samples some always raise a warning. Failures are counted instead.
     warnings.simplefilter("ignore", jt.JaxtailWarning)
 
     sections = {}
@@ -143,17 +142,17 @@ def main(
     for name, section in summaries.items():
         print(f"## {name}\n\n{section}\n")
     if arguments.write:
-        _write(sections | summaries if len(sections) == len(studies) else sections)
+        _write(page, sections | summaries if len(sections) == len(studies) else sections)
 
 
-def _write(sections: Mapping[str, Section]) -> None:
+def _write(path: Path, sections: Mapping[str, Section]) -> None:
     """Replace what lies between `<!-- name -->` and `<!-- end -->` on the page."""
-    page = PAGE.read_text(encoding="utf-8")
+    page = path.read_text(encoding="utf-8")
     for name, section in sections.items():
         before, marker, rest = page.partition(f"<!-- {name} -->")
         if not marker:
-            raise SystemExit(f"{PAGE} has no place marked <!-- {name} -->.")
+            raise SystemExit(f"{path} has no place marked <!-- {name} -->.")
         page = f"{before}{marker}\n\n{section}\n\n{rest[rest.index('<!-- end -->') :]}"
         for figure in re.findall(r"\]\((figures/.+?)\)", str(section)):
-            shutil.copyfile(OUTPUT / figure, PAGE.parent / figure)
-    PAGE.write_text(page, encoding="utf-8")
+            shutil.copyfile(OUTPUT / figure, path.parent / figure)
+    path.write_text(page, encoding="utf-8")

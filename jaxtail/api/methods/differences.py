@@ -2,12 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...core.tails.linear import LinearTest
 from ...results import TailTestResult
 from ..arguments import one_of
 from ..plans import Arguments, Layout, Plan
 from ..resampling import Resampling
 from .axes import compared
+
+
+def percent(p: Any) -> str:
+    """A chance as it stands in a quantity's name: "2.5%", and never with an exponent."""
+    return np.format_float_positional(100 * p, 3, fractional=False, trim="-") + "%"
 
 
 def difference_test(

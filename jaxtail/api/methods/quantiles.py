@@ -16,7 +16,7 @@ from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
 from .axes import check_size
-from .differences import difference_test
+from .differences import difference_test, percent
 from .docstrings import documented
 
 _FAR = 10
@@ -176,10 +176,12 @@ def _quantile(
     p, notes = np.asarray(1 / given if by_years else given), ()
     for k, n, rows in zip(layout.k, layout.n, layout.per_year or (1, 1), strict=False):
         _check_reach(p / rows, k, n, rows if by_years else None)
+    _warn_if_far(p.min() * min(np.divide(layout.n, layout.per_year or 1)))
 
     quantity = "return level" if by_years else "quantile"
     if not given.ndim:
-        quantity = f"{given:g}-year level" if by_years else f"quantile at p = {given:g}"
+        share = f"{arguments['tail']} {percent(p)} quantile"
+        quantity = f"{given:g}-year level" if by_years else share
     if layout.per_year is not None:
         rows = " and ".join(dict.fromkeys(f"{one:,g}" for one in layout.per_year))
         notes = (
@@ -195,7 +197,7 @@ def _quantile(
 
 
 def _check_reach(p: np.ndarray, k: int, n: int, per_year: float | None) -> None:
-    """Refuse a quantile below the threshold, and warn of one far beyond the record."""
+    """Refuse a quantile below the threshold."""
     if (most := p.max()) * n > k * (1 + 1e-9):
         asked = f"p = {most:.4g} is above k / n = {k / n:.4g}"
         if per_year is not None:
@@ -203,14 +205,19 @@ def _check_reach(p: np.ndarray, k: int, n: int, per_year: float | None) -> None:
                 f"return_period = {1 / (most * per_year):.4g} is below the threshold's own, "
                 f"{n / k / per_year:.4g} years"
             )
-        remedy = f"Pass k of at least {int(np.ceil(most * n))}, or take the data's own quantile."
+        least = int(np.ceil(most * n / (1 + 1e-9)))
+        remedy = f"Pass k of at least {least}, or take the data's own quantile."
         if 0.5 < most < 1 and per_year is None:
             remedy = f"p is the chance of a more extreme row: did you mean p={1 - most:.4g}?"
         raise Untestable(
             f"{asked}, so that quantile is not in the tail. {remedy}", "p is above k / n"
         )
-    if (times := 1 / (p.min() * n)) > _FAR * (1 + 1e-9):
+
+
+def _warn_if_far(expected: float) -> None:
+    """Warn of a level that the shorter record is `expected` to exceed far less than once."""
+    if (times := 1 / expected) > _FAR * (1 + 1e-9):
         warn(
-            f"The return period is {times:,.3g} times as long as the record. So far out, the "
+            f"The return period is {times:,.0f} times as long as the record. So far out, the "
             "result rests on the fitted law, and its interval leaves out the doubt about that law."
         )

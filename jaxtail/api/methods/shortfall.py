@@ -16,7 +16,7 @@ from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
 from ..plans import FROM_K, Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
-from .differences import difference_test
+from .differences import difference_test, percent
 from .docstrings import documented
 
 
@@ -133,5 +133,5 @@ def _shortfall_test(layout: Layout, arguments: Arguments) -> Plan:
 def _own(arguments: Arguments) -> tuple[str, dict[str, Any]]:
     """The quantity in words, and the procedure's fields."""
     p = None if arguments["p"] is FROM_K else np.float64(probability("p", arguments["p"]))
-    quantity = "expected shortfall" + ("" if p is None else f" at p = {p:g}")
+    quantity = "expected shortfall" if p is None else f"{percent(p)} expected shortfall"
     return quantity, {"formula": Shortfall(p), "sign": 1 if arguments["tail"] == "upper" else -1}

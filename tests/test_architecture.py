@@ -29,6 +29,8 @@ MAY_USE = {
 FORMULAS = [
     "core.tails.linear",
     "core.margins.evi",
+    "core.margins.lmoments",
+    "core.margins.levels",
     "core.margins.constant_evi",
     "core.margins.scedasis",
     "core.margins.scedasis_tests",

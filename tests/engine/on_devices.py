@@ -27,6 +27,7 @@ def everything():
     x, y = rng.pareto(3, (2, 600, 11)) + 1
     xi = rng.exponential(size=(301, 600))
     results["explicit"] = jt.evi_test(x[:, 0], y[:, 0], multipliers=xi)
+    results["levels"] = jt.tail_quantile(np.log(x[:, 0]), p=[0.01, 0.001], n_resamples=B, rng=0)
     results["map"] = jt.map_test(jt.evi_test, x, y, n_resamples=199, rng=0, correction=None)
     results["study"] = jt.power_study(jt.evi_test, sampler, n_simulations=37, rng=0)
     return results

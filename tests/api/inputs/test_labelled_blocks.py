@@ -14,6 +14,7 @@ import jaxtail as jt
 from jaxtail.api.plans import METHODS
 
 from ...core.tails.test_blocks import max_autoregressive
+from ...light_samples import light
 from ...reference import blocks, margins
 from ...samples import K, N, pair, series
 from ..methods.test_own import CLUSTERED, EqualMeans, shortfall
@@ -188,7 +189,12 @@ PAIRS = pair(0), pair(1)
 IN_ANY_ORDER = {
     jt.evi: ((X,), {}),
     jt.evi_test: ((X, Y), {}),
+    jt.tail_quantile: (light(0)[:1], {"p": [0.01, 0.001]}),
+    jt.quantile_test: (light(0), {"p": 0.001}),
+    jt.expected_shortfall: (light(0)[:1], {"p": K / N}),
+    jt.shortfall_test: (light(0), {"p": K / N}),
     jt.tail_dependence: (PAIRS[:1], {}),
+    jt.tail_dependence_test: (PAIRS, {}),
     jt.tail_copula: (PAIRS[:1], {"at": [[1, 1], [0.5, 1]]}),
     jt.tail_copula_test: (PAIRS, {}),
     jt.fit_tail_copula: (PAIRS[:1], {"family": "clayton"}),
@@ -217,9 +223,11 @@ def test_no_function_with_blocks_is_left_out():
 @pytest.mark.parametrize("function", IN_ANY_ORDER, ids=lambda function: function.__name__)
 def test_rows_may_move_if_their_labels_move_with_them(function):
     samples, options = IN_ANY_ORDER[function]
+    if "k" in inspect.signature(function).parameters:
+        options = options | {"k": K}
     indexes = [DATES, DATES + pd.DateOffset(years=20 * function.__name__.startswith("kl"))]
-    by_year = function(*map(dated, samples, indexes), K, block_size="year", **options, **BOOT)
-    moved = function(*(x[MOVED] for x in samples), K, block_size=BLOCK[MOVED], **options, **BOOT)
+    by_year = function(*map(dated, samples, indexes), block_size="year", **options, **BOOT)
+    moved = function(*(x[MOVED] for x in samples), block_size=BLOCK[MOVED], **options, **BOOT)
     assert_same(moved, by_year)
     assert np.all(np.equal(by_year.n_blocks, 12))
 

@@ -150,6 +150,54 @@ def test_other_arguments_that_cannot_work(call, message):
         call()
 
 
+DATED = pd.Series(X, DATES)
+
+
+@pytest.mark.parametrize(("function", "n_samples"), [(jt.tail_quantile, 1), (jt.quantile_test, 2)])
+@pytest.mark.parametrize(
+    ("x", "options", "message"),
+    [
+        (X, {}, r"either p or return_period\. "),
+        (DATED, {"p": 0.01, "return_period": 10}, "not both"),
+        (X, {"p": 0.1}, r"above k / n = 0\.06667.*k of at least 90\b"),
+        (X, {"p": 0.07}, r"k of at least 63\b"),
+        (X, {"p": 0.99}, r"did you mean p=0\.01\?"),
+        *((X, {"p": p}, "between 0 and 1") for p in (0, 1, -0.1, 99, [[0.01]])),
+        *((X, {"p": p}, r"^p ") for p in (np.nan, [], "rare")),
+        (X, {"return_period": 10}, "needs a year or more of dates, and x has none"),
+        (DATED, {"return_period": 0.01}, "below the threshold's own"),
+        *((DATED, {"return_period": t}, "positive numbers of years") for t in (0, -5, np.inf)),
+        (X, {"p": 0.01, "estimator": "moment"}, "'lmoments', 'hill'"),
+    ],
+)
+def test_quantiles_that_cannot_work(function, n_samples, x, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        function(*(x, x + 1)[:n_samples], K, **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: jt.tail_quantile(DATED[:200], 20, return_period=5), "x has less"),
+        (lambda: jt.quantile_test(DATED, Y[:700], K, return_period=5), "y has none"),
+        (lambda: jt.quantile_test(X, Y, K, p=[0.01, 0.001]), "one p.*use tail_quantile"),
+        (lambda: jt.quantile_test(X, Y, (K, 45), p=0.06), r"above k / n = 0\.05,"),
+        (lambda: jt.expected_shortfall(X, p=0.005), "only 4 of 900 rows"),
+        (lambda: jt.shortfall_test(X, Y[:150]), "only 3 of 150 rows"),
+        (lambda: jt.expected_shortfall(X, p=0), "between 0 and 1"),
+        (lambda: jt.shortfall_test(X, Y, p=2.5), "between 0 and 1"),
+        (lambda: jt.shortfall_test(X, Y, alternative="larger"), "'less', 'greater'"),
+        (lambda: jt.evi(X, K, estimator="lmoments", method="dm"), "no direct bootstrap"),
+        (lambda: jt.evi_test(X, Y, K, estimator="mle"), "'hill', 'moment', 'lmoments'"),
+        (lambda: jt.tail_dependence_test(X, Y, K), "column"),
+        (lambda: jt.compare(X, pair(0)), "column"),
+    ],
+)
+def test_levels_and_differences_that_cannot_work(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
+
+
 def test_multipliers_with_the_wrong_mean_warn():
     with pytest.warns(jt.JaxtailWarning, match="valid only if both are 1"):
         jt.evi_test(X, Y, K, multipliers=multipliers(0, law="two-point") - 1)

@@ -10,6 +10,7 @@ from scipy import stats
 
 import jaxtail as jt
 
+from ...light_samples import light
 from ...samples import K, N, multipliers, pair, series, tied
 
 pytestmark = pytest.mark.filterwarnings("ignore:More than sqrt")
@@ -21,6 +22,7 @@ TWO_SAMPLES = pytest.mark.parametrize(
         (jt.evi_test, series),
         (jt.scedasis_test, series),
         (jt.tail_copula_test, lambda seed: (pair(seed), pair(seed + 50))),
+        (jt.tail_dependence_test, lambda seed: (pair(seed), pair(seed + 50))),
     ],
 )
 METHODS = pytest.mark.parametrize("method", ["pdm", "dm"])
@@ -72,6 +74,18 @@ def test_the_lower_tail_is_the_negated_data(test, make):
     lower, negated = test(x, y, K, tail="lower", **BOOT), test(-x, -y, K, **BOOT)
     assert (lower.statistic, lower.pvalue) == (negated.statistic, negated.pvalue)
     assert lower.statistic != test(x, y, K, **BOOT).statistic
+
+
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [(jt.quantile_test, {"k": K, "p": 0.001}), (jt.shortfall_test, {"p": 0.05})],
+)
+def test_a_level_against_itself_gives_one(test, options):
+    for seed in SEEDS:
+        x = tied(light(seed)[0]) if seed % 2 else light(seed)[0]
+        result = test(x, x, **options, **BOOT)
+        assert (result.statistic, result.pvalue) == (0, 1)
+        assert result.difference.confidence_interval() == pytest.approx((0, 0), abs=1e-12)
 
 
 @METHODS

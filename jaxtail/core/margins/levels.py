@@ -80,7 +80,7 @@ class Quantile(Level):
 
         fit = ParetoFit.of(tail, k, self.keep_ties)
         u, sigma = fit.order.values[k], scale(fit.moments)
-        in_top = (jnp.arange(fit.order.values.size) < k) / k
+        in_top = (jnp.arange(fit.order.values.size) < k).astype(u.dtype) / k
         moved = jnp.multiply.outer(sigma * jnp.exp(shape(fit.moments) * log_r), in_top)
         weights = jnp.atleast_2d(fit.weights_of(excess) + moved)
         weights = jax.vmap(lambda w: tail.by_slot(fit.order.tie_means(w))[0], out_axes=1)(weights)

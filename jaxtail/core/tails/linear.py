@@ -86,10 +86,10 @@ class LinearProcedure(TailProcedure):
         survey, columns, slots = self.survey(*samples), samples[0].shape[1], self.formula.slots
         slots = "tail" if slots == "starts" and not self.has_blocks else slots
         tails, k = self.tails(survey, len(samples), slots), survey.k[::columns]
-        found, forms = [], []
+        found, forms, share = [], [], k[0].astype(float) / tails[0].n
         for j, tail in enumerate(tails):
             per_year = 1 if self.per_year is None else self.per_year[j]
-            found.append(self.formula.given(k[0] / tails[0].n, per_year)(samples[j], tail, k[j]))
+            found.append(self.formula.given(share, per_year)(samples[j], tail, k[j]))
             if slots == "starts":
                 forms.append(LinearForm.over_time(tail, found[j].weights))
             else:

@@ -30,7 +30,7 @@ def counts(x, k, risk, partition, n_sets=None, known=False):
         turns = np.arctan2(z[:, 1], z[:, 0]) / (np.pi / 2) * n_sets
         return np.bincount(np.ceil(turns * (1 - TIE)).astype(int) - 1, minlength=n_sets)
     large = z > (1 if risk == "max" else 2) * (1 + TIE)
-    if partition == "count":
+    if partition in ("count", "count-range"):
         found = np.bincount(large.sum(axis=1), minlength=d + 1)
     else:
         found = np.bincount(large @ 2 ** np.arange(d), minlength=2**d)
@@ -45,6 +45,18 @@ def groups(pooled, min_count=10):
         return sorted([*dense, sparse])
     min(dense, key=lambda group: pooled[group[0]]).extend(sparse)
     return dense
+
+
+def ranges(pooled, min_count=10):
+    """The same, if only neighbours are merged."""
+    found = [[]]
+    for j in range(len(pooled)):
+        if pooled[found[-1]].sum() >= min_count:
+            found.append([])
+        found[-1].append(j)
+    if len(found) > 1 and pooled[found[-1]].sum() < min_count:
+        found[-2:] = [found[-2] + found[-1]]
+    return found
 
 
 def merge(found, grouping):
@@ -70,7 +82,8 @@ class Comparison:
     def __init__(self, x, y, k, min_count=10, **sets):
         self.samples, self.k, self.sets = (x, y), np.broadcast_to(k, 2), sets
         found = [counts(s, k, **sets) for s, k in zip(self.samples, self.k, strict=True)]
-        self.groups = groups(found[0] + found[1], min_count)
+        rule = ranges if sets["partition"] == "count-range" else groups
+        self.groups = rule(found[0] + found[1], min_count)
         self.counts = [merge(one, self.groups) for one in found]
         self.statistic = divergence(*self.counts)
 

@@ -72,12 +72,36 @@ class Merging(eqx.Module):
         return counts - moved + jnp.where(receives, moved.sum(0), 0)
 
 
+class Ranges(eqx.Module):
+    """Neighbouring sets hand their counts to the first of their range, their `destination`."""
+
+    sparse: Bool[Array, " sets"]
+    destination: Int[Array, " sets"]
+
+    @classmethod
+    def of(cls, pooled: Float[Array, " sets"], min_count: Int[ArrayLike, ""]) -> "Ranges":
+        """A range ends once it holds `min_count`. If the last is short, it joins the one before."""
+
+        def extend(so_far: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], Array]:
+            full = so_far[1] >= min_count
+            first, held = jnp.where(full, j, so_far[0]), jnp.where(full, 0, so_far[1]) + pooled[j]
+            return (first, held), first
+
+        sets = jnp.arange(pooled.size, dtype=jnp.int32)
+        (last, held), first = jax.lax.scan(extend, (sets[0], jnp.zeros((), pooled.dtype)), sets)
+        short = (first == last) & (held < min_count)
+        return cls(pooled < min_count, jnp.where(short, first[jnp.maximum(last - 1, 0)], first))
+
+    def __call__(self, counts: Float[Array, "sets ..."]) -> Float[Array, "sets ..."]:
+        return jnp.zeros_like(counts).at[self.destination].add(counts)
+
+
 class Comparison(eqx.Module):
     """Two samples' merged counts, and what is needed to split them. Samples come first."""
 
     counts: Float[Array, "2 sets"]
     k: Float[Array, "2"]
-    merging: Merging
+    merging: Merging | Ranges
     samples: Splittable
     blocks: Float[Array, "2"] | None
 
@@ -106,7 +130,8 @@ class KLProcedure(SplitProcedure):
     def prepare(self, *samples: Array) -> Prepared:
         survey, both = self.ordered(samples)
         counts, flags, report, (splittable, rows) = jax.vmap(self._exceedances)(both)
-        merging = Merging.of(counts.sum(0), self.min_count)
+        rule = Ranges if self.sets.partition == "count-range" else Merging
+        merging = rule.of(counts.sum(0), self.min_count)
         k = both.k.astype(counts.dtype)
         blocks = None
         if survey.blocks is not None:  # unequal ones count as fewer
@@ -119,6 +144,7 @@ class KLProcedure(SplitProcedure):
             "contributions": contributions(*state.counts),  # equation (8)
             "destination": merging.destination,
             "sparse": merging.sparse,
+            "reached": counts.sum(0) > 0,
         }
         if self.known_margins:  # Theorem 2's σ², for multinomial shares
             p, slope = state.shares, state.gradient

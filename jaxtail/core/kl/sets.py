@@ -14,8 +14,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 Risk = Literal["euclidean", "sum", "max", "min"] | Callable[[Array], Any]
-Partition = Literal["angle", "subset", "count"] | Callable[[Array], Any]
+Partition = Literal["angle", "subset", "count", "count-range"] | Callable[[Array], Any]
 
+BY_COORDINATE = ("subset", "count", "count-range")
 _FEW_ANGLES = 16
 
 
@@ -37,7 +38,8 @@ class Sets(eqx.Module):
         A name, or a function of one point that is homogeneous of degree 1.
     partition
         "angle" (equal angles), "subset" (which coordinates are large), "count" (how many are),
-        or a function from one point, divided by the threshold, to a label.
+        "count-range" (the same sets, but sparse ones are merged with their neighbours), or a
+        function from one point, divided by the threshold, to a label.
     n_sets
         The number of angles, or of a function's labels.
     """
@@ -66,7 +68,7 @@ class Sets(eqx.Module):
     @property
     def ignores_small_coordinates(self) -> bool:
         """Whether a coordinate below the threshold can take any such value to no effect."""
-        return self.risk == "max" and self.partition in ("subset", "count")
+        return self.risk == "max" and self.partition in BY_COORDINATE
 
     def risk_of(self, x: Sequence[Array]) -> Array:
         """`r(x)`."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxtail.core.kl.divergence import KLTest, Merging, contributions
+from jaxtail.core.kl.divergence import KLTest, Merging, Ranges, contributions
 from jaxtail.core.kl.sets import Sets, exceeds
 from jaxtail.core.kl.thresholds import as_keys, count_reaching, thresholds
 from jaxtail.core.procedure import Status
@@ -26,6 +26,7 @@ CASES = {
     "sum": (Sets(2, "sum", "angle", 18), False, "parallel", "float32"),
     "max": (Sets(5, "max", "subset"), False, "sequential", "float64"),
     "min": (Sets(3, "min", "count"), False, "sequential", "float32"),
+    "ranges": (Sets(9, "max", "count-range"), False, "sequential", "float32"),
     "known": (Sets(6, "min", "subset"), True, "sequential", "float32"),
     "own": (
         Sets(3, lambda x: x[0] + 2 * x[1:].max(), lambda x: (x[0] > 0.31) + 2 * (x[1] > x[2]), 4),
@@ -79,7 +80,7 @@ def test_statistic_and_replicates_equal_those_from_scratch(case):
         assert found.dtype == dtype
         wanted = [[expected.replicate(j, members[j][b]) for j in range(2)] for b in range(48)]
         np.testing.assert_allclose(found, wanted, rtol=2e-6 if dtype == "float32" else 1e-11)
-        if case in ("max", "known"):
+        if case in ("max", "known", "ranges"):
             assert len(expected.groups) < sets.size  # some sets were merged
             assert prepared.rows[0].count < SIZES[0]  # and some rows were left out
 
@@ -216,3 +217,14 @@ def test_with_runs_one_half_may_hold_all_the_extremes():
     assert rows.block_size == 20
     plain = np.array([expected.replicate(1, one) for one in member])
     np.testing.assert_allclose(found, plain * 32 / 31, rtol=2e-6)  # 32 blocks, less their mean
+
+
+def test_ranges_are_those_of_a_plain_loop():
+    rng = np.random.default_rng(0)
+    pooled = rng.poisson(rng.choice([0.3, 2, 6, 30], (300, 1)) * rng.random((300, 12))) * 1.0
+    found = quick_jit(jax.vmap(lambda one: Ranges.of(one, 10)(one)))(pooled)
+    for own, merged in zip(pooled, np.asarray(found), strict=True):
+        expected = np.zeros(12)
+        for group in reference.ranges(own):
+            expected[group[0]] = own[group].sum()
+        np.testing.assert_array_equal(merged, expected)

@@ -3,7 +3,7 @@
 import math
 import os
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Real
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ Tail = Literal["upper", "lower"]
 Bootstrap = Literal["pdm", "dm"]
 BlockSize = int | Literal["auto", "year", "quarter", "month"] | Collection[Any]
 Ties = Literal["spread", "keep"]
+Labels = Sequence[Any] | None
 NanPolicy = Literal["omit", "raise"]
 
 _SEED_BITS = 53  # JSON readers keep this many

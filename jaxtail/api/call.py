@@ -14,12 +14,15 @@ from ..engine.devices import choose_team
 from ..engine.kernels import Observation, as_tuple, bar
 from ..engine.tally import Tally
 from ..results.difference import Difference
+from ..results.warn import keeps_warnings
 from .arguments import choose_seed, require_memory
 from .errors import Interrupted
 from .inputs import Sample, read_one, read_two
 from .laws import HostLaw
+from .names import relabelled, sample_labels
 from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
 from .resampling import AUTO, block_name, check_explicit
+from .thresholds import thresholds
 from .verdicts import announce, notes
 
 _EXACT_ROWS = 2**16
@@ -34,6 +37,7 @@ class Observed:
     layout: Layout
     tail: str
     block_size: Any
+    labels: tuple[str, ...]
     run: single.Run
     found: Observation
 
@@ -49,6 +53,7 @@ class Observed:
             "k": one_or_tuple(self.layout.k) if self.layout.k else None,
             "n": one_or_tuple([sample.n for sample in self.samples]),
             "n_omitted": one_or_tuple([sample.n_omitted for sample in self.samples]),
+            "labels": self.labels,
             "tail": self.tail,
             "paired": self.layout.paired if len(self.samples) == 2 else None,
             "seed": self.run.seed if n_resamples else None,
@@ -85,12 +90,14 @@ def call(function: Callable[..., Any], arguments: Arguments) -> Any:
     return call_method(method, [arguments[name] for name in "xy"[: method.n_samples]], arguments)
 
 
+@keeps_warnings
 def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
     return call_on(method, *read_samples(method, data, arguments), arguments)
 
 
 def call_on(method: Method, samples: tuple[Sample, ...], paired: bool, arguments: Arguments) -> Any:
     """Run a method on samples that are clean already."""
+    samples = relabelled(samples, arguments.get("labels"))
     n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
     layout = Layout(n, d, method.choose_k(arguments, n, d), paired, infers(arguments))
     layout = layout.timed(arguments, [sample.origin for sample in samples])
@@ -106,6 +113,8 @@ def call_on(method: Method, samples: tuple[Sample, ...], paired: bool, arguments
             _test_fields(observed, tally) if method.is_test else _estimate_fields(observed, tally)
         )
         common = observed.common_fields(0 if tally is None else tally.count)
+        if method.has_threshold:
+            common["threshold"] = thresholds(samples, layout.k, observed.tail)
         return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
 
     return observed.finish(method, wrap)
@@ -149,6 +158,7 @@ def observe(
 ) -> Observed:
     """Send the samples down, and bring up the statistic and the status."""
     resampling, rng = plan.resampling, arguments.get("rng")
+    labels = sample_labels(samples, arguments.get("labels"))
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
     run = start_run(plan, rng, covariance=not (method.is_test or isinstance(plan.procedure, OverK)))
@@ -163,7 +173,7 @@ def observe(
         sizes = tuple(int(rows.n) for rows in as_tuple(found.rows))
         check_explicit(resampling, sizes, layout.blocks)
     block_size = arguments.get("block_size", 1)
-    return Observed(plan, samples, layout, arguments["tail"], block_size, run, found)
+    return Observed(plan, samples, layout, arguments["tail"], block_size, labels, run, found)
 
 
 def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:

@@ -131,6 +131,8 @@ class Method:
         The columns of a sample: 1, 2, "any" or "several".
     paired
         For two samples, True or False if the function has no `paired` argument.
+    has_threshold
+        Whether the extremes are those beyond each column's `(k+1)`th most extreme value.
     padded
         Whether the procedure takes samples that end in rows of NaN. Users' code does not.
     k_of_p
@@ -145,6 +147,7 @@ class Method:
     paired: bool | None = None
     default_k: Callable[[int], int] = default_k
     has_k: bool = True
+    has_threshold: bool = True
     padded: bool = True
     k_of_p: Callable[[Any, tuple[int, ...]], tuple[int, ...]] | None = None
 

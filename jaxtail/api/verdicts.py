@@ -9,6 +9,8 @@ from ..core.procedure import Status
 from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
 from .inputs import ENOUGH_YEARS, Origin, Sample
+from .names import own_name
+from .thresholds import level
 
 OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
@@ -68,7 +70,8 @@ _VERDICTS = {
     Status.ONE_SET: Verdict(
         "one set is left",
         "After sparse sets are merged only one set is left, so there is nothing to compare. The "
-        "columns may be identical; else use a larger k, a smaller min_count or other sets.",
+        "columns may be identical; else use a larger k, a smaller min_count or other sets, such as "
+        "partition='count-range' for many columns.",
     ),
     Status.BAD_PARTITION: Verdict(
         "invalid risk or partition",
@@ -170,6 +173,12 @@ _VERDICTS = {
 }
 
 
+# With these a result is rough, but stands. Any other warning says that an assumption has failed.
+_ROUGH = Status.MANY_TIES | Status.FEW_BLOCKS | Status.THIN_DENSITY | Status.SINGULAR
+_ROUGH |= Status.ON_BOUNDARY
+_BY_CHANCE = 0.05  # so large a share of many data sets may look clustered, though none is
+
+
 def is_fatal(flag: int) -> bool:
     return bool(flag & Status.FATAL.value)
 
@@ -210,7 +219,7 @@ def announce(
                 key: _listed([str(one[key]) for one in facts])
                 for key in ("who", "sample", "k", "middle")
             }
-            warn(verdict.message.format(**facts[0] | names), _category(flag))
+            warn(verdict.message.format(**facts[0] | names), _category(flag), _doubt(flag))
     if fatal := [value for value in flags if is_fatal(value)]:
         raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
 
@@ -220,12 +229,14 @@ def announce_many(status: np.ndarray, unit: str, origins: Sequence[Origin]) -> N
     usable = status[(status & Status.FATAL.value) == 0]
     for flag, verdict in _VERDICTS.items():
         if count := np.count_nonzero(usable & flag.value):
-            advice = ""
+            advice, doubt = "", _doubt(flag, f" in {count} of {status.size} {unit}")
             if flag is Status.CLUSTERED:
                 advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
+                doubt *= bool(count > _BY_CHANCE * status.size)
             warn(
                 f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
                 _category(flag),
+                doubt,
             )
 
 
@@ -247,6 +258,10 @@ def _category(flag: Status) -> type[JaxtailWarning]:
     return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
 
 
+def _doubt(flag: Status, where: str = "") -> str:
+    return "" if flag & _ROUGH else _VERDICTS[flag].reason.partition(",")[0] + where
+
+
 def _blocks_for(origins: Sequence[Origin]) -> str:
     """The `block_size` to advise: years, if all the samples have enough of them."""
     return "year" if min(origin.n_years for origin in origins) >= ENOUGH_YEARS else "auto"
@@ -259,14 +274,15 @@ def _facts(
     columns = [(sample, j) for sample in samples for j in range(len(sample.columns))]
     by_column = entries == len(columns) + 1 and entry < len(columns)
     sample, j = columns[entry if by_column else 0]
-    name = sample.name if sample.label == sample.name else f"{sample.name} ({sample.label})"
-    who = name if len(sample.columns) == 1 else f"{name}[{sample.columns[j]!r}]"
+    own = None if sample.name.endswith("]") else own_name(sample)
+    name = sample.name if own is None else f"{sample.name} ({own})"
+    who = name if len(sample.columns) == 1 else f"{sample.name}[{sample.columns[j]!r}]"
     values, upper = sample.values[:, j], tail == "upper"
     n_above_least = np.count_nonzero(values > values.min())
     largest_k = min(np.count_nonzero(values > 0), n_above_least) - 1
 
     own_k = k[min(entry * len(k) // len(columns), len(k) - 1)] if k else 0
-    edge = -np.partition(-values, own_k)[own_k]
+    edge = level(values, int(own_k))
 
     def remedy(largest: int) -> str:
         return f"The largest k that works is {largest}." if largest > 1 else "No k would work."

@@ -1,14 +1,13 @@
 """Frozen records of NumPy values, with their text, HTML and plots.
 
 Start at `record.py`, which all results share, and then `tail_test.py` or `estimate.py`. Each kind
-of result has a file, and hands plain values to `text.py` and `plots/` to show them.
+of result has a file, and hands plain values to `text.py`, `datasets.py` and `plots/`.
 """
 
 from .axis import Axis
 from .comparison import Comparison
-from .estimate import Estimate, FitEstimate
+from .estimate import Estimate, FitEstimate, QuantileEstimate
 from .kl import KLTestResult
-from .levels import QuantileEstimate
 from .martingale import MartingaleStatistic, MartingaleTestResult
 from .pairwise import Pairwise, PairwiseEstimate
 from .path import KPath

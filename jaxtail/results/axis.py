@@ -7,6 +7,8 @@ import numpy as np
 from .frozen import Array, Frozen
 from .text import number
 
+ANGLE = "angle (radians)"
+
 
 @dataclass(frozen=True, eq=False)
 class Axis(Frozen):
@@ -25,6 +27,11 @@ class Axis(Frozen):
     label: str
     values: Array | tuple[str, ...]
     dates: Array | None = None
+    _gaps: Array | None = None  # the middle of each long stretch of time without rows
+
+    def _shown(self) -> "Axis":
+        """As plots and summaries have it: they give all angles in degrees."""
+        return Axis("angle (degrees)", np.degrees(self.values)) if self.label == ANGLE else self
 
     def _names(self) -> list[str]:
         """Each point as text."""

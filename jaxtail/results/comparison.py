@@ -43,15 +43,15 @@ class Comparison(Result):
     choices : tuple of str
         What was chosen for the user, and why.
     warnings : tuple of str
-        The doubts that the tests raised.
+        Each kind of warning that the tests gave. Each of `results` has its own.
     """
 
     title: str = "Comparison of extremes"
-    labels: tuple[str, str]
     results: dict[str, TailTestResult]
     unanswered: dict[str, str]
     choices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+
+    _of_many = True
 
     def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
         """A pandas table with a row for each question. One about a whole curve has no values."""
@@ -67,8 +67,17 @@ class Comparison(Result):
         for panel, (name, result), p in zip(
             panels, self.results.items(), self._adjusted(), strict=True
         ):
-            result._draw(panel, f"{name}: adjusted p = {text.pvalue(p)}", result._kinds()[0])
-        return comparison.titled(outer, self._heading())
+            doubt = " (not reliable)" if result._doubts else ""
+            title = f"{name}: adjusted p = {text.pvalue(p)}{doubt}"
+            result._draw(panel, title, result._kinds()[0])
+        return comparison.titled(outer, self._flagged(self._heading()))
+
+    def _doubted(self) -> str:
+        names = [name for name, result in self.results.items() if result._doubts]
+        return f"What is said of {' and '.join(names)}" if names else super()._doubted()
+
+    def _is_named(self) -> bool:
+        return False  # the heading has the names
 
     def _heading(self) -> str:
         return f"{self.title}: {self.labels[0]} and {self.labels[1]}"
@@ -119,8 +128,8 @@ class Comparison(Result):
             *open_,
             *(f"Not tested, {name}: {why}" for name, why in self.unanswered.items()),
             *self.choices,
+            *self.notes,
             *next(iter(self.results.values()))._few_blocks(),
-            *(f"Warning: {warning}" for warning in self.warnings),
         ]
         finding = " ".join(findings) or "No difference is shown at the 5% level."
         return text.Summary(self._heading(), finding, self._settings(), table, notes)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import text
-from .axis import Axis
+from .axis import ANGLE, Axis
 from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, single
@@ -18,8 +18,8 @@ from .record import Axes, DataFrame, Result, frame
 class Estimate(Intervals, Result):
     """An estimated number or curve, with its bootstrap uncertainty.
 
-    It also records `k`, `n`, `n_omitted`, `tail`, `method`, `multipliers`, `n_resamples`,
-    `block_size` and `seed`; passing ``rng=result.seed`` repeats the run.
+    It also records `warnings`, `k`, `threshold`, `n`, `n_omitted`, `tail`, `method`, `multipliers`,
+    `n_resamples`, `block_size` and `seed`; passing ``rng=result.seed`` repeats the run.
 
     Attributes
     ----------
@@ -62,6 +62,7 @@ class Estimate(Intervals, Result):
     _counted: Array | None = None
     _height: Value | None = None
     _n_sets: int | None = None
+    _chi: float | None = None
     reference: tuple[str, Value] | None = None
 
     def to_frame(self, confidence_level: float = 0.95, simultaneous: bool = False) -> "DataFrame":
@@ -86,15 +87,23 @@ class Estimate(Intervals, Result):
         label : str, optional
             The name in the legend, to tell apart several estimates on the same axes.
         """
-        band = self._interval(confidence_level, simultaneous)
+        title = self.title if label else self._heading()
+        return self._draw(ax, self._flagged(title), confidence_level, simultaneous, label)
+
+    def _draw(
+        self, ax: "Axes | None", title: str, level: float, simultaneous: bool, label: str | None
+    ) -> "Axes":
+        band = self._interval(level, simultaneous)
+        if np.ndim(self.estimate) and self.at is not None:
+            label = text.with_chi(label or "estimate", self._chi)
         drawn = single.estimate(ax, self.estimate, band, self._axis(), self.reference, label)
-        key = None if band is None else canvas.band_name(confidence_level, simultaneous)
-        return canvas.finish(drawn, self.title, self.quantity, key)
+        key = canvas.band_key(band, level, simultaneous)
+        return canvas.finish(drawn, title, self.quantity, key)
 
     def _axis(self) -> Axis:
         """What the points are drawn and listed against."""
         if self.axis is not None:
-            return self.axis
+            return self.axis._shown()
         if np.ndim(self.estimate) == 0:
             return Axis("", (self.quantity,))
         if self.at is None:
@@ -187,7 +196,8 @@ class FitEstimate(Estimate):
         trouble = " (on a boundary)" if self.on_boundary else ""
         title = self.title + (trouble if self.converged else " (did not converge)")
         label = f"{label or 'fitted'}: {self._finding()}"
-        return single.fit(ax, title, self.angles, self.empirical, self.fitted, label)
+        axis, seen = Axis(ANGLE, self.angles)._shown(), text.with_chi("empirical", self._chi)
+        return single.fit(ax, self._flagged(title), axis, self.empirical, self.fitted, seen, label)
 
     def _axis(self) -> Axis:
         return Axis("parameter", self.parameters)
@@ -210,3 +220,40 @@ class FitEstimate(Estimate):
                 "The fit ended on the boundary of a parameter's range, where intervals fail."
             )
         return [*notes, *self.notes]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class QuantileEstimate(Estimate):
+    """An `Estimate` of quantiles, whose plot shows them as return levels over the data.
+
+    Attributes
+    ----------
+    p : float or ndarray
+        The chance that one row is more extreme.
+    return_period : float, ndarray or None
+        The same in years, if it was given so.
+    extremes : ndarray
+        The `k` most extreme values, the most extreme first.
+    """
+
+    p: Value
+    return_period: Value | None = None
+    extremes: Array
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the return levels over the data. The arguments are those of `Estimate.plot`."""
+        rows = np.atleast_1d(1 / np.asarray(self.p))
+        periods = rows if self.return_period is None else np.atleast_1d(self.return_period)
+        seen = np.add(self.n or 0, 1) / np.arange(1, len(self.extremes) + 1) * periods[0] / rows[0]
+        band = self._interval(confidence_level, simultaneous)
+        unit = "rows" if self.return_period is None else "years"
+        drawn = single.levels(ax, periods, self.estimate, band, seen, self.extremes, unit, label)
+        key = canvas.band_key(band, confidence_level, simultaneous)
+        return canvas.finish(drawn, self._flagged(self.title), "return level", key)

@@ -70,5 +70,5 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Frozen):
         record: Any = value
-        return {field.name: plain(getattr(value, field.name)) for field in fields(record)}
+        return {f.name: plain(getattr(value, f.name)) for f in fields(record) if f.name[0] != "_"}
     return value.isoformat() if hasattr(value, "isoformat") else repr(value)

@@ -56,14 +56,19 @@ class KLTestResult(TailTestResult):
         return frame(columns | {"contribution": self.contributions})
 
     def _kinds(self) -> tuple[str, ...]:
-        return ("shares", "null") if self.points is None else ("points", "shares", "null")
+        return ("shares", "null") if self.points is None else ("shares", "points", "null")
 
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
+        names = dependence.names(self._names(), self.columns)
         if kind == "shares":
-            shares, rows = (self.estimates, self.standard_errors), self._leading(_MOST_BARS)
-            return dependence.kl_shares(ax, title, self.quantity, *shares, self.sets, rows)
+            chi = [None] * 2 if self._chi is None else self._chi
+            shares = dict(
+                zip(map(text.with_chi, names[0], chi), self.estimates.values(), strict=False)
+            )
+            sets = self.sets, self.contributions, self._leading(_MOST_BARS)
+            return dependence.kl_shares(ax, title, self.quantity, shares, *sets)
         if kind == "points" and self.points is not None:
-            names, sets = dependence.names(self.estimates, self.columns), (self.sets, self.counts)
+            sets = self.sets, self.counts
             return dependence.kl_points(ax, title, names, self.points, self.point_sets, *sets)
         return super()._draw(ax, title, kind)
 
@@ -75,7 +80,7 @@ class KLTestResult(TailTestResult):
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         rows = self._leading(text.MAX_ROWS)
-        table = [["set", *(f"share of {key}" for key in self.estimates), "contribution"]]
+        table = [["set", *(f"share of {key}" for key in self._names()), "contribution"]]
         for j in rows:
             shares = (f"{np.asarray(value)[j]:.3f}" for value in self.estimates.values())
             table.append([str(self.sets[j]), *shares, f"{self.contributions[j]:.4f}"])

@@ -58,7 +58,9 @@ class MartingaleTestResult(TailTestResult):
         return "both", "points", "process", "estimates", "null"
 
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
-        names = dependence.names(self.estimates, self.columns)
+        names = dependence.names(self._names(), self.columns)
+        if len(self.estimates) == 2:
+            names = [*map(text.with_chi, names[0], self.estimates.values())], names[1]
         samples = self.points, self.delta, self.horizon
         if kind == "both":
             return dependence.martingale(ax, title, names, *samples, self.process)
@@ -76,7 +78,7 @@ class MartingaleTestResult(TailTestResult):
     def _table(self) -> tuple[list[list[str]], list[str]]:
         names = [_NAMES.get(key, key) for key in self.by_statistic]
         table = text.table("statistic", names, self._values("value"), range(len(names)))
-        each = ", ".join(f"{text.number(value)} in {key}" for key, value in self.estimates.items())
+        each = self._each(self.estimates.values())
         return table, [f"Tail dependence: {each}."] if each else []
 
     def _cautions(self) -> list[str]:

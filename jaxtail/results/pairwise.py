@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import text
+from . import datasets, text
 from .checks import choice, probability
 from .estimate import Estimate
 from .frozen import Array
@@ -15,14 +15,18 @@ from .plots import grids
 from .quantiles import NoReplicates
 from .record import Axes, DataFrame, Result, frame
 
+_DIMS = "first", "second"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Pairs(Result):
     """Square tables in the order of `labels`."""
 
-    labels: tuple[Any, ...]
+    labels: tuple[Any, ...] = field()
     quantity: str = "estimate"
     reason: Array = None  # pyright: ignore[reportAssignmentType]
+
+    _of_many = True
 
     def __post_init__(self) -> None:
         shape = (len(self.labels),) * 2
@@ -40,6 +44,14 @@ class _Pairs(Result):
 
     def _distance(self) -> Array:
         raise NotImplementedError
+
+    def _dataset(self, names: tuple[str, ...], more: datasets.Variables) -> "datasets.Dataset":
+        coords = {dim: ((dim,), datasets.names(self.labels)) for dim in _DIMS}
+        own = datasets.arrays(self, (*names, "reason", *datasets.COUNTS), (*_DIMS, "variable"))
+        return datasets.dataset(self, own | more, coords)
+
+    def _is_named(self) -> bool:
+        return False
 
     def _frame(self, values: dict[str, Any]) -> "DataFrame":
         i, j = np.triu_indices(len(self.labels), 1)
@@ -83,7 +95,7 @@ class Pairwise(_Pairs):
         How the p-values were adjusted for the number of pairs.
     reason : ndarray of str
         Why a pair could not be tested (its values are NaN), and empty where it could.
-    k, n, n_omitted, block_size, n_blocks, estimates : ndarray
+    k, n, n_omitted, threshold, block_size, n_blocks, estimates : ndarray
         Entry ``[i, j]`` is that of sample `i` in its test against sample `j`. There are
         `estimates` only where the test compares one number, `quantity`.
     difference : ndarray or None
@@ -137,6 +149,11 @@ class Pairwise(_Pairs):
             columns["paired"] = self._upper(self.paired)
         return self._frame(columns)
 
+    def to_xarray(self) -> "datasets.Dataset":
+        """The square tables as an xarray Dataset over "first" and "second", for `to_netcdf`."""
+        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", "difference", "paired"
+        return self._dataset(names, {})
+
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -160,7 +177,8 @@ class Pairwise(_Pairs):
         alpha, name = probability("alpha", alpha), f"{self.quantity}, row less column"
         rule, found = grids.rule(alpha, self.correction), self.adjusted_pvalue <= alpha
         values, order = getattr(self, kind), self._order(cluster)
-        return grids.pairwise(ax, self.title, rule, self.labels, values, found, order, kind, name)
+        title = self._flagged(self.title)
+        return grids.pairwise(ax, title, rule, self.labels, values, found, order, kind, name)
 
     def _distance(self) -> Array:
         return evidence(self.pvalue, self.statistic)
@@ -196,6 +214,8 @@ class PairwiseEstimate(_Pairs):
         Symmetric, and NaN where `reason` says why. With no replicates there is no standard error.
     k, n, n_omitted, block_size, n_blocks : ndarray
         Each pair's own.
+    threshold : ndarray
+        Entry ``[i, j]`` is that of series `i` in its pair with series `j`.
     """
 
     title: str = "Pairwise estimates"
@@ -217,11 +237,20 @@ class PairwiseEstimate(_Pairs):
         counts = {name: self._upper(getattr(self, name)) for name in ("k", "n", "n_omitted")}
         return self._frame(self._values(confidence_level) | counts)
 
+    def to_xarray(self, confidence_level: float = 0.95) -> "datasets.Dataset":
+        """The square tables as an xarray Dataset over "first" and "second", for `to_netcdf`."""
+        level, ends = probability("confidence_level", confidence_level), {}
+        if self.standard_error is not None:
+            ends = datasets.interval(self.confidence_interval(level), level, _DIMS)
+        return self._dataset(("estimate", "standard_error"), ends)
+
     def plot(self, ax: "Axes | None" = None, *, cluster: bool = True) -> "Axes":
         """Draw a heat map on `ax`, or in a new figure. `cluster` puts high values together."""
         none, order = np.zeros(self.estimate.shape, bool), self._order(cluster)
         shown = self.labels, self.estimate, none, order
-        return grids.pairwise(ax, self.title, None, *shown, "estimate", self.quantity)
+        return grids.pairwise(
+            ax, self._flagged(self.title), None, *shown, "estimate", self.quantity
+        )
 
     def _distance(self) -> Array:
         return np.nanmax(self.estimate) - self.estimate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import quantiles, text
+from . import datasets, quantiles, text
 from .axis import Axis
 from .checks import choice, probability
 from .frozen import Array, Value
@@ -28,6 +28,8 @@ class KPath(quantiles.Intervals, Result):
     Attributes
     ----------
     k : ndarray, shape (K,) or (K, 2)
+    threshold : ndarray or None
+        A row for each `k`, with a single call's thresholds.
     reason : ndarray of str, shape (K,)
         Why a `k` gave no result (its values are NaN), and empty where it gave one.
     statistic, pvalue : ndarray, shape (K,)
@@ -64,6 +66,8 @@ class KPath(quantiles.Intervals, Result):
     _counted: Array | None = None
     _height: Value | None = None
     _n_sets: int | None = None
+
+    _of_many = True
 
     def __post_init__(self) -> None:
         reason = self.reason if len(self.reason) else [""] * len(self.k)
@@ -119,6 +123,34 @@ class KPath(quantiles.Intervals, Result):
         columns |= {name: np.ravel(value) for name, value in values.items()}
         return frame(columns | {"reason": np.repeat(self.reason, m)})
 
+    def to_xarray(self, confidence_level: float = 0.95) -> "datasets.Dataset":
+        """The path as an xarray Dataset along "k", ready for `to_netcdf`.
+
+        Where the samples' `k` differ, "k" is the first's, and "k1", "k2" have each one's. A curve
+        adds the dimension that it runs along. A test's critical values are at the 5% level.
+        """
+        level, ks = probability("confidence_level", confidence_level), self._ks().T
+        coords: datasets.Variables = {"k": (("k",), ks[0])}
+        coords |= {f"k{j}": (("k",), k) for j, k in enumerate(ks, 1) if len(ks) > 1}
+        dims = ("k",)
+        if self.estimate is not None and self.estimate.ndim == 2:
+            axis = self._axis()
+            dims += (along := axis.label.partition(" (")[0].replace(" ", "_"),)
+            coords[along] = (along,), axis.values, {"long_name": axis.label}
+            coords |= {} if axis.dates is None else {"date": ((along,), axis.dates)}
+        names = "statistic", "pvalue", "estimate", "standard_error", "reason"
+        variables = datasets.arrays(self, names, dims)
+        if self.estimate is None:
+            variables["critical_value"] = dims, self.critical_value()
+        elif (ends := self._interval(level)) is not None:
+            variables |= datasets.interval(ends, level, dims)
+        if self.labels:
+            coords["sample"] = ("sample",), datasets.names(self.labels)
+        each = "k", *["sample"] * bool(self.labels), "variable"
+        return datasets.dataset(
+            self, variables | datasets.arrays(self, ["threshold"], each), coords
+        )
+
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -155,7 +187,7 @@ class KPath(quantiles.Intervals, Result):
         band = None if is_test else self._interval(level, simultaneous)
         drawn, x = path.axes(ax, self.k, self.n, against)
         values = np.asarray(getattr(self, kind))
-        title, alpha = self.title, round(1 - level, 12)
+        title, alpha = self.title if label else self._heading(), round(1 - level, 12)
         if kind == "pvalue":
             path.pvalues(drawn, x, values, self.n_resamples, alpha, label)
         elif kind == "statistic":
@@ -163,12 +195,12 @@ class KPath(quantiles.Intervals, Result):
         elif values.ndim == 1:
             canvas.curve(drawn, x, values, band, label or "estimate")
         else:
-            path.curves(drawn, x, values, band, self._axis(), label)
+            path.curves(drawn, x, values, band, self._axis()._shown(), label)
         if is_test and self.joint_pvalue is not None and label is None:
             title += f": joint p-value {text.pvalue(self.joint_pvalue)}"
         names = {"pvalue": "p-value", "statistic": self.statistic_name, "estimate": self.quantity}
-        key = None if band is None else canvas.band_name(level, simultaneous)
-        return canvas.finish(drawn, title, names[kind], key)
+        key = canvas.band_key(band, level, simultaneous)
+        return canvas.finish(drawn, self._flagged(title), names[kind], key)
 
     def _ks(self) -> Array:
         return self.k.reshape(len(self.k), -1)

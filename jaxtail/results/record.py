@@ -8,6 +8,7 @@ import numpy as np
 from . import text
 from .checks import optional
 from .frozen import REPLICATES, Array, Frozen, plain
+from .warn import UNNAMED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -35,6 +36,12 @@ class Result(Frozen):
     k, n, n_omitted : int or tuple of int
         The extremes used, the rows used, and the rows left out for missing values; one for each
         sample where there are two.
+    labels : tuple of str
+        The names that two samples are shown with.
+    threshold : float, tuple or None
+        The `(k+1)`th most extreme value, in the data's units and sign: one for each of two
+        samples, and within that for each of several columns. None where no such value picks the
+        extremes, as in the Kullback-Leibler test.
     seed : int or None
         Passing ``rng=result.seed`` repeats the run. None when nothing was drawn.
     tail : {"upper", "lower"}
@@ -52,6 +59,8 @@ class Result(Frozen):
         The direction of a test that compares one number.
     notes : tuple of str
         Remarks on this run, shown in its summary.
+    warnings : tuple of str
+        The texts of the warnings that the call gave, whatever Python's filters did with them.
     """
 
     title: str = "Result"
@@ -67,7 +76,13 @@ class Result(Frozen):
     n_blocks: int | tuple[int, ...] | Array | None = None
     paired: bool | Array | None = None
     alternative: str | None = None
+    labels: tuple[Any, ...] = ()
+    threshold: float | tuple[Any, ...] | Array | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _doubts: tuple[str, ...] = ()
+
+    _of_many = False  # whether it holds many runs, of which a warning may concern only some
 
     def to_dict(self, *, replicates: bool = False) -> dict[str, Any]:
         """The fields as lists, numbers and strings, ready for `json.dumps`.
@@ -86,10 +101,44 @@ class Result(Frozen):
         return plain({name: _nested(value, replicates) for name, value in own.items()})
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._with_warnings().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._with_warnings().html()
+
+    def _with_warnings(self) -> text.Summary:
+        summary = self._summary()
+        finding, notes = summary.finding, [*summary.notes]
+        if self._doubts:
+            doubt = f"{self._doubted()} cannot be relied on: {self._why()}."
+            finding = f"{finding.removesuffix('.')}. {doubt}"
+        notes += [text.WARNING + warning for warning in self.warnings]
+        return summary._replace(finding=finding, notes=notes)
+
+    def _heading(self) -> str:
+        """The title and the samples' names, for a plot that shows them nowhere else."""
+        return f"{self.title}\n{' and '.join(self.labels)}" if self._is_named() else self.title
+
+    def _is_named(self) -> bool:
+        return len(self.labels) == 2 and self.labels != ("x", "y")
+
+    def _doubted(self) -> str:
+        """What a failed assumption puts in doubt."""
+        return "Some of this" if self._of_many else "This"
+
+    def _why(self, most: int = 3) -> str:
+        """The failed assumptions, in a few words."""
+        named = [doubt for doubt in self._doubts if doubt != UNNAMED][:most]
+        more = ["and more"] if named else [UNNAMED]
+        return ", ".join(named + more * (len(named) < len(self._doubts)))
+
+    def _flagged(self, title: str) -> str:
+        """A plot's title, with a second line if there were warnings."""
+        if self._doubts:
+            return (
+                f"{title}\n{text.WARNING}not reliable{' in part' * self._of_many} ({self._why(1)})"
+            )
+        return f"{title}\n{text.WARNING}see the summary" if self.warnings else title
 
     def _summary(self) -> text.Summary:
         return text.Summary(self.title, "", self._settings(), (), self.notes)
@@ -104,9 +153,11 @@ class Result(Frozen):
         def used(value: Any) -> Any:
             return value[where] if where is not None and isinstance(value, np.ndarray) else value
 
-        facts = []
+        facts = [("compared", " and ".join(map(str, self.labels)))] if self._is_named() else []
         if self.k is not None:
             facts.append(("extremes (k)", f"{text.counts(used(self.k))}, {self.tail} tail"))
+        if self.threshold is not None:
+            facts.append(("threshold", text.counts(used(self.threshold))))
         if self.n is not None:
             facts.append(("rows (n)", text.counts(used(self.n))))
         if np.any(omitted := used(self.n_omitted)):

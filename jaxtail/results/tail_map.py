@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import text
+from . import datasets, text
 from .checks import choice, probability
 from .frozen import Array
 from .plots import grids
@@ -33,6 +33,8 @@ class TailTestMap(Result):
         The coordinates along those of `dims` that have any.
     k, n, n_omitted : ndarray
         In the cells' shape, with a last axis of length 2 for two samples.
+    threshold : ndarray or None
+        The same, with a further axis for a pair's two variables.
     """
 
     title: str = "Map of tests"
@@ -48,6 +50,11 @@ class TailTestMap(Result):
     correction: str | None = "bh"
     dims: tuple[str, ...] = ()
     coords: dict[str, Array] = field(default_factory=dict)
+    # Of xarray input: each coordinate's dimensions, flat values and attributes; fields' units.
+    _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    _units: dict[str, str] = field(default_factory=dict)
+
+    _of_many = True
 
     def __post_init__(self) -> None:
         shape = np.shape(self.pvalue)
@@ -73,6 +80,27 @@ class TailTestMap(Result):
                 columns[name] = np.broadcast_to(value, shape).ravel()
         return frame(columns | {"reason": np.ravel(self.reason)})
 
+    def to_xarray(self) -> "datasets.Dataset":
+        """An xarray Dataset with the input's dimensions and coordinates, ready for `to_netcdf`.
+
+        What each sample has for itself lies along "sample". The settings are its attributes.
+        """
+        sizes = dict(zip(self.dims, np.shape(self.pvalue), strict=True))
+        coords: datasets.Variables = {dim: ((dim,), v) for dim, v in self.coords.items()}
+        for name, (dims, values, attrs) in self._coords.items():
+            attrs = {key: value for key, value in attrs.items() if key != "bounds"}
+            coords[name] = dims, values.reshape([sizes[dim] for dim in dims]), attrs
+        sample, column = (name + "_" * (name in sizes | coords) for name in ("sample", "variable"))
+        two = np.asarray(self.n).ndim > len(sizes)
+        if two:
+            coords[sample] = (sample,), datasets.names(self.labels or ("x", "y"))
+        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", "difference", "reason"
+        dims = *self.dims, *[sample] * two, column
+        variables = datasets.arrays(self, names + datasets.COUNTS, dims)
+        for name in variables.keys() & self._units:
+            variables[name] += ({"units": self._units[name]},)
+        return datasets.dataset(self, variables, coords)
+
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, alpha: float = 0.05
     ) -> "Axes":
@@ -92,10 +120,12 @@ class TailTestMap(Result):
         values, found = np.asarray(getattr(self, kind)), np.asarray(self.adjusted_pvalue) <= alpha
         rule, dims = grids.rule(alpha, self.correction), list(map(str, self.dims))
         cells = dims, self._coordinates(), values, found
-        name = (
-            f"{self.quantity}, first less second" if kind == "difference" else self.statistic_name
-        )
-        return grids.cells(ax, self.title, rule, *cells, kind, name)
+        title, name = self._heading(), self.statistic_name
+        if kind == "difference":
+            unit = f" ({self._units[kind]})" if kind in self._units else ""
+            names = self.labels if self._is_named() else ("first", "second")
+            title, name = self.title, f"{self.quantity}{unit},\n{' less '.join(names)}"
+        return grids.cells(ax, self._flagged(title), rule, *cells, kind, name)
 
     def _coordinates(self) -> list[Array]:
         """The coordinates along each axis, or the positions where it has none."""
@@ -110,9 +140,9 @@ class TailTestMap(Result):
         if self.correction is not None:
             facts.append(("unadjusted p <= 0.05", text.plural(np.sum(p <= text.LEVEL), "cell")))
         if self.difference is not None:
-            finding += text.signs(
-                self.difference[self.adjusted_pvalue <= text.LEVEL], self.quantity
-            )
+            first = f"For {self.labels[0]}, the" if self._is_named() else "The first sample's"
+            found = self.difference[self.adjusted_pvalue <= text.LEVEL]
+            finding += text.signs(found, f"{first} {self.quantity}")
         notes = [
             *text.at_floor(p, self.n_resamples, "cell"),
             *text.failures(np.ravel(self.reason).tolist(), "cell"),

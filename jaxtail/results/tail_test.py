@@ -21,8 +21,9 @@ from .text import LEVEL
 class TailTestResult(Result):
     """The outcome of a test. To reject at level `alpha` means ``pvalue <= alpha``.
 
-    It also records `k`, `n`, `n_omitted`, `tail`, `paired`, `method`, `multipliers`,
-    `n_resamples`, `block_size` and `seed`; passing ``rng=result.seed`` repeats the run.
+    It also records `warnings`, `labels`, `k`, `threshold`, `n`, `n_omitted`, `tail`, `paired`,
+    `method`, `multipliers`, `n_resamples`, `block_size` and `seed`; passing ``rng=result.seed``
+    repeats the run.
 
     Attributes
     ----------
@@ -67,6 +68,7 @@ class TailTestResult(Result):
     axis: Axis | None = None
     reference: tuple[str, Value] | None = None
     _difference: Difference | None = None
+    _bounds: tuple[Value, Value] = (-np.inf, np.inf)
     _height: Value | None = None
     _chi: Array | None = None
 
@@ -83,9 +85,20 @@ class TailTestResult(Result):
         symmetric = self.multipliers in ("two-point", "normal", "explicit") and self.method != "dm"
         own = self._difference.fields(self.seed, symmetric=symmetric)
         own |= {f.name: getattr(self, f.name) for f in fields(Result)}
-        own |= {"title": " less ".join(map(str, self.estimates)), "alternative": None}
+        own |= {"title": " less ".join(self._names()), "alternative": None, "labels": ()}
         own |= {"quantity": f"difference in {self.quantity}", "reference": ("no difference", 0.0)}
-        return Estimate(**own, axis=self.axis, _height=self._height)
+        room = np.subtract(self._bounds[1], self._bounds[0])
+        return Estimate(**own, axis=self.axis, bounds=(-room, room), _height=self._height)
+
+    def _names(self) -> list[str]:
+        """What each of the `estimates` is shown as."""
+        return [
+            *map(str, self.labels if len(self.labels) == len(self.estimates) else self.estimates)
+        ]
+
+    def _each(self, values: Any) -> str:
+        each = zip(self._names(), values, strict=True)
+        return " and ".join(f"{text.number(value)} for {name}" for name, value in each)
 
     def _number_difference(self) -> Estimate | None:
         return None if self._difference is None or self.axis is not None else self.difference
@@ -131,15 +144,16 @@ class TailTestResult(Result):
             compared, with pointwise 95% intervals. ``"difference"`` is `difference`, where there
             is one, with a curve's simultaneous band.
 
-            A `KLTestResult` has in its place ``"points"``, both samples' extremes in their sets
-            (the default for two variables), and ``"shares"``, each set's shares as bars (the
-            default beyond).
+            A `KLTestResult` has in its place ``"shares"``, both samples' shares of each set as
+            bars, and for two variables ``"points"``, their extremes in those sets.
 
             A `MartingaleTestResult` adds ``"points"``, the standardised samples, ``"process"``,
             and its default ``"both"``: those two as panels that share the area of the axes
             returned. Its estimates are each sample's tail dependence.
         """
-        return self._draw(ax, f"{self.title}: {self._p()}", choice("kind", kind, self._kinds()))
+        kind = choice("kind", kind, self._kinds())
+        title = self._heading() if kind in ("null", "process") else self.title
+        return self._draw(ax, self._flagged(f"{title}: {self._p()}"), kind)
 
     def _kinds(self) -> tuple[str, ...]:
         """The plots on offer, the default first."""
@@ -148,14 +162,21 @@ class TailTestResult(Result):
 
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
         if kind == "difference" and self.difference is not None:
-            drawn = self.difference.plot(
-                ax, simultaneous=self.axis is not None, label=self.difference.title
-            )
-            drawn.set_title(canvas.safe(title), fontsize="medium")
-            return drawn
+            gap = self.difference
+            return gap._draw(ax, title, 0.95, self.axis is not None, gap.title)
         if kind == "estimates":
-            values = self.estimates, self.standard_errors
-            return single.estimates(ax, title, self.quantity, *values, self.axis, self.reference)
+            names, bands = self._names(), []
+            names = ["estimate"] if names == ["x"] else names
+            for key, value in self.estimates.items():
+                reach = canvas.Z95 * np.asarray(self.standard_errors.get(key, np.nan))
+                ends = (np.clip(end, *self._bounds) for end in (value - reach, value + reach))
+                bands.append(tuple(ends) if key in self.standard_errors else None)
+            if self._chi is not None and self.axis is not None:
+                names = [*map(text.with_chi, names, self._chi)]
+            values, axis = [*self.estimates.values()], self.axis and self.axis._shown()
+            return single.estimates(
+                ax, title, self.quantity, names, values, bands, axis, self.reference
+            )
         critical = self.critical_value()  # raises if there is no law
         replicates = self.null_distribution
         law: Any = self.law if replicates is None else np.asarray(replicates)
@@ -171,7 +192,7 @@ class TailTestResult(Result):
         if np.isnan(self.pvalue):
             finding = f"The {text.null(self.hypothesis)} could not be tested."
         if (gap := self._number_difference()) is not None:
-            both = " and ".join(f"{text.number(v)} for {key}" for key, v in self.estimates.items())
+            both = self._each(self.estimates.values())
             size, low, high = map(text.number, (gap.estimate, *gap.confidence_interval()))
             sized = f"a difference of {size} (95% interval {low} to {high})"
             finding = f"The {self.quantity} is {both}, {sized}. {finding}"
@@ -184,8 +205,8 @@ class TailTestResult(Result):
             *self._settings(),
         ]
         if self._chi is not None:
-            each = zip(self.estimates, self._chi, strict=True)
-            facts.insert(2, ("χ", " and ".join(f"{text.number(v)} for {key}" for key, v in each)))
+            chi = self._each(self._chi) if len(self._chi) > 1 else text.number(self._chi[0])
+            facts.insert(2, ("χ", chi))
         table, remarks = self._table()
         notes = [*remarks, *self._cautions(), *self._few_blocks(), *self.notes]
         return text.Summary(self.title, finding, facts, table, notes)
@@ -200,15 +221,15 @@ class TailTestResult(Result):
             return [], []
         if all(np.ndim(value) == 0 for value in values.values()):
             table = [["sample", self.quantity, "standard error"]]
-            for key, value in values.items():
+            for name, (key, value) in zip(self._names(), values.items(), strict=True):
                 error = self.standard_errors.get(key, np.nan)
-                table.append([str(key), text.number(value), text.number(error)])
+                table.append([name, text.number(value), text.number(error)])
             return [row[: 3 if self.standard_errors else 2] for row in table], []
         if self.axis is None or len(self.axis.values) > text.MAX_ROWS:
             return [], []
         names = self.axis._names()
         columns = [map(text.number, np.resize(value, len(names))) for value in values.values()]
-        header = [self.axis.label, *(f"{self.quantity} of {key}" for key in values)]
+        header = [self.axis.label, *(f"{self.quantity} of {key}" for key in self._names())]
         return [header, *map(list, zip(names, *columns, strict=True))], []
 
     def _cautions(self) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 LEVEL = 0.05  # the level at which summaries and plots speak
 MAX_ROWS = 12
+WARNING = "Warning: "
 _CORRECTIONS = {
     "holm": "Holm's correction",
     "bh": "the Benjamini-Hochberg correction",
@@ -36,7 +37,7 @@ class Summary(NamedTuple):
     notes: Sequence[str]
 
     def text(self) -> str:
-        lines = [self.title, *_wrap(self.finding)] + [""] * bool(self.facts)
+        lines = [self.title, *wrap(self.finding)] + [""] * bool(self.facts)
         width = max((len(name) for name, _ in self.facts), default=0)
         lines += [f"  {name:<{width}}  {value}" for name, value in self.facts]
         if self.table:
@@ -46,7 +47,7 @@ class Summary(NamedTuple):
                 cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
                 lines.append(("  " + "  ".join(cells)).rstrip())
         if self.notes:
-            lines += ["", *(line for note in self.notes for line in _wrap(note))]
+            lines += ["", *(line for note in self.notes for line in wrap(note))]
         return "\n".join(lines)
 
     def html(self) -> str:
@@ -68,9 +69,9 @@ class Summary(NamedTuple):
         return f'<div class="jaxtail tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _wrap(sentence: str) -> list[str]:
+def wrap(sentence: str, width: int = 88) -> list[str]:
     joined = sentence.replace(" = ", "\0=\0")  # keeps "p = 0.28" on one line
-    lines = textwrap.wrap(joined, 88, break_on_hyphens=False, break_long_words=False)
+    lines = textwrap.wrap(joined, width, break_on_hyphens=False, break_long_words=False)
     return [line.replace("\0", " ") for line in lines]
 
 
@@ -101,12 +102,18 @@ def pvalue(value: float) -> str:
 def counts(value: Any) -> str:
     """One count, one for each sample, or the range of many."""
     flat = np.ravel(value)
-    if flat.size == 0:
+    if (flat := flat[flat == flat]).size == 0:
         return "-"
+    if isinstance(value, tuple) and np.shape(value) == (2, 2):
+        return "; ".join(map(counts, value))
     if isinstance(value, tuple) and flat.size == 2:
         return f"{number(flat[0])} and {number(flat[1])}"
     low, high = flat.min(), flat.max()
     return number(low) if low == high else f"{number(low)} to {number(high)}"
+
+
+def with_chi(name: str, chi: Any) -> str:
+    return name if chi is None else f"{name}: χ = {chi:.2f}"
 
 
 def plural(count: Any, noun: str) -> str:
@@ -163,11 +170,11 @@ def discoveries(adjusted: Any, noun: str, hypothesis: str, correction: str | Non
     return f"The {null(hypothesis)} is rejected for {found} at the 5% level, {how}."
 
 
-def signs(found: Any, quantity: str) -> str:
+def signs(found: Any, subject: str) -> str:
     """The direction and the size of the differences that were found."""
     sides = {"higher": found[found > 0], "lower": -found[found < 0]}
     parts = [f"{side} in {v.size:,} (by {counts(v)})" for side, v in sides.items() if v.size]
-    return f" The first sample's {quantity} is {' and '.join(parts)} of those." if parts else ""
+    return f" {subject} is {' and '.join(parts)} of those." if parts else ""
 
 
 def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:

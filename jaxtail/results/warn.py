@@ -1,13 +1,16 @@
-"""jaxtail's warnings, raised so that they point at the caller's line."""
+"""jaxtail's warnings, raised so that they point at the caller's line, and kept by the result."""
 
 import contextlib
 import contextvars
+import functools
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+UNNAMED = "see the warnings"
+_OWN_FILES = str(Path(__file__).parent.parent / "_")[:-1], contextlib.__file__
 
 
 class JaxtailWarning(UserWarning):
@@ -18,36 +21,90 @@ class ClusteringWarning(JaxtailWarning):
     """The extremes come in clusters, while the test takes the rows as independent."""
 
 
-Held = list[tuple[str, type[JaxtailWarning]]]
-_held: contextvars.ContextVar[Held | None] = contextvars.ContextVar("held", default=None)
+class Given(NamedTuple):
+    """The arguments of one `warn`."""
+
+    message: str
+    category: type[JaxtailWarning]
+    doubt: str
+
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Listener = tuple[list[Given], bool]  # what it has heard, and whether it holds that back
+_listeners = contextvars.ContextVar[tuple[Listener, ...]]("listeners", default=())
+
+
+def warn(
+    message: str, category: type[JaxtailWarning] = JaxtailWarning, doubt: str = UNNAMED
+) -> None:
+    """Warn at the first frame outside the package, however deep the call is.
+
+    `doubt` says in a few words why the result cannot be relied on. Pass "" if it still can.
+    """
+    for heard, holds in _listeners.get():
+        heard.append(Given(message, category, doubt))
+        if holds:
+            return
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_OWN_FILES):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextlib.contextmanager
-def holding_warnings() -> Iterator[Held]:
-    """Collect this thread's warnings in a list, so that many runs can report them once."""
-    held: Held = []
-    token = _held.set(held)
+def _listening(holds: bool) -> Iterator[list[Given]]:
+    heard: list[Given] = []
+    token = _listeners.set(((heard, holds), *_listeners.get()))
     try:
-        yield held
+        yield heard
     finally:
-        _held.reset(token)
+        _listeners.reset(token)
 
 
-def warn_once_each(held: Held) -> None:
+def holding_warnings() -> contextlib.AbstractContextManager[list[Given]]:
+    """Collect this thread's warnings in a list, and give none."""
+    return _listening(holds=True)
+
+
+def warn_once_each(held: list[Given]) -> None:
     """Give the first held warning of each kind, and count the others. A kind ends the same way."""
-    kinds: dict[str, Held] = {}
+    kinds: dict[str, list[Given]] = {}
     for one in dict.fromkeys(held):
-        kinds.setdefault(one[0][-40:], []).append(one)
-    for (message, category), *others in kinds.values():
-        warn(message + (f" (And {len(others)} more like this.)" if others else ""), category)
+        kinds.setdefault(one.message[-40:], []).append(one)
+    for (message, category, doubt), *others in kinds.values():
+        warn(message + f" (And {len(others)} more like this.)" * bool(others), category, doubt)
 
 
-def warn(message: str, category: type[JaxtailWarning] = JaxtailWarning) -> None:
-    """Warn at the first frame outside the package, however deep the call is."""
-    if (held := _held.get()) is not None:
-        held.append((message, category))
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+@contextlib.contextmanager
+def warning_once_each() -> Iterator[list[Given]]:
+    """Hold the warnings of many runs, and give each kind once, however the runs end."""
+    held: list[Given] = []
+    try:
+        with holding_warnings() as held:
+            yield held
+    finally:
+        warn_once_each(held)
+
+
+def keeps_warnings(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a function's result, or its `partial` one after Ctrl-C, keep the warnings it gave."""
+
+    @functools.wraps(function)
+    def keeping(*args: P.args, **kwargs: P.kwargs) -> R:
+        with _listening(holds=False) as heard:
+            try:
+                return with_warnings(function(*args, **kwargs), heard)
+            except KeyboardInterrupt as stop:
+                with_warnings(getattr(stop, "partial", None), heard)
+                raise
+
+    return keeping
+
+
+def with_warnings(result: Any, given: Iterable[Given]) -> Any:
+    """Put warnings into a result that nobody else holds yet."""
+    if result is not None and (doubts := {one.message: one.doubt for one in given}):
+        named = tuple(dict.fromkeys(filter(None, doubts.values())))
+        vars(result).update(warnings=tuple(doubts), _doubts=named)
+    return result

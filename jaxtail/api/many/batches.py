@@ -52,11 +52,13 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
         warn(
             f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "
             f"can be below {min(factor / (result.n_resamples + 1), 1):.3g}, so none can reach "
-            f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}."
+            f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}.",
+            doubt="too few replicates",
         )
     elif result.multipliers == "two-point" and factor * 2.0 ** (1 - blocks) > 0.05:
         warn(
             f"block_size leaves at most {blocks} blocks, which is too few for very small "
             f"p-values. After correction for {n_tests} tests, none is likely to reach 0.05. Test "
-            "fewer samples, or longer ones."
+            "fewer samples, or longer ones.",
+            doubt="too few blocks",
         )

@@ -8,8 +8,8 @@ import numpy as np
 from ...engine import settings
 from ...engine.devices import choose_team
 from ...results import Comparison, TailTestResult
-from ...results.warn import holding_warnings, warn_once_each
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, choose_seed
+from ...results.warn import holding_warnings, keeps_warnings, warning_once_each, with_warnings
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail, choose_seed
 from ..call import call_on
 from ..errors import Untestable
 from ..inputs import ENOUGH_YEARS, Sample, default_ks, read_two
@@ -23,16 +23,18 @@ from ..plans import METHODS
 
 _CLEARLY_HEAVY = 0.2
 _SHORTFALL_ROWS = 25
-_RECORDED = ("n", "n_omitted", "tail", "paired", "n_resamples", "seed")
+_RECORDED = ("labels", "n", "n_omitted", "tail", "paired", "n_resamples", "seed")
 Questions = dict[str, tuple[Callable[..., Any], dict[str, Any]]]
 
 
+@keeps_warnings
 @documented
 def compare(
     x: Any,
     y: Any,
     *,
     paired: bool | None = None,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize | None = None,
@@ -66,11 +68,11 @@ def compare(
     >>> (table["adjusted_pvalue"] <= 0.05).to_dict()
     {'size': True, 'heaviness': False}
     """
-    with holding_warnings() as held:
+    with warning_once_each() as held:
         first, second, paired = read_two(
             x, y, columns="any", paired=paired, tail=tail, nan_policy=nan_policy
         )
-        samples, choices = (first, second), []
+        samples, choices, on_data = (first, second), [], held.copy()
         if block_size is None:
             block_size = _blocks(samples, choices)
         seed = choose_seed(rng, choose_team(settings.current()))
@@ -80,20 +82,19 @@ def compare(
         for name, (test, own) in _questions(samples, paired, choices).items():
             method = METHODS[test]
             together = paired and method.paired is not False
+            arguments, before = method.bind(shared | own | {"labels": labels}), len(held)
             try:
-                results[name] = call_on(method, samples, together, method.bind(shared | own))
+                found = call_on(method, samples, together, arguments)
+                results[name] = with_warnings(found, on_data + held[before:])
             except Untestable as error:
                 errors[name] = error
-    warn_once_each(held)
     if not results:
         raise next(iter(errors.values()))
     lead = next(iter(results.values()))
     return Comparison(
-        labels=(first.label, second.label),
         results=results,
         unanswered={name: str(error) for name, error in errors.items()},
         choices=tuple(choices),
-        warnings=tuple(dict.fromkeys(message for message, _ in held)),
         **{name: getattr(lead, name) for name in (*_RECORDED, "block_size", "n_blocks")},
     )
 

@@ -13,13 +13,14 @@ from ...core.tails.procedure import TailProcedure
 from ...engine.tally import Tally
 from ...results import KPath
 from ...results.multiplicity import min_p
-from ...results.warn import holding_warnings, warn, warn_once_each
+from ...results.warn import holding_warnings, keeps_warnings, warn, warn_once_each
 from ..arguments import require_memory
 from ..call import Observed, infers, observe, read_samples
 from ..inputs import choose_k
 from ..laws import HostLaw
 from ..methods.custom import find_method
 from ..plans import FROM_K, Arguments, Layout, Method, Plan
+from ..thresholds import thresholds
 from ..verdicts import announce, announce_many, reason
 
 _SHARED_FIELDS = (
@@ -35,6 +36,7 @@ _SHARED_FIELDS += ("_height", "_n_sets")
 _BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
 
 
+@keeps_warnings
 def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any) -> KPath:
     """Run a test or an estimator at many values of `k`, on one sort and one set of draws.
 
@@ -90,11 +92,14 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         if not usable.all():
             warn(
                 f"{np.count_nonzero(~usable)} of the {len(table)} values of k have no result, and "
-                f"are NaN. The first is k = {table[~usable][0, 0]}: {reasons[~usable][0]}."
+                f"are NaN. The first is k = {table[~usable][0, 0]}: {reasons[~usable][0]}.",
+                doubt="",
             )
         fields = observed.common_fields(0 if tally is None else tally.count)
         fields |= {name: plan.fields[name] for name in _SHARED_FIELDS if name in plan.fields}
         fields |= {"k": k_labels(table), "reason": reasons}
+        if method.has_threshold:
+            fields["threshold"] = thresholds(clean, table, observed.tail)
         if method.is_test:
             return KPath(**fields | _test_path(observed, tally, usable))
         fields["axis"] = (plan.describe(clean, {}) if "at" in fields else plan.fields).get("axis")

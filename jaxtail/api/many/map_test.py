@@ -14,7 +14,7 @@ from ...engine.many import Outcomes, Source, run_many
 from ...engine.progress import Progress
 from ...results import TailTestMap
 from ...results.multiplicity import CORRECTIONS, adjust
-from ...results.warn import warn
+from ...results.warn import keeps_warnings, warn
 from ..arguments import one_of
 from ..call import shaped
 from ..errors import Interrupted
@@ -22,8 +22,10 @@ from ..inputs import FEW_EXTREMES, Stacks, default_ks, read_stacks, shares_diffe
 from ..methods.custom import find_method
 from ..plans import Arguments, Layout, Method
 from ..resampling import LABELLED
+from ..thresholds import cell_thresholds
 from ..verdicts import announce_many, notes, reason
 from .batches import batch_fields, start_batch, warn_if_hopeless
+from .metadata import describe_stacks
 
 
 class Cells(Source):
@@ -36,6 +38,7 @@ class Cells(Source):
         return dataclasses.replace(procedure, **own), samples, jnp.int32(0)
 
 
+@keeps_warnings
 def map_test(
     test: Any, *stacks: Any, axis: int | str = 0, correction: str | None = "bh", **options: Any
 ) -> TailTestMap:
@@ -103,8 +106,10 @@ def map_test(
     plan = method.build(layout, arguments)
     run = start_batch(plan, arguments.get("rng"))
     outcomes = Outcomes.empty(len(cells.n))
+    described = describe_stacks(stacks, cells, plan, arguments)
 
     def wrap() -> TailTestMap:
+        announce_many(outcomes.status[usable], "cells", cells.origins)
         found = [reason(flags, plan.reasons) for flags in outcomes.status.tolist()]
         reasons = np.where(cells.reason == "", np.array(found, dtype=object), cells.reason)
         pvalue = np.where(reasons == "", outcomes.pvalue, np.nan)
@@ -117,6 +122,8 @@ def map_test(
         if isinstance(plan.procedure, LinearTest):
             both = np.where(reasons[:, None] == "", outcomes.estimates, np.nan)
             per_cell |= {"estimates": both, "difference": both[:, 0] - both[:, 1]}
+        if k is not None and method.has_threshold:
+            per_cell["threshold"] = cell_thresholds(cells, k, reasons == "", arguments["tail"])
         counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
         if plan.resampling.block_size != 1:
             counts["n_blocks"] = outcomes.n_blocks[:, : len(n)]
@@ -125,7 +132,7 @@ def map_test(
         for name, table in counts.items():
             if table is not None:
                 per_cell[name] = table if len(n) == 2 else table[:, 0]
-        fields = batch_fields(plan, run, layout, arguments)
+        fields = batch_fields(plan, run, layout, arguments) | described
         fields["notes"] = (*fields["notes"], *notes(outcomes.status[usable]))
         return TailTestMap(
             **fields
@@ -158,7 +165,6 @@ def map_test(
     tested = int(np.count_nonzero(result.reason == ""))
     if tested == 0:
         warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
-    announce_many(outcomes.status[usable], "cells", cells.origins)
     if k is not None and tested:
         _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
     warn_if_hopeless(result, tested)

@@ -15,9 +15,9 @@ from ...engine.progress import Progress
 from ...engine.tally import STORED_NUMBERS
 from ...results import Estimate, Pairwise, PairwiseEstimate, TailTestResult
 from ...results.multiplicity import CORRECTIONS, adjust
-from ...results.warn import holding_warnings, warn, warn_once_each
+from ...results.warn import keeps_warnings, warn, warning_once_each
 from ..arguments import choose_seed, one_of
-from ..call import call_method, call_on
+from ..call import call_on, read_samples
 from ..errors import Interrupted, Untestable
 from ..inputs import Table, read_many, read_two
 from ..methods.custom import find_method
@@ -28,6 +28,7 @@ from .batches import warn_if_hopeless
 _FEWEST_KEPT = 200
 
 
+@keeps_warnings
 def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **options: Any) -> Any:
     """Test every pair of some samples, and correct for their number.
 
@@ -69,6 +70,11 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
             "pairwise tests both directions, since a pair has no order. Leave alternative out: "
             "the result's `difference` has the signs."
         )
+    if arguments.get("labels") is not None:
+        raise ValueError(
+            "labels names two samples. In pairwise, name them by the table's columns, or pass a "
+            "mapping such as {'a': x, 'b': y}."
+        )
     tables = list(read_many(samples, columns=method.columns if method.is_test else 1).values())
     names = ("k", "margins") if method.is_test else ()
     each = {name: _by_sample(name, arguments.get(name), tables) for name in names}
@@ -78,11 +84,11 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
         arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
     pairs = list(itertools.combinations(range(len(tables)), 2))
     done: dict[tuple[int, int], Any] = {}
-    run_pair, collect = (call_method, _tests) if method.is_test else (_estimate, _estimates)
+    run_pair, collect = (_test, _tests) if method.is_test else (_estimate, _estimates)
     kept = max(STORED_NUMBERS // len(pairs), _FEWEST_KEPT)
     progress = Progress(len(pairs), " pairs", settings.current().progress)
     try:
-        with holding_warnings() as held, settings.Change(progress=False):
+        with warning_once_each(), settings.Change(progress=False):
             for i, j in pairs:
                 own = arguments | {name: (v[i], v[j]) for name, v in each.items() if v is not None}
                 try:
@@ -101,9 +107,10 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
         raise errors[0]
     if errors:
         warn(
-            f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. {errors[0]}"
+            f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. "
+            f"{errors[0]}",
+            doubt="",
         )
-    warn_once_each(held)
     result = collect(tables, done, correction)
     if isinstance(result, Pairwise):
         warn_if_hopeless(result, len(pairs) - len(errors))
@@ -117,6 +124,13 @@ def _method(function: Any, options: Arguments) -> Method:
         if method.columns == 2 and not method.is_test:
             return method
     return find_method(function, 2, options, test=True)
+
+
+def _test(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> TailTestResult:
+    """The test of one pair, whose warnings call its samples by their places in `samples`."""
+    samples, paired = read_samples(method, tables, arguments)
+    named = (replace(one, name=table.name) for one, table in zip(samples, tables, strict=True))
+    return call_on(method, tuple(named), paired, arguments)
 
 
 def _estimate(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Estimate:
@@ -159,7 +173,7 @@ def _by_sample(name: str, given: Any, tables: list[Table]) -> list[Any] | None:
 
 def _square(size: int, done: dict[tuple[int, int], Any], value: Any, fill: Any) -> np.ndarray:
     """A table of each result's `value`: one for the pair, or one for each of its two samples."""
-    table = np.full((size, size), fill)
+    table = np.full((size, size, *np.shape(fill)), fill)
     for (i, j), outcome in done.items():
         if not isinstance(outcome, Untestable):
             table[[i, j], [j, i]] = value(outcome)
@@ -179,6 +193,9 @@ def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any,
         own = getattr(found[0], name)
         varies = not isinstance(own, str | None)
         fields[name] = _square(size, done, attrgetter(name), 0) if varies else own
+    if found[0].threshold is not None:
+        blank = np.full(np.shape(found[0].threshold)[1:], np.nan)
+        fields["threshold"] = _square(size, done, attrgetter("threshold"), blank)
     return found[0], fields | {
         "labels": tuple(table.key for table in tables),
         "reason": reason,

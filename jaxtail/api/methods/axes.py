@@ -7,12 +7,15 @@ import numpy as np
 from ...core.copulas.tail_copula import ANGLE_STEP, N_ANGLES
 from ...core.margins.scedasis_tests import N_TIMES
 from ...results import Axis
+from ...results.axis import ANGLE
 from ..arguments import numbers, require_memory
 from ..inputs import Sample
+from ..thresholds import level
 
 TIMES = np.arange(N_TIMES) / (N_TIMES - 1)
 ANGLES = (np.arange(N_ANGLES) + 0.5) * ANGLE_STEP
-ANGLE_AXIS = Axis("angle (radians)", ANGLES)
+ANGLE_AXIS = Axis(ANGLE, ANGLES)
+ARC_BOUNDS = 0.0, np.minimum(np.cos(ANGLES), np.sin(ANGLES))
 STATISTIC_NAMES = {
     "cvm": "Cramér-von Mises statistic",
     "ks": "Kolmogorov-Smirnov statistic",
@@ -59,7 +62,26 @@ def check_size(points: int, slots: int) -> None:
 def time_axis(times: np.ndarray, sample: Sample) -> Axis:
     """Time `z` is row `floor(nz)`, and has that row's date."""
     rows = np.clip(np.floor(times * sample.n + 1e-9).astype(int) - 1, 0, sample.n - 1)
-    return Axis("time", times, None if sample.dates is None else sample.dates[rows])
+    if sample.dates is None:
+        return Axis("time", times)
+    return Axis("time", times, sample.dates[rows], _gaps(sample.dates))
+
+
+def _gaps(dates: np.ndarray) -> np.ndarray:
+    """The middle of each gap that is over a twentieth of the record, and ten mean steps."""
+    steps = np.diff(ticks := dates.view(np.int64))
+    long = np.flatnonzero(steps > (float(ticks[-1]) - float(ticks[0])) * max(0.05, 10 / len(ticks)))
+    return (ticks[long] + steps[long] // 2).view(dates.dtype)
+
+
+def chi(sample: Sample, k: int) -> float:
+    """A pair's χ, to show beside its tail copula. Ties at a threshold share what is left of `k`."""
+    joint = 1.0
+    for column in sample.values.T:
+        edge = level(column, k)
+        above, tied = column > edge, column == edge
+        joint = joint * (above + tied * ((k - np.count_nonzero(above)) / np.count_nonzero(tied)))
+    return float(np.sum(joint) / k)
 
 
 def point_axis(points: np.ndarray, sample: Sample) -> Axis:
@@ -75,7 +97,7 @@ def point_axis(points: np.ndarray, sample: Sample) -> Axis:
         and np.isfinite(radii[0])
         and np.allclose(radii, radii[0])
     ):
-        return Axis(ANGLE_AXIS.label, np.arctan2(points[:, 1], points[:, 0]))
+        return Axis(ANGLE, np.arctan2(points[:, 1], points[:, 0]))
     return Axis("point", tuple(f"({', '.join(f'{v:.3g}' for v in row)})" for row in points))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...core.procedure import Procedure
 from ...results import TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
 from ..call import call_method
 from ..plans import METHODS, Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap, no_bootstrap
@@ -19,6 +19,7 @@ def run_test(
     procedure: Procedure,
     *samples: Any,
     paired: bool | None = None,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
@@ -89,8 +90,9 @@ def find_method(function: Any, n_samples: int, options: Arguments, *, test: bool
 def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Method:
     if n_samples not in (1, 2):
         raise TypeError(f"A procedure takes one sample or two, but got {n_samples}.")
-    if n_samples == 1 and options.get("paired") is not None:
-        raise ValueError("paired would have no effect on a single sample. Leave it out.")
+    for name in "paired", "labels":
+        if n_samples == 1 and options.get(name) is not None:
+            raise ValueError(f"{name} would have no effect on a single sample. Leave it out.")
 
     def build(layout: Layout, arguments: Arguments) -> Plan:
         if type(procedure).null_law is Procedure.null_law:
@@ -103,4 +105,5 @@ def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Met
         return Plan(own, resampling, TailTestResult, fields, reasons=reasons)
 
     columns = procedure.columns or "any"
-    return Method(run_test, build, n_samples, columns, is_test=True, has_k=False, padded=False)
+    lacks: dict[str, Any] = dict.fromkeys(("has_k", "has_threshold", "padded"), False)
+    return Method(run_test, build, n_samples, columns, is_test=True, **lacks)

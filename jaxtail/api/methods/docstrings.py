@@ -13,6 +13,9 @@ _SHARED = {
     "paired": """paired : bool, optional
     Whether row `i` of `x` goes with row `i` of `y`. By default they do if they share index labels,
     or have none and are equally long. Pairing independent samples is still valid.""",
+    "labels": """labels : pair of str, optional
+    The samples' names in summaries and plots, and the keys of `estimates`. By default they are
+    shown by their own names; if those are equal or missing, by their dates; else as x and y.""",
     "tail": """tail : {"upper", "lower"}
     "lower" is the same as negating the data.""",
     "n_resamples": """n_resamples : int

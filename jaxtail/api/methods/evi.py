@@ -10,7 +10,17 @@ from ...core.margins.evi import Index
 from ...core.margins.lmoments import ParetoIndex
 from ...core.tails.linear import Alternative, LinearEstimate, LinearMethod, LinearTest
 from ...results import Axis, Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, Ties, keeps_ties, one_of
+from ..arguments import (
+    N_RESAMPLES,
+    BlockSize,
+    Bootstrap,
+    Labels,
+    NanPolicy,
+    Tail,
+    Ties,
+    keeps_ties,
+    one_of,
+)
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
@@ -34,6 +44,10 @@ def _formula(arguments: Arguments, resampling: Resampling) -> LinearMethod:
     if resampling.method == "dm":
         raise ValueError("estimator='lmoments' has no direct bootstrap. Use method='pdm'.")
     return ParetoIndex(keep)
+
+
+def _bounds(estimator: str) -> tuple[float, float]:
+    return 0.0 if estimator == "hill" else -np.inf, np.inf
 
 
 @documented
@@ -87,7 +101,7 @@ def _evi(layout: Layout, arguments: Arguments) -> Plan:
     fields = {
         "title": f"Extreme value index ({_NAMES[estimator]})",
         "quantity": _QUANTITY,
-        "bounds": (0.0 if estimator == "hill" else -np.inf, np.inf),
+        "bounds": _bounds(estimator),
     }
     kind = DirectEvi if resampling.method == "dm" else LinearEstimate
     return Plan(layout.procedure(kind, resampling, formula=formula), resampling, Estimate, fields)
@@ -103,6 +117,7 @@ def evi_test(
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
     ties: Ties = "spread",
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -152,6 +167,7 @@ def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
         "title": f"Test of equal extreme value indices{named}",
         "hypothesis": "the two tails are equally heavy",
         "quantity": _QUANTITY,
+        "_bounds": _bounds(estimator),
     }
     kind = DirectEviTest if resampling.method == "dm" else LinearTest
     return difference_test(layout, arguments, resampling, fields, kind, formula=formula)
@@ -228,6 +244,7 @@ def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
         "title": "Test of a constant extreme value index",
         "hypothesis": "the tail is equally heavy throughout",
         "quantity": _QUANTITY,
+        "_bounds": _bounds("hill"),
     }
     resampling, keep = for_blocks_alone(arguments), keeps_ties(arguments["ties"])
     procedure = layout.procedure(ConstantEviTest, resampling, n_periods=n_periods, keep_ties=keep)

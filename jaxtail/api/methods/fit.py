@@ -13,7 +13,7 @@ from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
 from ..tracing import Traced, traced
-from .axes import ANGLE_AXIS, ANGLES
+from .axes import ANGLE_AXIS, ANGLES, ARC_BOUNDS, chi
 from .docstrings import documented
 
 
@@ -94,13 +94,14 @@ def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
             raise ValueError("k_bootstrap would have no effect with n_resamples=0. Leave it out.")
         k_bootstrap = np.int32(k_bootstrap)
 
-    def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+    def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
         return {
             "model": family.with_parameters(report["theta"].tolist()),
             "converged": bool(report["converged"]),
             "on_boundary": bool(report["on_boundary"].any()),
             "empirical": report["empirical"],
             "fitted": report["fitted"],
+            "_chi": chi(samples[0], layout.k[0]),
         }
 
     several, (low, high) = len(family.free) > 1, np.array(family.bounds).T
@@ -183,6 +184,7 @@ def _tail_copula_gof_test(layout: Layout, arguments: Arguments) -> Plan:
         return {
             "estimates": {samples[0].label: report["empirical"]},
             "standard_errors": {samples[0].label: report["standard_error"]},
+            "_chi": np.array([chi(samples[0], layout.k[0])]),
             "reference": (repr(model), report["fitted"]),
             "notes": (f"The nearest member of the family is {model!r}.{boundary}",),
         }
@@ -192,6 +194,7 @@ def _tail_copula_gof_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": f"the tail copula is in the {family.name} family",
         "quantity": "tail copula",
         "axis": ANGLE_AXIS,
+        "_bounds": ARC_BOUNDS,
     }
     procedure = layout.procedure(GoodnessOfFit, resampling, family=family, trace=_trace(family))
     return Plan(procedure, resampling, TailTestResult, fields, describe)

@@ -10,7 +10,8 @@ from ...core.kl.sets import Partition, Risk, Sets
 from ...core.kl.slots import keeps_all_rows
 from ...engine.halves import Halves
 from ...results import Estimate, KLTestResult
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, one_of
+from ...results.warn import warn
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
@@ -32,6 +33,7 @@ def kl_test(
     min_count: int = 10,
     null: Literal["auto", "bootstrap", "chi2"] = "auto",
     split: Literal["both", "x", "y"] = "both",
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize = 1,
@@ -53,9 +55,10 @@ def kl_test(
         and "max" for more. A callable is a JAX function of one point, with ``r(t x) = t r(x)``.
     n_sets : int, optional
         The number of angles (by default 5), or of a callable partition's labels.
-    partition : {"angle", "subset", "count"} or callable, optional
-        Equal angles, which coordinates are large, or how many are. The max and min risks default
-        to "subset" for up to 6 columns and "count" beyond, and other risks to "angle". A callable
+    partition : {"angle", "subset", "count", "count-range"} or callable, optional
+        Equal angles, which coordinates are large, or how many are. "count-range" merges a sparse
+        count with its neighbours, which suits many columns. The max and min risks default to
+        "subset" for up to 6 columns and "count" beyond, and other risks to "angle". A callable
         is a JAX function from one point, divided by the threshold, to a label below `n_sets`.
     margins : "empirical", "pareto", or two lists of frozen SciPy distributions
         Whether to rank the columns, take them as standard Pareto already, or transform them.
@@ -88,7 +91,7 @@ def kl_test(
     return call(kl_test, locals())
 
 
-@builds(kl_test, n_samples=2, columns="several", is_test=True, paired=False)
+@builds(kl_test, n_samples=2, columns="several", is_test=True, paired=False, has_threshold=False)
 def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
     own, standardise = _common(layout, arguments)
     null = one_of("null", arguments["null"], ("auto", "bootstrap", "chi2"))
@@ -107,6 +110,7 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         resampling = _halves(own, arguments, replicate_count(arguments["n_resamples"]))
 
     def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        _warn_if_mixed(own["sets"], report)
         return _sets_found(own["sets"], samples, report)
 
     fields = {
@@ -129,6 +133,7 @@ def kl_divergence(
     partition: Partition | None = None,
     margins: Any = "empirical",
     min_count: int = 10,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize = 1,
@@ -169,7 +174,9 @@ def kl_divergence(
     return call(kl_divergence, locals())
 
 
-@builds(kl_divergence, n_samples=2, columns="several", is_test=False, paired=False)
+@builds(
+    kl_divergence, n_samples=2, columns="several", is_test=False, paired=False, has_threshold=False
+)
 def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
     own, standardise = _common(layout, arguments)
     if count := replicate_count(arguments["n_resamples"], allow_none=True):
@@ -178,6 +185,7 @@ def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
         resampling = no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
 
     def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
+        _warn_if_mixed(own["sets"], report)
         found: dict[str, Any] = {"_n_sets": np.count_nonzero(report["counts"].sum(axis=0))}
         if not (count and own["known_margins"] and resampling.block_size == 1):
             return found
@@ -208,6 +216,25 @@ def _halves(own: dict[str, Any], arguments: Arguments, count: int) -> Resampling
     return Resampling(count, "half-sample", scheme=scheme, block_size=block_size)
 
 
+def _warn_if_mixed(sets: Sets, report: dict[str, Any]) -> None:
+    """Warn if one merged set holds most extremes, with both few and many large columns."""
+    if sets.partition not in ("subset", "count"):
+        return
+    pooled = report["counts"].sum(axis=0)
+    share = pooled.max() / pooled.sum()
+    members = np.flatnonzero(report["reached"] & (report["destination"] == pooled.argmax()))
+    members += sets.risk == "max"
+    large = np.bitwise_count(members) if sets.partition == "subset" else members
+    if share > 0.5 and np.ptp(large) >= max(3, sets.d / 2):
+        warn(
+            f"One merged set holds {share:.0%} of the extremes, and mixes those in {large.min()} "
+            f"of the {sets.d} columns with those in {large.max()}, so a difference between such "
+            "extremes goes unseen. Pass partition='count-range' to kl_test or kl_divergence: it "
+            "merges only neighbouring counts.",
+            doubt="",
+        )
+
+
 def _sets_found(sets: Sets, samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
     """The sets that are left after merging, and each sample's exceedances in them."""
     columns, sparse = samples[0].columns, np.flatnonzero(report["sparse"])
@@ -215,6 +242,8 @@ def _sets_found(sets: Sets, samples: tuple[Sample, ...], report: dict[str, Any])
     members = np.bincount(position)
 
     def name(label: int, size: int) -> str:
+        if sets.partition == "count-range":
+            return set_name(sets, label, columns, size)
         if size > 2 and label in sparse:
             return f"{size} sparse sets"
         if size > 2:

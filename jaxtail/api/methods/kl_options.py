@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...core.kl.sets import Sets
+from ...core.kl.sets import BY_COORDINATE, Sets
 from ...engine.settings import own_jax_settings
 from ..arguments import one_of
 from ..errors import Untestable
@@ -31,14 +31,14 @@ def choose_sets(d: int, arguments: Arguments) -> Sets:
     by_coordinate = risk in ("max", "min")
     if partition is None:
         partition = ("subset" if d <= _MOST_FOR_SUBSETS else "count") if by_coordinate else "angle"
-    _name_or_function("partition", partition, ("angle", "subset", "count"), d)
+    _name_or_function("partition", partition, ("angle", *BY_COORDINATE), d)
 
     if partition == "angle" and d != 2:
         raise ValueError(
             f"Sets of equal angles need 2 columns, but the samples have {d}. Use risk='max' or "
             "'min', or pass a function as partition."
         )
-    if partition in ("subset", "count"):
+    if partition in BY_COORDINATE:
         if not by_coordinate:
             raise ValueError(f"partition={partition!r} needs risk='max' or 'min'.")
         if n_sets is not None:
@@ -63,15 +63,15 @@ def choose_sets(d: int, arguments: Arguments) -> Sets:
     return sets
 
 
-def set_name(sets: Sets, label: int, columns: Sequence[Any]) -> str:
-    """A set in words."""
+def set_name(sets: Sets, label: int, columns: Sequence[Any], size: int = 1) -> str:
+    """A set in words; or a range of `size` counts that begins with it."""
     if callable(sets.partition):
         return f"set {label}"
     if sets.partition == "angle":
         return f"{90 * label / sets.size:.4g}° to {90 * (label + 1) / sets.size:.4g}°"
     large, level = (label + 1, "u") if sets.risk == "max" else (label, "2u")
-    if sets.partition == "count":
-        return f"{large} of {sets.d} > {level}"
+    if sets.partition != "subset":
+        return f"{large}{f' to {large + size - 1}' * (size > 1)} of {sets.d} > {level}"
     names = [str(name) for j, name in enumerate(columns) if large >> j & 1]
     return f"{' & '.join(names) or 'none'} > {level}"
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
 from ..call import call_method
 from ..plans import Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap
@@ -76,6 +76,7 @@ class LinearStatistic:
         *,
         alternative: Alternative = "two-sided",
         paired: bool | None = None,
+        labels: Labels = None,
         tail: Tail = "upper",
         n_resamples: int = N_RESAMPLES,
         multipliers: Any = None,
@@ -106,4 +107,6 @@ class LinearStatistic:
             procedure = layout.procedure(LinearEstimate, resampling, formula=formula)
             return Plan(procedure, resampling, Estimate, fields)
 
-        return Method(function, build, 1 + is_test, self.columns, is_test, padded=False)
+        return Method(
+            function, build, 1 + is_test, self.columns, is_test, has_threshold=False, padded=False
+        )

@@ -8,7 +8,7 @@ from ...core.martingale.procedure import MartingaleTest, default_k
 from ...core.martingale.wiener import STATISTICS
 from ...results import MartingaleStatistic, MartingaleTestResult
 from ...results.warn import warn
-from ..arguments import NanPolicy, Tail, flag, one_of, positive
+from ..arguments import Labels, NanPolicy, Tail, flag, one_of, positive
 from ..call import call
 from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
@@ -28,6 +28,7 @@ def martingale_test(
     horizon: float = 2.0,
     bandwidth_factor: float = 1.5,
     edge_correction: bool = True,
+    labels: Labels = None,
     tail: Tail = "upper",
     nan_policy: NanPolicy = "omit",
 ) -> MartingaleTestResult:

@@ -9,7 +9,17 @@ from ...core.margins.levels import Quantile
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Axis, QuantileEstimate, TailTestResult
 from ...results.warn import warn
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail, Ties, keeps_ties, numbers, one_of
+from ..arguments import (
+    N_RESAMPLES,
+    BlockSize,
+    Labels,
+    NanPolicy,
+    Tail,
+    Ties,
+    keeps_ties,
+    numbers,
+    one_of,
+)
 from ..call import call, number_or_array
 from ..errors import Untestable
 from ..inputs import Sample
@@ -104,6 +114,7 @@ def quantile_test(
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
     ties: Ties = "spread",
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,

@@ -10,7 +10,7 @@ from ...core.margins.scedasis import TimeCurve
 from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
 from ...core.tails.smoothing import time_kernel
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of, positive
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, Tail, one_of, positive
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
@@ -160,6 +160,7 @@ def scedasis_test(
     k: int | tuple[int, int] | None = None,
     *,
     statistic: Literal["cvm", "ks"] = "cvm",
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -274,6 +275,7 @@ def _test(
     layout: Layout, arguments: Arguments, kind: Any, resampling: Resampling, fields: dict[str, Any]
 ) -> Plan:
     functional = one_of("statistic", arguments["statistic"], ("cvm", "ks"))
+    fields = fields | {"_bounds": (0.0, 1.0)}
     return Plan(
         layout.procedure(kind, resampling, ks=functional == "ks"),
         resampling,

@@ -10,7 +10,7 @@ from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
 from ...results.checks import probability
 from ...results.warn import warn
-from ..arguments import N_RESAMPLES, BlockSize, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
 from ..call import call
 from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
@@ -92,6 +92,7 @@ def shortfall_test(
     p: float = 0.025,
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,

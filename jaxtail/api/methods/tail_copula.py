@@ -8,11 +8,22 @@ from ...core.copulas.procedures import DirectDependenceTest, DirectTailCopula, T
 from ...core.copulas.tail_copula import TailCopula
 from ...core.tails.linear import Alternative, LinearEstimate, LinearTest
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, Tail
 from ..call import call
+from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, multiplier_bootstrap
-from .axes import ANGLE_AXIS, ANGLES, TIMES, check_size, compared, point_axis, read_points
+from .axes import (
+    ANGLE_AXIS,
+    ANGLES,
+    ARC_BOUNDS,
+    TIMES,
+    check_size,
+    chi,
+    compared,
+    point_axis,
+    read_points,
+)
 from .differences import difference_test
 from .docstrings import documented
 
@@ -185,6 +196,7 @@ def tail_dependence_test(
     *,
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -231,6 +243,7 @@ def _tail_dependence_test(layout: Layout, arguments: Arguments) -> Plan:
         "title": "Test of equal tail dependence",
         "hypothesis": "the two pairs are equally often extreme together",
         "quantity": _CHI,
+        "_bounds": (0.0, 1.0),
     }
     kind = DirectDependenceTest if resampling.method == "dm" else LinearTest
     return difference_test(
@@ -253,12 +266,17 @@ def _estimate(layout: Layout, arguments: Arguments, at: np.ndarray, fields: dict
     check_size(len(at), 2 * procedure.capacity)
     whole_margin = ~finite.all(axis=1) & (at[:, 2:] == 1).all(axis=1)
     fixed = whole_margin | (at == 0).any(axis=1)
+
+    def describe(samples: tuple[Sample, ...], _: dict[str, Any]) -> dict[str, Any]:
+        own = {"_chi": chi(samples[0], layout.k[0])} if at is _CIRCLE else {}
+        return own | {"axis": point_axis(at, samples[0])}
+
     return Plan(
         procedure,
         resampling,
         Estimate,
         fields | {"at": at, "bounds": (0.0, at[:, :2].min(axis=1)), "_height": 1.0 - fixed},
-        lambda samples, _: {"axis": point_axis(at, samples[0])},
+        describe,
     )
 
 
@@ -269,6 +287,7 @@ def tail_copula_test(
     k: int | tuple[int, int] | None = None,
     *,
     paired: bool | None = None,
+    labels: Labels = None,
     tail: Tail = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
@@ -319,6 +338,7 @@ def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
         "hypothesis": "the two pairs have the same tail dependence",
         "quantity": "tail copula",
         "axis": ANGLE_AXIS,
+        "_bounds": ARC_BOUNDS,
         "_height": 1.0,
     }
     sweep = resampling.method == "pdm" and resampling.block_size == 1

@@ -7,7 +7,8 @@ import numpy as np
 from ..axis import Axis
 from ..checks import optional
 from ..frozen import Value
-from ..text import spaced
+from ..text import WARNING, wrap
+from . import legends
 
 Band: TypeAlias = tuple[Any, Any] | None  # the lower and the upper end
 Line: TypeAlias = tuple[str, Value] | None  # the name and the values of a guide
@@ -43,8 +44,12 @@ def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
-def band_name(level: float, simultaneous: bool = False) -> str:
-    return f"{percent(level)} {'simultaneous band' if simultaneous else 'pointwise interval'}"
+def band_key(band: Band, level: float, simultaneous: bool = False) -> str | None:
+    """What a band is, for the legend."""
+    if band is None:
+        return None
+    kind = "simultaneous band" if simultaneous else "pointwise interval"
+    return f"{percent(level)} {kind if np.size(band[0]) > 1 else 'interval'}"
 
 
 def _next_line(ax: Any, x: Any, y: Any, label: str | None, **style: Any) -> Any:
@@ -56,16 +61,26 @@ def _next_line(ax: Any, x: Any, y: Any, label: str | None, **style: Any) -> Any:
     return line
 
 
-def curve(ax: Any, x: Any, y: Any, band: Band, label: str | None) -> Any:
-    """One line over increasing `x`, with its band shaded. Returns the line."""
-    order = np.argsort(x, kind="stable")
-    x, y = np.asarray(x)[order], np.asarray(y)[order]
-    unmarked = {"marker": None} if len(x) > 25 and not np.isnan(y).any() else {}
-    line = _next_line(ax, x, y, label, markersize=3.5, **unmarked)
-    if band is not None:
-        low, high = (np.broadcast_to(end, y.shape)[order] for end in band)
-        shade = ax.fill_between if len(x) > 1 else ax.vlines
-        shade(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0 if len(x) > 1 else 8)
+def _broken(x: Any, gaps: Any, *values: Any) -> list[Any]:
+    """`x` in order, and values along it, with a NaN in each of the `gaps`."""
+    every = np.asarray(x) if gaps is None else np.concatenate([x, gaps])
+    order, blanks = np.argsort(every, kind="stable"), np.full(len(every) - len(x), np.nan)
+    return [every[order], *(np.append(np.broadcast_to(v, len(x)), blanks)[order] for v in values)]
+
+
+def curve(ax: Any, x: Any, y: Any, band: Band, label: str | None, gaps: Any = None) -> Any:
+    """One line over increasing `x`, with its band shaded, broken at `gaps`. Returns the line."""
+    unmarked = len(x) > 25 and not np.isnan(y).any()
+    x, y, *ends = _broken(x, gaps, y, *(band or ()))
+    known = np.pad(~np.isnan(y), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    marks = {"markevery": alone} if alone.any() else {"marker": None}
+    line = _next_line(ax, x, y, label, markersize=3.5, **(marks if unmarked else {}))
+    if ends:
+        look = {"color": line.get_color(), "alpha": 0.2}
+        ax.fill_between(x, *ends, linewidth=0, **look)
+        if alone.any():
+            ax.vlines(x[alone], *(end[alone] for end in ends), linewidth=8, **look)
     return line
 
 
@@ -74,7 +89,7 @@ def dots(ax: Any, x: Any, y: Any, band: Band, label: str | None) -> None:
     line = _next_line(ax, x, y, label, linestyle="none", zorder=3)
     if band is not None:
         ax.plot([x, x], np.reshape(band, (2, -1)), color=line.get_color(), linewidth=1.6)
-    ax.margins(y=0.2)  # room for the legend
+    ax.margins(y=0.1)
 
 
 def positions(axis: Axis) -> tuple[Any, bool]:
@@ -96,7 +111,7 @@ def series(ax: Any, axis: Axis, y: Any, band: Band, label: str | None, shift: fl
     elif len(x) == 1 or (axis.dates is None and len(np.unique(x)) < len(x)):
         dots(ax, x, y, band, label)
     else:
-        curve(ax, x, y, band, label)
+        curve(ax, x, y, band, label, axis._gaps)
 
 
 def shifts(count: int) -> Any:
@@ -106,7 +121,7 @@ def shifts(count: int) -> Any:
 
 def name_ticks(target: Any, names: Any, most: int = 30) -> None:
     """Put names at 0, 1, 2, ... of an x or y axis, slanted where they would collide."""
-    where = spaced(len(names), most)
+    where = range(0, len(names), -(-len(names) // most))
     labels = [safe(names[i]) for i in where]
     crowded = len(labels) * (max(map(len, labels), default=0) + 1) > 56
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
@@ -119,12 +134,15 @@ def label_axis(ax: Any, axis: Axis, guide: Line) -> None:
     if guide is not None:
         name, values = guide
         if np.size(values) == 1:
-            ax.axhline(np.ravel(values)[0], label=safe(name), **GUIDE)
+            ax.axhline(level := np.ravel(values)[0], label=safe(name), **GUIDE)
+            ax.update_datalim([(0, level)], updatex=False)
+            ax.autoscale_view()  # or a level just inside the limits would lie on the frame
         else:
-            order = np.argsort(x, kind="stable")
-            ax.plot(x[order], np.asarray(values)[order], label=safe(name), **GUIDE)
+            ax.plot(*_broken(x, axis._gaps, values), label=safe(name), **GUIDE)
     ax.set_xlabel("date" if axis.dates is not None else safe(axis.label))
-    if axis.dates is not None:
+    if axis.label == "angle (degrees)" and np.ptp(x) > 45:
+        ax.set(xticks=range(0, 91, 15), xlim=(0, 90))
+    elif axis.dates is not None:
         dates = matplotlib("dates")
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
@@ -137,9 +155,21 @@ def label_axis(ax: Any, axis: Axis, guide: Line) -> None:
         )
 
 
+def entitle(ax: Any, title: str, size: str = "medium") -> Any:
+    """Set the title, wrapped to the axes. The warning of a result that they show already stays."""
+    title, _, flag = safe(title).partition(f"\n{WARNING}")
+    flags = flag, ax.get_title().partition(f"\n{WARNING}")[2].replace("\n", " ")
+    flag = next((one for one in flags if one.startswith("not")), max(flags))
+    points = matplotlib("font_manager").FontProperties(size=size).get_size_in_points()
+    letters = max(int(72 * (ax.bbox.width / ax.figure.dpi + 0.5) / (0.53 * points)), 30)
+    lines = [*title.split("\n"), *[WARNING + flag] * bool(flag)]
+    ax.set_title("\n".join(part for line in lines for part in wrap(line, letters)), fontsize=size)
+    return ax
+
+
 def finish(ax: Any, title: str, ylabel: str, /, key: str | None = None, **legend: Any) -> Any:
     """Add the title, the y label and a legend without repeats. `key` says what the bands are."""
-    ax.set_title(safe(title), fontsize="medium")
+    entitle(ax, title)
     ax.set_ylabel(safe(ylabel))
     if key is not None:
         shade = matplotlib("collections").PolyCollection
@@ -150,7 +180,9 @@ def finish(ax: Any, title: str, ylabel: str, /, key: str | None = None, **legend
     if entries := dict(zip(labels, handles, strict=True)):
         if ax.get_legend() is not None:  # a further result on these axes: keep the series together
             entries = dict(sorted(entries.items(), key=lambda entry: _is_grey(entry[1])))
-        ax.legend(entries.values(), entries, **({"fontsize": "small", "loc": "best"} | legend))
+        drawn = ax.legend(entries.values(), entries, **({"fontsize": "small"} | legend))
+        if "loc" not in legend:
+            legends.place(ax, drawn)
     return ax
 
 

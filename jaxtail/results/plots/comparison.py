@@ -14,5 +14,4 @@ def panels(ax: Any, count: int) -> tuple[Any, list[Any]]:
 
 
 def titled(ax: Any, title: str) -> Any:
-    ax.set_title(canvas.safe(title))
-    return ax
+    return canvas.entitle(ax, title, "large")

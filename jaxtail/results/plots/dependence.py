@@ -10,13 +10,14 @@ from . import canvas
 
 Pair: TypeAlias = tuple[Array, Array]  # one array for each sample
 Names: TypeAlias = tuple[list[str], list[str]]
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def names(samples: Collection[str], columns: Sequence[str]) -> Names:
     """The labels of the two samples and of their two variables."""
     samples = samples if len(samples) == 2 else ("x", "y")
     columns = columns or ("first variable", "second variable")
-    return [*map(canvas.safe, samples)], [*map(str, columns)]
+    return [*map(str, samples)], [*map(str, columns)]
 
 
 def kl_points(
@@ -28,23 +29,24 @@ def kl_points(
     sets: Sequence[str],
     counts: Array,
 ) -> Any:
-    """Both samples' exceedances: the marker tells the sample, and the colour the set."""
+    """Both samples' exceedances: the colour tells the sample, and the marker the set."""
     ax, (samples, columns) = canvas.axes(ax, (7.4, 4.8)), names
-    colours = np.resize(canvas.COLOURS, len(sets))
-    for j, cloud in enumerate(points):
-        own = colours[point_sets[j].astype(int) if point_sets else np.zeros(len(cloud), int)]
-        look = {"marker": "+", "c": own} if j else {"facecolors": "none", "edgecolors": own}
-        ax.scatter(*cloud.T, s=24 if j else 18, linewidths=0.9, **look)
-        ax.plot([], [], "o+"[j], color="0.2", markerfacecolor="none", label=samples[j])
-    if len(sets) <= len(canvas.COLOURS):
+    marked = point_sets is not None and len(sets) <= len(canvas.MARKERS)
+    look = {"linestyle": "none", "markerfacecolor": "none", "markersize": 4.5, "alpha": 0.85}
+    for j, (cloud, colour) in enumerate(zip(points, canvas.COLOURS, strict=False)):
+        where = point_sets[j] if point_sets and marked else np.zeros(len(cloud), int)
+        for own in np.unique(where).astype(int):
+            ax.plot(*cloud[where == own].T, marker=canvas.MARKERS[own], color=colour, **look)
+        ax.plot([], [], color=colour, linewidth=6, label=canvas.safe(samples[j]))
+    if marked:
         shares = counts / counts.sum(axis=1, keepdims=True)
-        for name, colour, (first, second) in zip(sets, colours, shares.T, strict=True):
-            label = canvas.safe(f"{name}: {first:.1%} vs {second:.1%}")
-            ax.plot([], [], "s", color=colour, label=label)
+        for name, marker, (first, second) in zip(sets, canvas.MARKERS, shares.T, strict=False):
+            label = canvas.safe(f"{name}: {first:.0%} and {second:.0%}")
+            ax.plot([], [], marker=marker, color="0.2", label=label, **look)
     ax.set(xscale="log", yscale="log")
     ax.set_xlabel(canvas.safe(f"{columns[0]} (Pareto scale / threshold)"))
     ylabel = f"{columns[1]} (Pareto scale / threshold)"
-    return canvas.finish(ax, title, ylabel, fontsize="x-small")
+    return canvas.finish(ax, title, ylabel, **_BESIDE)
 
 
 def kl_shares(
@@ -52,28 +54,24 @@ def kl_shares(
     title: str,
     quantity: str,
     shares: dict[str, Value],
-    errors: dict[str, Value],
     sets: Sequence[str],
+    contributions: Array,
     rows: Array,
 ) -> Any:
-    """The share of each set in `rows` in both samples, as bars."""
-    ax = canvas.axes(ax, (6.4, max(4.2, 1.2 + 0.27 * len(rows))))
-    for j, (key, own) in enumerate(shares.items()):
-        ax.barh(
-            np.arange(len(rows)) + 0.4 * j - 0.2,
-            np.asarray(own)[rows],
-            height=0.4,
-            xerr=canvas.Z95 * np.asarray(errors[key])[rows] if key in errors else None,
-            error_kw={"ecolor": "0.25", "elinewidth": 1},
-            color=canvas.COLOURS[j],
-            label=canvas.safe(key),
-        )
-    ax.margins(x=0.3)  # room for the legend
+    """Both samples' shares of each set in `rows`, as bars, with its part of the divergence."""
+    ax = canvas.axes(ax, (6.4, max(4.2, 1.6 + 0.3 * len(rows))))
+    table, places = np.array([*shares.values()])[:, rows], np.arange(len(rows))
+    for j, (name, own) in enumerate(zip(shares, table, strict=True)):
+        ax.barh(places + 0.4 * j - 0.2, own, 0.4, color=canvas.COLOURS[j], label=canvas.safe(name))
+    if (total := contributions.sum()) > 0:
+        quantity += "\n(figures: each set's part of the divergence)"
+        look: dict[str, Any] = {"va": "center", "fontsize": "small", "textcoords": "offset points"}
+        for place, end, part in zip(places, table.max(0), contributions[rows] / total, strict=True):
+            ax.annotate(f"{part:.0%}", (end, place), (4, 0), color="0.3", **look)
     canvas.name_ticks(ax.yaxis, [sets[j] for j in rows])
-    ax.set(xlabel=canvas.safe(quantity), xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
+    ax.set(xlabel=canvas.safe(quantity), xlim=(0, 1.15 * table.max()), ylim=(len(rows) - 0.4, -0.6))
     some = f"the {len(rows)} of {len(sets):,} sets that contribute most"
-    key = canvas.band_name(0.95) if errors else None
-    return canvas.finish(ax, title, some if len(rows) < len(sets) else "set", key)
+    return canvas.finish(ax, title, some if len(rows) < len(sets) else "set")
 
 
 def martingale(
@@ -82,7 +80,7 @@ def martingale(
     """The standardised samples and the process, as two panels in the area of `ax`."""
     ax = canvas.axes(ax, (10.0, 4.4))
     ax.set_axis_off()
-    ax.set_title(canvas.safe(title), fontsize="medium")
+    canvas.entitle(ax, title)
     left, right = ax.inset_axes((0, 0, 0.42, 0.9)), ax.inset_axes((0.53, 0, 0.4, 0.9))
     martingale_points(left, "standardised samples", names, points, delta, horizon)
     martingale_process(right, "test process", names, process, right.inset_axes((1.04, 0, 0.05, 1)))
@@ -97,13 +95,14 @@ def martingale_points(
     ax, (samples, columns) = canvas.axes(ax, (5.2, 4.8)), names
     for j, cloud in enumerate(points):
         look = {"color": canvas.COLOURS[j], "markerfacecolor": "none", "markeredgewidth": 0.8}
-        ax.plot(*cloud.T, "o+"[j], markersize=3.5 + j, label=samples[j], **look)
+        cloud = cloud[(cloud <= horizon).all(axis=1)]
+        ax.plot(*cloud.T, "o+"[j], markersize=3.5 + j, label=canvas.safe(samples[j]), **look)
     corners = delta + np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]])
     ax.plot(*corners, label="square tested", **canvas.GUIDE)
     ax.set(xlim=(0, horizon), ylim=(0, horizon))
     ax.set_xlabel(canvas.safe(f"{columns[0]} (0 is most extreme)"))
     ylabel = f"{columns[1]} (0 is most extreme)"
-    return canvas.finish(ax, title, ylabel, loc="upper left", framealpha=0.9)
+    return canvas.finish(ax, title, ylabel)
 
 
 def martingale_process(ax: Any, title: str, names: Names, process: Array, bar: Any = None) -> Any:
@@ -116,5 +115,4 @@ def martingale_process(ax: Any, title: str, names: Names, process: Array, bar: A
     ax.figure.colorbar(image, ax=ax, cax=bar, label="W(x, y)")
     ax.set_xlabel(canvas.safe(f"x, along {columns[0]}"))
     ax.set_ylabel(canvas.safe(f"y, along {columns[1]}"))
-    ax.set_title(canvas.safe(title), fontsize="medium")
-    return ax
+    return canvas.entitle(ax, title)

@@ -57,8 +57,8 @@ def rule(alpha: float, correction: str | None) -> str:
 
 def _caption(ax: Any, title: str, key: str, values: Array) -> Any:
     grey = "; grey: not tested" if np.isnan(values).any() else ""
-    ax.set_title(f"{canvas.safe(title)}\n{(key + grey).lstrip('; ')}".strip(), fontsize="medium")
-    return ax
+    title, mark, flag = title.partition(f"\n{text.WARNING}")
+    return canvas.entitle(ax, f"{title}\n{(key + grey).lstrip('; ')}".strip() + mark + flag)
 
 
 def pairwise(

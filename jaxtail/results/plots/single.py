@@ -18,28 +18,25 @@ def estimates(
     ax: Any,
     title: str,
     quantity: str,
-    values: dict[str, Value],
-    errors: dict[str, Value],
+    names: list[str],
+    values: list[Value],
+    bands: list[Band],
     axis: Axis | None,
     guide: Line,
 ) -> Any:
     """What a test compared, side by side."""
-    ax, bands = canvas.axes(ax), {}
-    for key, error in errors.items():
-        reach = canvas.Z95 * np.asarray(error)
-        bands[key] = values[key] - reach, values[key] + reach
-    size = max(map(np.size, values.values()))
+    ax, size = canvas.axes(ax), max(map(np.size, values))
     if axis is None and size == 1:
-        for place, (key, value) in enumerate(values.items()):
-            canvas.dots(ax, [place], np.ravel(value), bands.get(key), None)
-        axis = Axis("sample", tuple(map(str, values)))
+        for place, (value, band) in enumerate(zip(values, bands, strict=True)):
+            canvas.dots(ax, [place], np.ravel(value), band, None)
+        axis = Axis("sample", tuple(names))
     else:
         axis = axis or Axis("point", np.arange(size))
-        shifts = canvas.shifts(len(values))
-        for shift, (key, value) in zip(shifts, values.items(), strict=True):
-            canvas.series(ax, axis, value, bands.get(key), str(key), shift)
+        for series in zip(values, bands, names, canvas.shifts(len(values)), strict=True):
+            canvas.series(ax, axis, *series)
     canvas.label_axis(ax, axis, guide)
-    return canvas.finish(ax, title, quantity, canvas.band_name(0.95) if bands else None)
+    key = canvas.band_key(bands[0], 0.95)
+    return canvas.finish(ax, title, quantity, key)
 
 
 def null(
@@ -57,17 +54,20 @@ def null(
         edges = _edges(float(low), float(high), statistic)
         mass = np.histogram(finite, edges)[0] / max(len(law), 1)
         label = f"null law ({text.plural(len(law), 'replicate')})"
-    ax.stairs(mass / np.diff(edges), edges, fill=True, color="#9CC3DE", label=label)
+    density = mass / np.diff(edges)
+    ax.stairs(density, edges, fill=True, color="#9CC3DE", label=label)
+    upright = [0, density.max()]
     if np.isfinite(critical):
-        ax.axvline(critical, label=f"5% critical value: {text.number(critical)}", **canvas.GUIDE)
+        words = f"5% critical value: {text.number(critical)}"
+        ax.plot([critical] * 2, upright, label=words, **canvas.GUIDE)
     mark = {"color": canvas.COLOURS[1], "label": f"observed: {text.number(statistic)}"}
     if statistic <= edges[-1]:
-        ax.axvline(statistic, linewidth=2, **mark)
+        ax.plot([statistic] * 2, upright, linewidth=2, **mark)
     else:
         mark["label"] += " (off the scale)"
         ax.plot([0.98], [0.08], ">", markersize=10, transform=ax.transAxes, **mark)
     ax.set_xlabel(canvas.safe(name))
-    return canvas.finish(ax, title, "density", loc="upper right")
+    return canvas.finish(ax, title, "density")
 
 
 def _edges(low: float, high: float, statistic: float) -> Any:
@@ -121,11 +121,12 @@ def levels(
     return ax
 
 
-def fit(ax: Any, title: str, angles: Array, empirical: Array, fitted: Array, label: str) -> Any:
-    """The fitted curve over the empirical one."""
+def fit(
+    ax: Any, title: str, axis: Axis, empirical: Array, fitted: Array, seen: str, label: str
+) -> Any:
+    """The fitted curve over the empirical one, which is named `seen`."""
     ax = canvas.axes(ax)
-    ax.plot(angles, empirical, color="0.45", linewidth=1, label="empirical")
-    canvas.curve(ax, angles, fitted, None, label)
-    ax.set_xticks(np.linspace(0, np.pi / 2, 5), ["0", "π/8", "π/4", "3π/8", "π/2"])
-    ax.set_xlabel("angle")
-    return canvas.finish(ax, title, "tail copula at (cos, sin) of the angle")
+    ax.plot(axis.values, empirical, color="0.45", linewidth=1, label=seen)
+    canvas.curve(ax, axis.values, fitted, None, label)
+    canvas.label_axis(ax, axis, None)
+    return canvas.finish(ax, title, "tail copula")

@@ -105,6 +105,13 @@ KL = {
         (2000, 1000),
     ),
     "five": Null(jt.kl_test, "d = 5, risk `max`", _pairs(OuterPowerClayton(0.45, 5)), _BOOTSTRAP),
+    "ranges": Null(
+        jt.kl_test,
+        "d = 31, `count-range`, n = 500, k = 50",
+        _pairs(OuterPowerClayton(0.45, 31)),
+        _BOOTSTRAP | {"k": 50, "partition": "count-range"},
+        (500, 500),
+    ),
     "margins": Null(jt.kl_test, "Pareto(2) and (3)", _pairs(_CLAYTON, (2, 3)), _BOOTSTRAP),
 }
 

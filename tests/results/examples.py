@@ -7,6 +7,7 @@ from scipy import stats
 
 from jaxtail.results import (
     Axis,
+    Comparison,
     Estimate,
     FitEstimate,
     KLTestResult,
@@ -14,10 +15,13 @@ from jaxtail.results import (
     MartingaleStatistic,
     MartingaleTestResult,
     Pairwise,
+    PairwiseEstimate,
     PowerStudy,
+    QuantileEstimate,
     TailTestMap,
     TailTestResult,
 )
+from jaxtail.results.difference import Difference
 
 X, Y = "_US$ <b> $^", "A&B"
 B = 999
@@ -298,9 +302,88 @@ def many_tests(rng):
     yield "study", study(z[0, 0])
 
 
+def differences(rng):
+    signed = rng.normal(size=B)
+    number = bootstrap_test(
+        9.0,
+        signed**2,
+        estimates={"x": -0.06, "y": -0.09},
+        standard_errors={"x": 0.006, "y": 0.008},
+        labels=(X, Y),
+        threshold=(-0.03, -0.04),
+        tail="lower",
+        quantity="shortfall",
+        _difference=Difference(
+            value=0.03, covariance=1e-4, bootstrap_distribution=signed, unit=0.01
+        ),
+    )
+    yield "sizes", number
+    yield "gap", number.difference
+    covariance = (np.minimum.outer(TIME, TIME) - np.outer(TIME, TIME)) / 100
+    errors = np.sqrt(covariance.diagonal())
+    curve = bootstrap_test(
+        0.1,
+        (bridges(rng) ** 2).mean(axis=1),
+        estimates={X: TIME**0.5, Y: TIME**0.7},
+        standard_errors={X: 3 * errors, Y: 3 * errors},
+        axis=DATES,
+        warnings=(f"The extremes of {X} come in clusters.",),
+        _doubts=("clustered extremes",),
+        _bounds=(0, 1),
+        _difference=Difference(value=TIME**0.5 - TIME**0.7, covariance=covariance),
+    )
+    yield "timing", curve
+    yield "curve-gap", curve.difference
+    yield (
+        "comparison",
+        Comparison(
+            labels=(X, Y),
+            results={"size": number, "timing": curve},
+            unanswered={"heaviness": "The threshold is not positive."},
+            choices=("Whole years were resampled.",),
+            warnings=curve.warnings,
+            _doubts=curve._doubts,
+            **TWO | RUN,
+        ),
+    )
+
+
+def levels_and_matrices(rng):
+    years, top = np.array([2.0, 10, 100]), np.sort(rng.exponential(size=2516))[:-201:-1]
+    yield (
+        "levels",
+        estimate(
+            np.log(252 * years),
+            rng.normal(size=(B, 1)) * np.log(years) / 6,
+            QuantileEstimate,
+            p=1 / (252 * years),
+            return_period=years,
+            at=years,
+            axis=Axis("return period", years),
+            extremes=top,
+        ),
+    )
+    chi = np.array([[1, 0.2, 0.6], [0.2, 1, 0.3], [0.6, 0.3, 1]])
+    each = {p: estimate(chi[p], rng.normal(0, 0.03, B)) for p in [(0, 1), (0, 2), (1, 2)]}
+    yield (
+        "matrix",
+        PairwiseEstimate(
+            labels=(X, Y, 3),
+            quantity="χ",
+            estimate=chi,
+            standard_error=0.03 * (chi < 1),
+            k=np.full((3, 3), 200),
+            n=np.full((3, 3), 2516),
+            _each=each,
+            **RUN,
+        ),
+    )
+
+
 def build():
     rng = np.random.default_rng(0)
     makers = single_tests, dependence_tests, estimates, paths, many_tests
+    makers += differences, levels_and_matrices
     return {name: record for make in makers for name, record in make(rng)}
 
 
@@ -309,7 +392,9 @@ PLOTS = [(name, {}) for name in EXAMPLES] + [
     ("index", {"kind": "null"}),
     ("scedasis", {"kind": "null"}),
     ("periods", {"kind": "null"}),
-    ("kl", {"kind": "shares"}),
+    ("sizes", {"kind": "difference"}),
+    ("timing", {"kind": "difference"}),
+    ("kl", {"kind": "points"}),
     ("martingale", {"kind": "points"}),
     ("martingale", {"kind": "process"}),
     ("curve", {"simultaneous": True}),

@@ -1,9 +1,12 @@
 """Plots draw the result's own numbers, label their axes, and survive awkward names."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib import dates
 from matplotlib import pyplot as plt
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from .examples import EXAMPLES, PLOTS, X, Y
@@ -19,6 +22,15 @@ def legend(ax):
     return [entry.get_text().strip().replace(r"\$", "$") for entry in ax.get_legend().get_texts()]
 
 
+def covered(ax):
+    """Whether the legend lies over a point of a line, or of a band's edge."""
+    paths = [(line.get_transform(), line.get_path()) for line in ax.lines]
+    bands = [one for one in ax.collections if isinstance(one, PolyCollection)]
+    paths += [(ax.transData, path) for band in bands for path in band.get_paths()]
+    box = ax.get_legend().get_window_extent()
+    return any(box.count_contains(how.transform(path.vertices)) for how, path in paths)
+
+
 @pytest.mark.parametrize(("name", "options"), PLOTS, ids=[f"{n}{[*o.values()]}" for n, o in PLOTS])
 def test_every_plot_renders_on_the_given_axes(name, options):
     ax = Figure().subplots()
@@ -26,8 +38,10 @@ def test_every_plot_renders_on_the_given_axes(name, options):
     ax.figure.draw_without_rendering()  # an unescaped "$^" fails here
     assert ax.get_title()
     for panel in ax.child_axes or [ax]:
-        assert panel.has_data() and (panel.get_xlabel() or name == "hill")
+        assert panel.has_data() and (panel.get_xlabel() or name in ("hill", "gap", "sizes"))
         assert panel.get_ylabel() or name in ("strip", "cube")
+        if panel.get_legend() and name not in ("grid", "study"):
+            assert not covered(panel)
 
 
 def test_a_new_figure_is_made_and_not_shown(monkeypatch):
@@ -60,6 +74,42 @@ def test_estimates_share_axes():
     assert legend(ax)[:2] == ["a", "b"]
     ax = EXAMPLES["hill"].plot(draw("hill", label="a"), label="b")
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["a", "b"]
+
+
+def test_a_warning_stays_in_the_title_under_a_further_result():
+    flag = "Warning: not reliable (clustered extremes)"
+    assert draw("timing").get_title().endswith(flag) and "Warning" not in draw("sizes").get_title()
+    assert EXAMPLES["curve"].plot(draw("curve-gap"), label="b").get_title().endswith(flag)
+    titles = [panel.get_title() for panel in draw("comparison").child_axes]
+    assert ["reliable" in title for title in titles] == [False, True]
+
+
+def test_bands_stay_in_the_range_and_zero_off_the_frame():
+    ends = np.concatenate([b.get_paths()[0].vertices[:, 1] for b in draw("timing").collections])
+    assert (ends.min(), ends.max()) == (0, 1)
+    low, high = draw("sizes", kind="difference").get_ylim()
+    assert low < -0.03 * (high - low)
+
+
+def test_no_curve_crosses_a_gap():
+    axis = replace(EXAMPLES["curve"].axis, _gaps=np.array(["2010-01-20", "2015-01-20"], "M8[D]"))
+    ax = replace(EXAMPLES["curve"], axis=axis).plot(Figure().subplots())
+    for line in ax.lines[:2]:
+        np.testing.assert_array_equal(line.get_xdata()[np.isnan(line.get_ydata())], axis._gaps)
+    assert np.flatnonzero(ax.lines[0].get_markevery()).tolist() == [0]
+    assert len(ax.collections[0].get_paths()) == 3
+
+
+def test_kl_bars_are_the_samples_shares():
+    widths = [bar.get_width() for bar in draw("kl").patches]
+    np.testing.assert_allclose(widths, np.ravel([*EXAMPLES["kl"].estimates.values()]))
+
+
+def test_names_are_skipped_regularly():
+    names = np.array([f"gauge {j}" for j in range(41)])
+    cells = EXAMPLES["map"]
+    ax = replace(cells, coords={"lon": names}).plot(Figure().subplots())
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == names[::3].tolist()
 
 
 def test_a_path_against_the_level():

@@ -44,10 +44,10 @@ def test_frozen_before_and_after_pickling(result):
 @every
 def test_summary_is_short_and_html_is_escaped(result):
     lines = str(result).splitlines()
-    assert lines[0] == result.title and len(lines) < 36 and max(map(len, lines)) <= 88
+    assert lines[0].startswith(result.title) and len(lines) < 36 and max(map(len, lines)) <= 88
     page = ElementTree.fromstring(dataclasses.replace(result, title=X, notes=(Y,))._repr_html_())
     assert page.find(".//b") is None
-    assert {X, Y} <= set(page.itertext())
+    assert any(X in words for words in page.itertext()) and Y in set(page.itertext())
 
 
 @every

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxtail as jt
+from tests.reference import kl as reference
 
 from .common import euclidean, random_halves, sample
 
@@ -50,6 +51,21 @@ def test_merged_sets_are_reported():
     assert len(result.sets) == len(expected.groups) < 5
     assert result.merged
     assert all(any(name in merged for merged in result.sets) for name in result.merged)
+
+
+def test_a_merged_set_of_unlike_counts_points_to_ranges():
+    x, y = sample(0, 500, 14, 0.8), sample(1, 400, 14, 0.8)
+    with pytest.warns(jt.JaxtailWarning, match="of the 14 columns.*partition='count-range'"):
+        mixed = jt.kl_test(x, y, (30, 24), n_resamples=99, rng=0)
+    assert f"holds {mixed.counts.sum(0).max() / mixed.counts.sum():.0%}" in mixed.warnings[0]
+    assert "relied on" not in str(mixed)
+
+    result = jt.kl_test(x, y, (30, 24), partition="count-range", n_resamples=99, rng=0)
+    expected = reference.Comparison(x, y, (30, 24), risk="max", partition="count-range")
+    np.testing.assert_array_equal(result.counts, expected.counts)
+    assert result.statistic == pytest.approx(expected.statistic, abs=1e-12)
+    assert result.sets[-1] == f"{expected.groups[-1][0] + 1} to 14 of 14 > u"
+    assert result.warnings == () and result.threshold is None
 
 
 def test_one_set_is_an_error():
@@ -101,6 +117,8 @@ def test_standard_error_for_empirical_margins_matches_the_estimates_spread():
         (3, {"risk": "sum"}, "need 2 columns"),
         (2, {"risk": "max", "n_sets": 4}, "n_sets would have no effect"),
         (2, {"partition": "count"}, "needs risk='max'"),
+        (2, {"partition": "count-range"}, "needs risk='max'"),
+        (7, {"partition": "count-range", "n_sets": 3}, "n_sets would have no effect"),
         (2, {"partition": lambda x: 0}, "needs n_sets"),
         (2, {"n_sets": 1}, "n_sets"),
         (2, {"n_sets": 4097}, "limit of 4096"),

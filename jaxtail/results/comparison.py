@@ -51,8 +51,6 @@ class Comparison(Result):
     unanswered: dict[str, str]
     choices: tuple[str, ...] = ()
 
-    _of_many = True
-
     def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
         """A pandas table with a row for each question. One about a whole curve has no values."""
         table = frame(self._columns(probability("confidence_level", confidence_level)))

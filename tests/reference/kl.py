@@ -51,10 +51,10 @@ def ranges(pooled, min_count=10):
     """The same, if only neighbours are merged."""
     found = [[]]
     for j in range(len(pooled)):
-        if pooled[found[-1]].sum() >= min_count:
+        if pooled[found[-1]].sum() >= 2 * min_count:
             found.append([])
         found[-1].append(j)
-    if len(found) > 1 and pooled[found[-1]].sum() < min_count:
+    if len(found) > 1 and pooled[found[-1]].sum() < 2 * min_count:
         found[-2:] = [found[-2] + found[-1]]
     return found
 

@@ -95,7 +95,7 @@ def test_no_curve_crosses_a_gap():
     axis = replace(EXAMPLES["curve"].axis, _gaps=np.array(["2010-01-20", "2015-01-20"], "M8[D]"))
     ax = replace(EXAMPLES["curve"], axis=axis).plot(Figure().subplots())
     for line in ax.lines[:2]:
-        np.testing.assert_array_equal(line.get_xdata()[np.isnan(line.get_ydata())], axis._gaps)
+        assert np.flatnonzero(np.isnan(line.get_xydata()).all(axis=1)).tolist() == [1, 52]
     assert np.flatnonzero(ax.lines[0].get_markevery()).tolist() == [0]
     assert len(ax.collections[0].get_paths()) == 3
 

@@ -63,7 +63,8 @@ def kl_test(
     margins : "empirical", "pareto", or two lists of frozen SciPy distributions
         Whether to rank the columns, take them as standard Pareto already, or transform them.
     min_count : int
-        Sets with fewer exceedances, in both samples together, are merged.
+        Sets with fewer exceedances, in both samples together, are merged. A range of counts
+        holds at least twice as many.
     null : {"auto", "bootstrap", "chi2"}
         The null law. "auto" is chi-squared for known margins without blocks, else the bootstrap.
     split : {"both", "x", "y"}

@@ -80,16 +80,20 @@ class Ranges(eqx.Module):
 
     @classmethod
     def of(cls, pooled: Float[Array, " sets"], min_count: Int[ArrayLike, ""]) -> "Ranges":
-        """A range ends once it holds `min_count`. If the last is short, it joins the one before."""
+        """A range ends once it holds `2 min_count`. If the last is short, it joins the one before.
+
+        Nearly every range ends just above its limit, and so many thin sets would reject too often.
+        """
+        enough = 2 * jnp.asarray(min_count, pooled.dtype)
 
         def extend(so_far: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], Array]:
-            full = so_far[1] >= min_count
+            full = so_far[1] >= enough
             first, held = jnp.where(full, j, so_far[0]), jnp.where(full, 0, so_far[1]) + pooled[j]
             return (first, held), first
 
         sets = jnp.arange(pooled.size, dtype=jnp.int32)
         (last, held), first = jax.lax.scan(extend, (sets[0], jnp.zeros((), pooled.dtype)), sets)
-        short = (first == last) & (held < min_count)
+        short = (first == last) & (held < enough)
         return cls(pooled < min_count, jnp.where(short, first[jnp.maximum(last - 1, 0)], first))
 
     def __call__(self, counts: Float[Array, "sets ..."]) -> Float[Array, "sets ..."]:

@@ -62,10 +62,13 @@ def _next_line(ax: Any, x: Any, y: Any, label: str | None, **style: Any) -> Any:
 
 
 def _broken(x: Any, gaps: Any, *values: Any) -> list[Any]:
-    """`x` in order, and values along it, with a NaN in each of the `gaps`."""
-    every = np.asarray(x) if gaps is None else np.concatenate([x, gaps])
-    order, blanks = np.argsort(every, kind="stable"), np.full(len(every) - len(x), np.nan)
-    return [every[order], *(np.append(np.broadcast_to(v, len(x)), blanks)[order] for v in values)]
+    """`x` in order, and values along it, with a missing point in each of the `gaps` in time."""
+    order = np.argsort(x, kind="stable")
+    x, *found = (np.broadcast_to(own, len(x))[order] for own in (x, *values))
+    if gaps is None:
+        return [x, *found]
+    at = np.searchsorted(x, gaps)
+    return [np.insert(x, at, np.datetime64("NaT")), *(np.insert(v, at, np.nan) for v in found)]
 
 
 def curve(ax: Any, x: Any, y: Any, band: Band, label: str | None, gaps: Any = None) -> Any:

@@ -28,8 +28,8 @@ _VERDICTS = {
     Status.TOO_FEW_ROWS: Verdict("too few rows for k", "{who} has too few rows for k = {k}."),
     Status.LEAST_THRESHOLD: Verdict(
         "threshold is the least value",
-        "With k = {k}, the threshold of {who} is its least extreme value, as with dry days: only "
-        "{n_above_least} values lie beyond it. {least_remedy}",
+        "With k = {k} (for a shortfall, n p), the threshold of {who} is its least extreme value, "
+        "as with dry days: only {n_above_least} values lie beyond it. {least_remedy}",
     ),
     Status.NOT_POSITIVE: Verdict(
         "threshold is not positive",
@@ -40,7 +40,7 @@ _VERDICTS = {
     Status.FLAT_TAIL: Verdict(
         "the extremes are all equal",
         "The k = {k} most extreme values of {who} are all equal, as if capped, so it has no tail "
-        "to study. Use a larger k, or uncensored data.",
+        "to study. Use a larger k (for a shortfall, a larger p), or uncensored data.",
     ),
     Status.NOT_PARETO: Verdict(
         "not on the Pareto scale",
@@ -106,6 +106,12 @@ _VERDICTS = {
         "A few blocks hold most of the extremes of {sample}, so the spread between blocks has "
         "under 4 degrees of freedom. Intervals are wide and rough, and not rejecting says little. "
         "Use shorter blocks if the dependence allows it, a larger k, or a longer record.",
+    ),
+    Status.LONG_CLUSTERS: Verdict(
+        "clusters outlast the blocks",
+        "The extremes cluster over so long a time that the record has no room for blocks of the "
+        "length needed. Blocks remove most of the error, but a p-value may still be half of what "
+        "it should be, and a 95% interval may cover only 90%. A longer record would help.",
     ),
     Status.LIGHT_TAIL: Verdict(
         "the tail looks too light for Hill's estimator",
@@ -175,7 +181,7 @@ _VERDICTS = {
 
 # With these a result is rough, but stands. Any other warning says that an assumption has failed.
 _ROUGH = Status.MANY_TIES | Status.FEW_BLOCKS | Status.THIN_DENSITY | Status.SINGULAR
-_ROUGH |= Status.ON_BOUNDARY
+_ROUGH |= Status.ON_BOUNDARY | Status.LONG_CLUSTERS
 _BY_CHANCE = 0.05  # so large a share of many data sets may look clustered, though none is
 
 

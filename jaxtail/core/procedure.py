@@ -58,6 +58,7 @@ class Status(enum.IntFlag):
     CURVED_TAIL = 1 << 31
 
     P_TOO_LARGE = 1 << 32
+    LONG_CLUSTERS = 1 << 33
 
     FATAL = (1 << 16) - 1 | P_TOO_LARGE
 

@@ -55,14 +55,9 @@ class Outcomes(NamedTuple):
     def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
         statistic, pvalue, critical_value = np.full((3, size, *shape), np.nan)
         status = np.full((size, *shape), NOT_RUN)
-        return cls(
-            statistic,
-            pvalue,
-            critical_value,
-            status,
-            *np.ones((2, size, 2), int),
-            np.full((size, 2), np.nan),
-        )
+        sizes, counts = np.ones((2, size, 2), int)
+        estimates = np.full((size, 2), np.nan)
+        return cls(statistic, pvalue, critical_value, status, sizes, counts, estimates)
 
     def not_run(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The positions, among these data sets, of those that have no outcome yet."""

@@ -8,7 +8,8 @@ import numpy as np
 from ...engine import settings
 from ...engine.devices import choose_team
 from ...results import Comparison, TailTestResult
-from ...results.warn import holding_warnings, keeps_warnings, warning_once_each, with_warnings
+from ...results.text import LEVEL
+from ...results.warn import holding_warnings, keeps_warnings, warn, warning_once_each, with_warnings
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail, choose_seed
 from ..call import call_on
 from ..errors import Untestable
@@ -16,6 +17,7 @@ from ..inputs import ENOUGH_YEARS, Sample, default_ks, read_two
 from ..methods.docstrings import documented
 from ..methods.evi import evi, evi_test
 from ..methods.kl import kl_test
+from ..methods.kl_options import MOST_FOR_SUBSETS
 from ..methods.scedasis import scedasis_test
 from ..methods.shortfall import shortfall_test
 from ..methods.tail_copula import tail_copula_test, tail_dependence_test
@@ -79,7 +81,8 @@ def compare(
         shared = {"tail": tail, "n_resamples": n_resamples, "block_size": block_size, "rng": seed}
         results: dict[str, TailTestResult] = {}
         errors: dict[str, Untestable] = {}
-        for name, (test, own) in _questions(samples, paired, choices).items():
+        questions = _questions(samples, paired, choices)
+        for name, (test, own) in questions.items():
             method = METHODS[test]
             together = paired and method.paired is not False
             arguments, before = method.bind(shared | own | {"labels": labels}), len(held)
@@ -88,8 +91,16 @@ def compare(
                 results[name] = with_warnings(found, on_data + held[before:])
             except Untestable as error:
                 errors[name] = error
+        if len(results) > LEVEL * (n_resamples + 1):
+            warn(
+                f"With n_resamples = {n_resamples} and {len(results)} questions, no adjusted "
+                f"p-value can reach 0.05. Use n_resamples of at least {20 * len(results)}."
+            )
     if not results:
         raise next(iter(errors.values()))
+    if len(held) > len(on_data):
+        tests = ", ".join(questions[name][0].__name__ for name in results)
+        choices.append(f"To follow a warning's advice, call the test itself: {tests}.")
     lead = next(iter(results.values()))
     return Comparison(
         results=results,
@@ -123,7 +134,10 @@ def _questions(samples: tuple[Sample, ...], paired: bool, choices: list[str]) ->
     if d > 2:
         if paired:
             choices.append("The KL test takes the samples as independent, though their rows match.")
-        return {"dependence": (kl_test, {})}
+        if d <= MOST_FOR_SUBSETS:
+            return {"dependence": (kl_test, {})}
+        choices.append("With so many columns, it compares how many are extreme together.")
+        return {"dependence": (kl_test, {"partition": "count-range"})}
 
     p = float(f"{np.clip(_SHORTFALL_ROWS / min(n), 0.025, 0.1):.2g}")
     heavy = all(_is_heavy(sample, own) for sample, own in zip(samples, k, strict=True))

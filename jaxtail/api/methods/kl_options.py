@@ -17,7 +17,7 @@ from ..tracing import traced
 
 MAX_SETS = 4096
 _ANGLES = 5
-_MOST_FOR_SUBSETS = 6
+MOST_FOR_SUBSETS = 6
 
 
 def choose_sets(d: int, arguments: Arguments) -> Sets:
@@ -30,7 +30,7 @@ def choose_sets(d: int, arguments: Arguments) -> Sets:
         _require_homogeneous(risk, d)
     by_coordinate = risk in ("max", "min")
     if partition is None:
-        partition = ("subset" if d <= _MOST_FOR_SUBSETS else "count") if by_coordinate else "angle"
+        partition = ("subset" if d <= MOST_FOR_SUBSETS else "count") if by_coordinate else "angle"
     _name_or_function("partition", partition, ("angle", *BY_COORDINATE), d)
 
     if partition == "angle" and d != 2:

@@ -28,6 +28,8 @@ class ConstantEviTest(TailProcedure):
     n_periods: int = eqx.field(static=True)
     keep_ties: bool = eqx.field(static=True, default=False)
 
+    minds_long_clusters = True
+
     def prepare(self, *samples: Array) -> Prepared:
         survey, m = self.survey(*samples), self.n_periods
         (tail,), k = self.tails(survey, 1), survey.k[0]

@@ -38,6 +38,8 @@ class ScedasisTest(TailProcedure):
 
     ks: bool = eqx.field(static=True)
 
+    minds_long_clusters = True
+
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
         (tail,), k = self.tails(survey, 1), survey.k
@@ -85,6 +87,8 @@ class ConstantScedasisTest(TailProcedure):
     """
 
     ks: bool = eqx.field(static=True)
+
+    minds_long_clusters = True
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)

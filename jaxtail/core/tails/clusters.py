@@ -23,22 +23,27 @@ def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
     return close - distant > 3 * jnp.sqrt(1.25 * jnp.maximum(distant, 1))
 
 
-def automatic_block_size(n: Int[Array, " samples"], reach: Array) -> Int[Array, " samples"]:
-    """Twelve times the longest `cluster_reach` in either sample.
+def automatic_blocks(order: TailOrder, k: Array, n: Int[Array, " samples"]) -> tuple[Array, Array]:
+    """Each sample's block size, and whether the record is too short for blocks as long as needed.
 
-    A short record often hides its clusters, and what one sample shows is evidence for the other.
+    Blocks need twelve times the longest lag at which exceedances cluster. An octave of lags
+    clusters if its excess is above 2 and so is the next shorter one's, or if it is above 4. A short
+    record often hides its clusters, so every column of both samples counts, and so does their sum.
     """
-    return jnp.clip(12 * reach, -(-n // MOST_AUTO_BLOCKS), -(-n // _FEWEST_AUTO_BLOCKS))
+    excess, lags = jax.vmap(_excess_pairs)(order, k)
+    pooled = excess.mean(axis=0) * min(len(excess), 4) ** 0.5  # more may repeat each other
+    excess, lags = jnp.vstack([excess, pooled]), jnp.vstack([lags, lags.min(axis=0)])
+    shorter = jnp.pad(excess[:, 1:], ((0, 0), (0, 1)))
+    needed = 12 * jnp.where(((excess > 2) & (shorter > 2)) | (excess > 4), lags, 1).max()
+    most = -(-n // _FEWEST_AUTO_BLOCKS)
+    return jnp.clip(needed, -(-n // MOST_AUTO_BLOCKS), most), needed > jnp.maximum(most, 12)
 
 
-def cluster_reach(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
-    """The longest lag at which one column's exceedances cluster.
+def _excess_pairs(order: TailOrder, k: Int[Array, ""]) -> tuple[Array, Array]:
+    """For each octave of lags `(L/2, L]`, one column's excess of pairs of exceedances; and `L`.
 
-    Lags are grouped in octaves `(L/2, L]`. An octave clusters if it has two standard deviations
-    more pairs of exceedances than the rate at the distant lags `(n/16, n/8]` would give. So that
-    chance alone seldom decides, the next shorter octave must cluster too, or the excess must be
-    four standard deviations. Short clusters make the counts at long lags noisier, and the
-    standard deviations allow for that.
+    It is in standard deviations, against the rate at the distant lags `(n/16, n/8]`. Short clusters
+    make the counts at long lags noisier, and the standard deviations allow for that.
     """
     n = order.n
     lags = n >> jnp.arange(3, 28, dtype=n.dtype)
@@ -50,9 +55,7 @@ def cluster_reach(order: TailOrder, k: Int[Array, ""]) -> Int[Array, ""]:
     short = lags[:-1] <= 4
     cluster_size = 1 + 2 * jnp.maximum(jnp.sum(jnp.where(short, found - expected, 0)), 0) / k
     spread = jnp.sqrt(jnp.maximum(expected, 1)) * jnp.where(short, 1, cluster_size)
-    excess = (found - expected) / spread
-    clustered = ((excess > 2) & (jnp.append(excess[1:], 0) > 2)) | (excess > 4)
-    return jnp.max(jnp.where(clustered, lags[:-1], 1))
+    return (found - expected) / spread, lags[:-1]
 
 
 def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:

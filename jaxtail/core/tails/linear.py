@@ -127,6 +127,8 @@ class LinearProcedure(TailProcedure):
 class LinearEstimate(LinearProcedure):
     """One sample's value, with its interval."""
 
+    minds_long_clusters = True
+
     def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:
         exact = self.has_blocks or distances is not None
         return (self.sign * values[0], distances), forms[0].spread if exact else {}

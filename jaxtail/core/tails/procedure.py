@@ -13,7 +13,7 @@ from ..procedure import Rows, Runnable, Status
 from ..sums.counting import MOST_ROWS, count, pick, stored
 from ..sums.loops import unstack
 from .blocks import Blocks
-from .clusters import automatic_block_size, cluster_reach, is_clustered
+from .clusters import automatic_blocks, is_clustered
 from .order import TailOrder, column_orders
 from .slots import Tail, gather_tail
 
@@ -111,6 +111,7 @@ class TailProcedure(Runnable):
     key: Any = None
 
     resolution = 1e-14
+    minds_long_clusters = False  # whether the method fails where clusters outlast its blocks
 
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
@@ -150,7 +151,10 @@ class TailProcedure(Runnable):
             blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
             few = blocks.count < _FEWEST_BLOCKS
         else:
-            found = automatic_block_size(n, jax.vmap(cluster_reach)(order, k_max).max())
+            found, short = automatic_blocks(order, k_max, n)
+            if self.minds_long_clusters:
+                long = short & (self.block_size == 0)
+                status |= Status.LONG_CLUSTERS.when(long).repeat(len(x) // len(samples))
             size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)
             blocks = jax.vmap(lambda n, size: Blocks.equal(n, size, self.max_blocks))(n, size)
             few = n < _FEWEST_BLOCKS * size

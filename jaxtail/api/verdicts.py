@@ -121,8 +121,9 @@ _VERDICTS = {
     ),
     Status.HEAVY_TAIL: Verdict(
         "the tail looks too heavy for L-moments",
-        "The tail of {who} looks heavy, with an index above 0.35. L-moments are then biased low, "
-        "and their p-values and intervals are unreliable. Pass estimator='hill'.",
+        "The tail of {who} looks heavy: its index is above 0.35, or above 0.2 with a quarter of "
+        "the excess in one block. L-moments' p-values and intervals are then unreliable. Pass "
+        "estimator='hill'.",
     ),
     Status.NO_VARIANCE: Verdict(
         "the tail looks too heavy for a shortfall's standard error",

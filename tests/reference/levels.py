@@ -51,12 +51,17 @@ def moments(x, k, ties="spread"):
     return u, a, np.column_stack([margins.tie_means(x, w) for w in weights.T])
 
 
+def excesses(x, u, k, ties):
+    """What a row adds to its block's leverage in the fit."""
+    return margins.tie_means(x, np.maximum(margins.unrounded(x, k, ties) - u, 0))
+
+
 def index(x, k, estimator="lmoments", ties="spread"):
     if estimator != "lmoments":
         return Fit(*margins.index_weights(x, k, estimator, ties), shares(x, k))
-    _, a, weights = moments(x, k, ties)
+    u, a, weights = moments(x, k, ties)
     slope = gradient(lambda a: shape_and_scale(a)[0], a)
-    return Fit(shape_and_scale(a)[0], weights @ slope, shares(x, k))
+    return Fit(shape_and_scale(a)[0], weights @ slope, excesses(x, u, k, ties))
 
 
 def quantile(x, k, p, estimator="lmoments", ties="spread"):
@@ -74,7 +79,7 @@ def quantile(x, k, p, estimator="lmoments", ties="spread"):
     u, a, weights = moments(x, k, ties)
     shape, scale = shape_and_scale(a)
     weights = weights @ gradient(excess, a) + np.multiply.outer(e / k, scale * r**shape)
-    return Fit(u + excess(a), weights, e, u - scale)
+    return Fit(u + excess(a), weights, excesses(x, u, k, ties), u - scale)
 
 
 def shortfall(x, p):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.margins.lmoments import CLEARLY_HEAVY
 from ...engine import settings
 from ...engine.devices import choose_team
 from ...results import Comparison, TailTestResult
@@ -23,7 +24,6 @@ from ..methods.shortfall import shortfall_test
 from ..methods.tail_copula import tail_copula_test, tail_dependence_test
 from ..plans import METHODS
 
-_CLEARLY_HEAVY = 0.2
 _SHORTFALL_ROWS = 25
 _RECORDED = ("labels", "n", "n_omitted", "tail", "paired", "n_resamples", "seed")
 Questions = dict[str, tuple[Callable[..., Any], dict[str, Any]]]
@@ -166,6 +166,6 @@ def _is_heavy(sample: Sample, k: int) -> bool:
     try:
         with holding_warnings():
             fitted = index("lmoments")
-            return fitted > _CLEARLY_HEAVY and index("hill") > fitted / 2
+            return fitted > CLEARLY_HEAVY and index("hill") > fitted / 2
     except ValueError:
         return False

@@ -85,11 +85,11 @@ class Quantile(Level):
         weights = jnp.atleast_2d(fit.weights_of(excess) + moved)
         weights = jax.vmap(lambda w: tail.by_slot(fit.order.tie_means(w))[0], out_axes=1)(weights)
         value = u + excess(fit.moments)
-        return Influence(value, weights.reshape(-1, *value.shape), fit.flags, u - sigma)
+        return Influence(value, weights.reshape(-1, *value.shape), fit.flags, u - sigma, fit.excess)
 
     def _weissman(self, x: Array, tail: Tail, k: Array, log_r: Array) -> Influence:
         """`q = u r^γ` (Weissman, 1978). The weights of `log q` are `s e_i / k + w_i log r`."""
-        index, weights, flags, _ = Index("hill", self.keep_ties)(x, tail, k)
+        index, weights, flags, *_ = Index("hill", self.keep_ties)(x, tail, k)
         order, _ = unrounded(tail.order[0], k, keep=self.keep_ties)
         moved = slope(tail.order[0], k, index)[0] * tail.by_slot(order.shares(k))[0] / k
         value = order.values[k] * jnp.exp(index * log_r)

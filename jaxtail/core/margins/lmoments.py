@@ -18,6 +18,7 @@ from ..tails.order import TailOrder
 from ..tails.slots import Tail
 from .rounding import unrounded
 
+CLEARLY_HEAVY = 0.2
 _HEAVY = 0.35
 """The fit's variance is infinite from an index of 1/2, and is hard to estimate well before."""
 
@@ -58,12 +59,17 @@ def light_tail(order: TailOrder, k: Array) -> Int[Array, ""]:
 
 
 class ParetoFit(eqx.Module):
-    """The fit to one column's top values, with its flags."""
+    """The fit to one column's top values, with its flags.
+
+    A few crises can hold much of the excess though few of the extremes, so blocks count by their
+    share of `excess`, which has one for each slot.
+    """
 
     order: TailOrder
     moments: Float[Array, "2"]
     weights: Float[Array, "2 top"]
     flags: Int[Array, ""]
+    excess: Float[Array, " slots"]
 
     @classmethod
     def of(cls, tail: Tail, k: Array, keep_ties: bool) -> "ParetoFit":
@@ -74,7 +80,12 @@ class ParetoFit(eqx.Module):
         found = k * jnp.sum(product(slope, weights) ** 2)
         weights *= jnp.sqrt(jnp.maximum(shape_variance(index) / found, 1))
         flags |= Status.FLAT_TAIL.when(order.values[0] == order.values[k - 1])
-        return cls(order, moments, weights, flags | Status.HEAVY_TAIL.when(index > _HEAVY))
+        excess = tail.by_slot(order.tie_means(jnp.maximum(order.values - order.values[k], 0)))[0]
+        heavy = index > _HEAVY
+        if tail.blocks is not None:
+            bunched = 4 * tail.blocks.sums(tail.rows, excess).max() > excess.sum()
+            heavy |= bunched & (index > CLEARLY_HEAVY)
+        return cls(order, moments, weights, flags | Status.HEAVY_TAIL.when(heavy), excess)
 
     def weights_of(self, function: Callable[[Array], Array]) -> Float[Array, "... top"]:
         """Each position's weight in a function of the moments, by the delta method."""
@@ -89,4 +100,4 @@ class ParetoIndex(LinearMethod):
     def __call__(self, x: Any, tail: Tail, k: Array, /) -> Influence:
         fit = ParetoFit.of(tail, k, self.keep_ties)
         weights = fit.order.tie_means(fit.weights_of(shape))
-        return Influence(shape(fit.moments), tail.by_slot(weights)[0], fit.flags)
+        return Influence(shape(fit.moments), tail.by_slot(weights)[0], fit.flags, mass=fit.excess)

@@ -27,12 +27,18 @@ class LinearForm(eqx.Module):
     shares: Float[Array, " units"] | None = None
 
     @classmethod
-    def of(cls, tail: Tail, weights: Float[Array, "slots ..."], k: Array) -> "LinearForm":
-        """Blocks centre the weights over all the rows, and count by their share of the extremes."""
+    def of(
+        cls, tail: Tail, weights: Float[Array, "slots ..."], k: Array, mass: Array | None = None
+    ) -> "LinearForm":
+        """Blocks centre the weights over all the rows, and count by their share of the extremes.
+
+        With a `mass` for each slot, they count by their share of that.
+        """
         if tail.blocks is None:
             return cls(weights)
         mean = jnp.multiply.outer(tail.blocks.shares, weights.sum(axis=0))
-        extremes = tail.blocks.sums(tail.rows, tail.by_slot(tail.order.shares(k)).sum(axis=0))
+        mass = tail.by_slot(tail.order.shares(k)).sum(axis=0) if mass is None else mass
+        extremes = tail.blocks.sums(tail.rows, mass)
         return cls(tail.blocks.sums(tail.rows, weights) - mean, extremes / extremes.sum())
 
     @classmethod

@@ -24,13 +24,15 @@ _MOST_LOG_ERROR = 15.0  # Student's tails would else overflow
 class Influence(NamedTuple):
     """An estimate, the weight of each slot's row in it, and any `Status` flags.
 
-    With an `origin`, the error is taken as normal on the scale of `log(value - origin)`.
+    With an `origin`, the error is taken as normal on the scale of `log(value - origin)`. A `mass`
+    is each slot's leverage, where the extremes do not count alike.
     """
 
     value: Float[Array, "..."]
     weights: Float[Array, "slots ..."]
     flags: Any = 0
     origin: Any = None
+    mass: Any = None
 
 
 class LinearMethod(eqx.Module):
@@ -93,7 +95,7 @@ class LinearProcedure(TailProcedure):
             if slots == "starts":
                 forms.append(LinearForm.over_time(tail, found[j].weights))
             else:
-                forms.append(LinearForm.of(tail, found[j].weights, k[j]))
+                forms.append(LinearForm.of(tail, found[j].weights, k[j], found[j].mass))
 
         values, distances = jnp.stack([one.value for one in found]), None
         scaled = forms

@@ -1,11 +1,20 @@
 """Turn whatever the user passes into clean float64 arrays, or say why that cannot be done.
 
 Start at `samples.py`, which parses with `sources.py` and matches rows with `pairing.py`.
+`screening.py` doubts the values, and `spacing.py` the dates.
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
 from .blocks import ENOUGH_YEARS, MONTHS_IN, Origin, is_labelled, row_blocks, stretches
-from .counts import FEW_EXTREMES, choose_k, default_k, default_ks, shares_differ, whole_number
+from .counts import (
+    FEW_EXTREMES,
+    choose_k,
+    default_k,
+    default_ks,
+    listed,
+    shares_differ,
+    whole_number,
+)
 from .many import read_many
 from .samples import Sample, read_one, read_two
 from .sources import read_table
@@ -24,6 +33,7 @@ __all__ = [
     "default_k",
     "default_ks",
     "is_labelled",
+    "listed",
     "read_many",
     "read_one",
     "read_stacks",

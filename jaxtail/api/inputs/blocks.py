@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .floats import is_from, is_missing_type
-from .labels import ISO_DATE, Labels, read_index
+from .labels import Labels, read_index
 from .pairing import Rows, Side
 
 MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
@@ -20,10 +20,16 @@ class Origin(NamedTuple):
 
     side: Side
     rows: Rows
+    can_have_dates: bool = True
 
     @classmethod
-    def undated(cls, title: str, n: int) -> "Origin":
-        return cls(Side(title, (n,), n, None), Rows(None, n, None))
+    def simulated(cls, n: int) -> "Origin":
+        side = Side("the sampler's data", (n,), n, None)
+        return cls(side, Rows(None, n, None), False)
+
+    def remedy(self, otherwise: str) -> str:
+        """The ways out when dates are lacking."""
+        return f"Pass {'data with a date index; or pass ' * self.can_have_dates}{otherwise}."
 
     def used(self, values: np.ndarray) -> np.ndarray:
         return values if self.rows.positions is None else values[self.rows.positions]
@@ -34,10 +40,10 @@ class Origin(NamedTuple):
         labels = self.side.labels
         if self.rows.dates is not None:
             return self.rows.dates.astype("M8[M]").view(np.int64)
-        if labels is None or labels.kind != "text" or labels.order is None:
+        if labels is None or labels.calendar is None:
             return None
         texts = self.used(labels.keys)
-        if not all(text and ISO_DATE.match(text) for text in texts):
+        if not all(texts):
             return None
         return np.array([12 * int(text[:4]) + int(text[5:7]) - 1 for text in texts])
 
@@ -53,8 +59,8 @@ class Origin(NamedTuple):
         if (months := self.months) is None or months[-1] - months[0] < 11:
             raise ValueError(
                 f"return_period needs a year or more of dates, and {self.side.title} has "
-                f"{'none' if months is None else 'less'}. Pass data with a date index, or pass "
-                "p = 1 / (return_period * rows in a year)."
+                f"{'none' if months is None else 'less'}. "
+                + self.remedy("p = 1 / (return_period * rows in a year)")
             )
         starts = np.flatnonzero(np.diff((months - months[0]) // 12, prepend=-1))
         kept = np.ones(months.size, bool) if kept is None else kept
@@ -69,7 +75,7 @@ def is_labelled(block_size: Any) -> bool:
     """Whether `block_size` names a calendar period or holds labels, and is not a size."""
     if isinstance(block_size, str):
         return block_size in MONTHS_IN
-    return isinstance(block_size, list | tuple) or len(getattr(block_size, "shape", ())) > 0
+    return isinstance(block_size, list | tuple | range) or len(getattr(block_size, "shape", ())) > 0
 
 
 def row_blocks(block_size: Any, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
@@ -120,22 +126,25 @@ def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = 
 def _periods(period: str, origin: Origin, months: np.ndarray | None) -> np.ndarray:
     if months is None:
         raise ValueError(
-            f"block_size={period!r} needs dates, and {origin.side.title} has none. Pass data with "
-            f"a date index; or pass as block_size a label for each row, such as its {period}, or "
-            f"the number of rows in a {period}."
+            f"block_size={period!r} needs dates, and {origin.side.title} has none. "
+            + origin.remedy(
+                f"as block_size a label for each row, such as its {period}, or the number of rows "
+                f"in a {period}"
+            )
         )
     return _numbered(months // MONTHS_IN[period])
 
 
 def _labelled(given: Any, origin: Origin) -> np.ndarray:
-    side, labels = origin.side, np.asarray(given)
-    if isinstance(given, list | tuple) and labels.dtype.kind in "US":
-        labels = np.array(given, object)  # or a NaN among text would become the label "nan"
-    if labels.shape != (side.n,):
+    side = origin.side
+    if (shape := (len(given),) if isinstance(given, range) else np.shape(given)) != (side.n,):
         raise ValueError(
             f"block_size must have one label for each of the {side.n} rows of {side.title}, but "
-            f"has shape {labels.shape}. Independent samples take a pair of such sequences."
+            f"has shape {shape}. Independent samples take a pair of such sequences."
         )
+    labels = np.asarray(given)
+    if isinstance(given, list | tuple) and labels.dtype.kind in "US":
+        labels = np.array(given, object)  # or a NaN among text would become the label "nan"
     if is_from(given, "pandas", "Series") and _differ(given.index, side.labels):
         raise ValueError(
             f"block_size has another index than {side.title}. Reindex it, or pass an array "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Set
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...results.warn import warn
 from ..errors import Untestable
 
 FEW_EXTREMES = 20
+_MOST_VALUES = 10**5
 _ENOUGH_EXTREMES = 50
 _MOST_UNEQUAL = 1.5
 
@@ -56,6 +58,21 @@ def whole_number(value: Any, name: str, *, least: int) -> int:
     if number < least:
         raise ValueError(f"{name} must be at least {least}, but is {number}.")
     return number
+
+
+def listed(values: Any, name: str) -> list[Any]:
+    """The values of ``ks`` or ``ns``. A huge range is refused before it fills the memory."""
+    iterable = np.iterable(values) and not isinstance(values, str)
+    found = list(islice(values, _MOST_VALUES + 1)) if iterable else []
+    if not found or any(value is None for value in found):
+        raise ValueError(
+            f"{name} must be a sequence of one or more values of {name[0]}, but is {values!r:.60}."
+        )
+    if len(found) > _MOST_VALUES:
+        raise ValueError(
+            f"{name} is past the limit of 10^5 values. Pass fewer, as with a step in the range."
+        )
+    return found
 
 
 def choose_k(

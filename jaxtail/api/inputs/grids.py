@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...results.warn import warn
 from .counts import whole_number
-from .floats import check_size, is_from, to_floats
+from .decoding import decode, load
+from .floats import check_size, is_from
+from .labels import holds_dates
 from .pairing import Side
 from .sources import dimension_labels, take_apart
 from .table import Columns, check_column_order, fits
@@ -23,7 +26,7 @@ class Grid(NamedTuple):
     """The names of the variables, or of a frame's columns."""
 
 
-def read_grids(stacks: tuple[Any, ...], axis: Any, columns: Columns) -> list[Grid]:
+def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -> list[Grid]:
     """Parse the stacks, and check that they have the same cells and variables."""
     if len(stacks) not in (1, 2):
         raise TypeError(f"map_test takes one or two stacks of data, but got {len(stacks)}.")
@@ -34,8 +37,17 @@ def read_grids(stacks: tuple[Any, ...], axis: Any, columns: Columns) -> list[Gri
                 "last with to_dataarray().transpose(..., 'variable')."
             )
     named = [stack for stack in stacks if is_from(stack, "xarray", "DataArray")]
+    if dim is not None and axis is not None:
+        raise TypeError("Pass either axis or dim, not both.")
     if named:
-        axis = _time_dimension(named[0], axis)
+        axis = _time_dimension(named, axis, dim)
+    elif dim is not None or isinstance(axis, str):
+        raise TypeError(
+            f"{f'axis={axis!r}' if dim is None else f'dim={dim!r}'} names a dimension, but x is "
+            "not an xarray DataArray. Pass the number of the axis as axis."
+        )
+    elif axis is None:
+        axis = 0
     grids = [
         _from_xarray(stack, name, axis, columns, named[0])
         if is_from(stack, "xarray", "DataArray")
@@ -54,12 +66,35 @@ def _position(axis: Any, shape: tuple[int, ...]) -> int:
     return position % len(shape)
 
 
-def _time_dimension(stack: Any, axis: Any) -> Any:
-    if not isinstance(axis, str):
-        return stack.dims[_position(axis, stack.shape)]
-    if axis not in stack.dims:
-        raise ValueError(f"axis must be one of the dimensions {stack.dims}, but is {axis!r}.")
-    return axis
+def _time_dimension(stacks: list[Any], axis: Any, dim: Any) -> Any:
+    dims = stacks[0].dims
+    if axis is None and dim is None:
+        dated = next(filter(None, map(_dated_dimensions, stacks)), dims[:1])
+        if len(dated) > 1:
+            warn(
+                f"The dimensions {tuple(dated)} all hold dates, and the observations are taken to "
+                f"run along {dated[0]!r}. Pass dim to choose."
+            )
+        return dated[0] if dated and dated[0] in dims else _time_dimension(stacks, 0, None)
+    if dim is None and not isinstance(axis, str):
+        return dims[_position(axis, stacks[0].shape)]
+    name, dim = ("axis", axis) if dim is None else ("dim", dim)
+    if dim not in dims:
+        raise ValueError(f"{name} must be one of the dimensions {dims}, but is {dim!r}.")
+    return dim
+
+
+def _dated_dimensions(stack: Any) -> list[Any]:
+    """Those indexed by dates; or else those with a time that is undecoded, or is no index."""
+    dims = [dim for dim in stack.dims if stack.sizes[dim] > 1]
+    if dated := [dim for dim in dims if dim in stack.indexes and holds_dates(stack.indexes[dim])]:
+        return dated
+    times = [
+        coordinate.dims
+        for name, coordinate in stack.coords.items()
+        if str(name).lower() in ("time", "date") or " since " in str(coordinate.attrs.get("units"))
+    ]
+    return [dim for dim in dims if (dim,) in times or str(dim).lower() == "time"]
 
 
 def _check_layout(shape: tuple[int, ...], time: int, name: str, columns: Columns) -> None:
@@ -86,11 +121,6 @@ def _arrange(values: np.ndarray, time: int, columns: Columns) -> np.ndarray:
 
 
 def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Grid:
-    if isinstance(axis, str):
-        raise TypeError(
-            f"axis={axis!r} names a dimension, but {name} is not an xarray DataArray. "
-            "Pass the axis's number."
-        )
     values, labels, keys, _ = take_apart(stack, name)
     shape = values.shape
     time = _position(axis, shape)
@@ -127,7 +157,7 @@ def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any)
         variables = tuple(map(str, stack[last].values))
     return Grid(
         Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name)),
-        _arrange(to_floats(stack.values, name), position, columns),
+        _arrange(decode(stack, load(stack), name), position, columns),
         tuple(map(str, dims)),
         {str(dim): np.array(stack[dim].values) for dim in dims if dim in stack.coords},
         variables,

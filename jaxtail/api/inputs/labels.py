@@ -25,6 +25,10 @@ class Labels(NamedTuple):
     """The rows that have a time, earliest first; None if that is all rows as they stand."""
     utc: np.ndarray | None = None
     """The instants, if the dates have a time zone."""
+    calendar: str | None = None
+    """The name of a model calendar with days that the ordinary one lacks. Its keys are text."""
+    dated_level: "Labels | None" = None
+    """Of several levels, the one that holds dates."""
 
 
 ROW_NUMBERS = Labels("row numbers", np.empty(0, dtype=np.int64))
@@ -54,7 +58,18 @@ def read_index(index: Any, name: str) -> Labels:
         varying = [level for level in levels if level.nunique(dropna=False) > 1]
         if len(varying) == 1:  # such as one station's rows, cut from a (station, date) index
             return read_index(varying[0], name)
+        level = next(filter(holds_dates, varying), None)
+        labels = _from_array(np.asarray(index), name)
+        return labels if level is None else labels._replace(dated_level=read_index(level, name))
     return _from_array(np.asarray(index), name)
+
+
+def holds_dates(index: Any) -> bool:
+    """Whether a pandas index holds dates, of any calendar."""
+    with suppress(ValueError):
+        labels = read_index(index.unique(), "")
+        return labels.kind == "dates" or labels.calendar is not None
+    return False
 
 
 def _from_array(keys: np.ndarray, name: str) -> Labels:
@@ -145,7 +160,8 @@ def _from_objects(keys: np.ndarray, name: str) -> Labels:
         local, utc = _parse(present)
     except ValueError:  # a model calendar with a 30 February: ISO text still sorts by time
         order = np.flatnonzero(known)[np.argsort(present, kind="stable")]
-        return Labels("text", np.array(texts, dtype=object), order)
+        calendar = getattr(keys[order[0]], "calendar", "model")
+        return Labels("text", np.array(texts, dtype=object), order, calendar=calendar)
     return _dates(_spread(local, known), None if utc is None else _spread(utc, known))
 
 

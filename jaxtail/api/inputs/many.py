@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .sources import as_table, read_table, take_apart
+from .floats import is_from
+from .sources import as_table, is_grouped, read_table, take_apart
 from .table import Columns, Table, check_shape, read_only
 
 
 def read_many(samples: Any, *, columns: Columns) -> dict[str, Table]:
-    """The samples of a mapping, or the columns of a table, by display name and in order.
+    """The samples of a mapping or a groupby, or a table's columns, by display name and in order.
 
     `Table.key` is each one's original mapping key, column label or column number.
     """
+    if is_grouped(samples):
+        samples = _groups(samples)
     if isinstance(samples, Mapping):
         tables = [
             read_table(data, f"samples[{key!r}]")._replace(key=key) for key, data in samples.items()
@@ -24,7 +27,7 @@ def read_many(samples: Any, *, columns: Columns) -> dict[str, Table]:
     else:
         raise TypeError(
             "This test compares samples of several columns each, so samples must be a mapping "
-            f"such as {{'before': a, 'after': b}}, but is a {type(samples).__name__}."
+            f"such as {{'before': a, 'after': b}}, or a groupby, but is a {type(samples).__name__}."
         )
     if len(tables) < 2:
         raise ValueError(f"samples must hold at least two samples, but holds {len(tables)}.")
@@ -36,6 +39,21 @@ def read_many(samples: Any, *, columns: Columns) -> dict[str, Table]:
     for table in tables:
         check_shape(table, columns)
     return {str(table.key): table for table in tables}
+
+
+def _groups(grouped: Any) -> dict[Any, Any]:
+    """The groups that have rows, without the columns that they were grouped by."""
+    groups = {}
+    for key, group in grouped:
+        if is_from(group, "pandas", "DataFrame"):
+            group = group.drop(columns=list(getattr(grouped, "exclusions", ())), errors="ignore")
+        parts = [
+            part.item() if isinstance(part, np.str_ | np.integer | np.floating | np.bool_) else part
+            for part in (key if isinstance(key, tuple) else [key])
+        ]
+        if len(group):
+            groups[parts[0] if len(parts) == 1 else tuple(parts)] = group
+    return groups
 
 
 def _split(samples: Any) -> list[Table]:

@@ -1,5 +1,6 @@
 """Decide whether two samples are paired, and which row goes with which."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,12 @@ from .floats import DATE_TEXT
 from .labels import Labels, show
 
 _BY_POSITION = "pass arrays to pair them by position"
+APART = (
+    "If they are different periods or seasons, pass paired=False where the test has it, or select "
+    "each one's rows, as with where(..., drop=True)."
+)
+Filled = Callable[[], list[Any]]
+"""Gives, for each sample, which of its rows hold values."""
 
 
 class Side(NamedTuple):
@@ -39,14 +46,14 @@ def own_rows(labels: Labels | None, n: int) -> Rows:
     return Rows(labels.order, n, _dates_at(labels, labels.order))
 
 
-def pair_rows(x: Side, y: Side, paired: Any) -> tuple[Rows, Rows, bool]:
+def pair_rows(x: Side, y: Side, paired: Any, filled: Filled) -> tuple[Rows, Rows, bool]:
     """The rows of each sample, matched one to one if the samples are paired."""
     if not (paired is None or isinstance(paired, bool | np.bool_)):
         raise ValueError(f"paired must be True, False or None, but is {paired!r}.")
     paired = None if paired is None else bool(paired)
     a, b = _in_use(x.labels, y.labels), _in_use(y.labels, x.labels)
     if a is not None and b is not None:
-        matched = _by_label(x, y, a, b, paired)
+        matched = _by_label(x, y, a, b, paired, filled)
         if matched is not None:
             return *matched, True
     elif paired is not False and x.n == y.n:
@@ -76,7 +83,7 @@ def _dates_at(labels: Labels, index: np.ndarray | None) -> np.ndarray | None:
 
 
 def _by_label(
-    x: Side, y: Side, a: Labels, b: Labels, paired: bool | None
+    x: Side, y: Side, a: Labels, b: Labels, paired: bool | None, filled: Filled
 ) -> tuple[Rows, Rows] | None:
     """The matched rows of two labelled samples, or None if they are to be independent."""
     both = f"{x.title} and {y.title}"
@@ -103,12 +110,22 @@ def _by_label(
     found = partner >= 0
     shared = int(np.count_nonzero(found))
     if paired is False or (paired is None and 10 * shared <= min(x.n, y.n)):
-        _warn_of_overlap(both, a, b, shared, rows_x[found], paired)
+        if shared:
+            in_x, in_y = filled()
+            rows = rows_x[found]
+            _warn_of_overlap(both, a, rows[in_x[rows] & in_y[rows_y[partner[found]]]], paired)
+        elif days := _shared_days(a, b):
+            warn(
+                f"{both} share {days} dates, at different times of day, but are taken as "
+                f"independent. If their extremes tend to coincide, the p-value is wrong. "
+                + _by_day(a, b)
+            )
         return None
     if shared == 0:
         raise Untestable(
             f"{both} must be paired, but share no index labels: {_span(x, a)}, and "
-            f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}.",
+            f"{_span(y, b)}. Give them a common index, or {_BY_POSITION}."
+            + (f" {_by_day(a, b)}" if _shared_days(a, b) else ""),
             "no shared labels",
         )
     for side, labels, keys, rows in ((x, a, keys_x, rows_x), (y, b, keys_y, rows_y)):
@@ -138,6 +155,12 @@ def _ends_before(a: Labels, b: Labels) -> bool:
 
 def _obstacle(x: Side, y: Side, a: Labels, b: Labels) -> str | None:
     """Why two sets of labels cannot be compared, if they cannot."""
+    if "dates" in (a.kind, b.kind) and (calendar := a.calendar or b.calendar):
+        model, other = (x, y) if a.calendar else (y, x)
+        return (
+            f"{model.title} follows a {calendar} calendar, and {other.title} the ordinary one. "
+            "Convert it, as with xarray's convert_calendar('standard', align_on='year')"
+        )
     if a.kind != b.kind and "row numbers" not in (a.kind, b.kind):
         return (
             f"{x.title} is labelled by {a.kind} ({show(a.keys[0])}) and {y.title} by {b.kind} "
@@ -192,10 +215,9 @@ def _span(side: Side, labels: Labels) -> str:
     return f"{side.title} runs from {show(first)} to {show(last)}"
 
 
-def _warn_of_overlap(
-    both: str, a: Labels, b: Labels, shared: int, rows: np.ndarray, paired: bool | None
-) -> None:
-    """Warn if samples that are taken as independent were observed at the same time."""
+def _warn_of_overlap(both: str, a: Labels, rows: np.ndarray, paired: bool | None) -> None:
+    """Warn if samples that are taken as independent were both observed in these `rows` of `a`."""
+    shared = rows.size
     if shared and (paired is None or a.kind == "dates" or DATE_TEXT.match(str(a.keys[rows[0]]))):
         noun = ("date" if a.kind == "dates" else "label") + "s" * (shared > 1)
         first = show(rows[0] if a.kind == "row numbers" else a.keys[rows[0]])
@@ -205,12 +227,25 @@ def _warn_of_overlap(
             "extremes tend to coincide, the p-value is wrong. Use periods that do not overlap, "
             "or paired=True where the test has it."
         )
-    elif a.kind == b.kind == "dates":
-        days_x, days_y = (np.unique(c.keys.astype("M8[D]")) for c in (a, b))
-        common = np.intersect1d(days_x, days_y, assume_unique=True).size
-        if common > max(1, min(len(days_x), len(days_y)) // 10):
-            warn(
-                f"{both} share {common} dates, at different times of day, but are taken as "
-                "independent. If their extremes tend to coincide, the p-value is wrong. To pair "
-                "daily data, drop the time of day with index.normalize()."
-            )
+
+
+def _shared_days(a: Labels, b: Labels) -> int:
+    """The days on which both samples have a row, if there are more than a few."""
+    if not a.kind == b.kind == "dates":
+        return 0
+    days_x, days_y = (np.unique(c.keys.astype("M8[D]")) for c in (a, b))
+    common = np.intersect1d(days_x, days_y, assume_unique=True).size
+    return common if common > max(1, min(len(days_x), len(days_y)) // 10) else 0
+
+
+def _by_day(a: Labels, b: Labels) -> str:
+    """How to pair daily rows. Berlin's midnight falls on the day before in UTC."""
+    if a.utc is None and b.utc is None:
+        return (
+            "To pair daily data, drop the time of day with index.normalize(); but use "
+            "index.round('D') if the times are local midnights, written in UTC."
+        )
+    return (
+        "To pair daily data, give each row its local day: index.tz_convert(zone).normalize(), "
+        "each with the zone in which it was recorded; or index.round('D') for local midnights."
+    )

@@ -9,9 +9,10 @@ import numpy as np
 from ...results.warn import warn
 from ..errors import Untestable
 from .blocks import Origin
-from .pairing import Rows, Side, own_rows, pair_rows
-from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
+from .pairing import APART, Rows, Side, own_rows, pair_rows
+from .screening import check_policies, doubts, is_heavy
 from .sources import read_table
+from .spacing import check_dates
 from .table import Columns, Table, check_column_order, check_shape, read_only
 
 Ranges = list[tuple[float, float]]
@@ -46,7 +47,9 @@ def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str) -> Samp
     table = read_table(data, "x")
     check_shape(table, columns)
     rows = own_rows(table.labels, len(table.values))
-    return _clean((table,), (rows,), (table.label,), tail, nan_policy)[0]
+    (sample,) = _clean((table,), (rows,), (table.label,), tail, nan_policy)
+    check_dates([sample.origin], timed=columns in (1, "any"))
+    return sample
 
 
 def read_two(
@@ -63,13 +66,16 @@ def read_two(
             f"and {b.shape}. Select the same variables from both."
         )
     check_column_order(a.columns, b.columns)
-    rows_x, rows_y, paired = pair_rows(_side(a), _side(b), paired)
+    rows_x, rows_y, paired = pair_rows(
+        _side(a), _side(b), paired, lambda: [~np.isnan(t.values).any(axis=1) for t in (a, b)]
+    )
     labels = _distinct_labels(a, b)
     if paired:
         first, second = _clean((a, b), (rows_x, rows_y), labels, tail, nan_policy)
     else:
         (first,) = _clean((a,), (rows_x,), labels[:1], tail, nan_policy)
         (second,) = _clean((b,), (rows_y,), labels[1:], tail, nan_policy)
+    check_dates([first.origin, second.origin], timed=paired and a.values.shape[1] == 1)
     return first, second, paired
 
 
@@ -115,7 +121,9 @@ def _clean(
     samples = []
     for table, own, extent, label in zip(tables, rows, ranges, labels, strict=True):
         values = table.values if own.positions is None else _take(table.values, own.positions)
-        _screen(table, values, _ranges(values) if omitted else extent, tail)
+        _screen(
+            table, values, _ranges(values) if omitted else extent, own.dates, tail, len(tables) > 1
+        )
         if tail == "lower":
             values = np.negative(values, out=None if own.positions is None else values)
         d = values.shape[1]
@@ -187,7 +195,8 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
     if omitted == total:
         shapes = " and ".join(str(table.shape) for table in tables)
         raise Untestable(
-            f"No row of {who} is left (shape {shapes}): each has a missing value or lacks {lack}.",
+            f"No row of {who} is left (shape {shapes}): each has a missing value or lacks {lack}."
+            + (f" They are taken as paired. {APART}" if len(tables) > 1 else ""),
             "no complete rows",
         )
     if is_heavy(omitted, total):
@@ -207,8 +216,15 @@ def _ends_in_total(column: np.ndarray) -> bool:
         return math.isclose(column[:-1].sum(), column[-1], rel_tol=1e-9)
 
 
-def _screen(table: Table, values: np.ndarray, ranges: Ranges, tail: str) -> None:
-    """Refuse a constant column, and warn of a total or a fill value."""
+def _screen(
+    table: Table,
+    values: np.ndarray,
+    ranges: Ranges,
+    dates: np.ndarray | None,
+    tail: str,
+    paired: bool,
+) -> None:
+    """Refuse a constant column, and warn of a total and of suspect values."""
     for j, (low, high) in enumerate(ranges):
         if low == high:
             raise Untestable(
@@ -221,11 +237,9 @@ def _screen(table: Table, values: np.ndarray, ranges: Ranges, tail: str) -> None
                 f"The last value of {table.column_title(j)}, {values[-1, j]:g}, is the sum of all "
                 "the others. If that row is a table's total, drop it."
             )
-        for sign, extreme in ((1, high), (-1, low)):
-            if sign * extreme > fill_floor(sign, tail) and is_fill(values[:, j], extreme, sign):
-                warn(
-                    f"The {'largest' if sign > 0 else 'smallest'} value of "
-                    f"{table.column_title(j)}, {extreme:g}, occurs "
-                    f"{np.count_nonzero(values[:, j] == extreme)} times and is over ten times the "
-                    f"next, like a fill value. {FILL_ADVICE}"
-                )
+    n, d = values.shape
+    may_be_sorted = not (paired or d > 1 or table.own_name or dates is not None)  # a bare array
+    series = np.ascontiguousarray(values.T)
+    for doubt in doubts(series, np.full(d, n), np.array(ranges).T, dates, tail):
+        if doubt.kind != "monotone" or not may_be_sorted:
+            warn(doubt.words(table.column_title(doubt.series)))

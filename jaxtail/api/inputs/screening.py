@@ -1,11 +1,48 @@
-"""The rules on values that samples and stacks have in common."""
+"""The rules on values that samples and stacks have in common.
 
-from typing import Any
+Cheap checks on all series at once pick the few that `piles.py` and `sequences.py` look into.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-FILL_ADVICE = "If it marks missing data, replace it with NaN."
-_LEAST_CODE = 99.0
+from .piles import HUGE, LEAST_CODE, TOP, fill_value, is_code, is_pile, top_levels
+from .sequences import FEWEST_ROWS, has_copies, is_monotone, wanders
+
+_CHUNK = 2**17
+_SPOT_CHECKS = 32
+_WORDS = {
+    "fill": "The value {value:g} of {who} occurs {times} and stands apart from the rest, like a "
+    "fill value. If it marks missing data, replace it with NaN.",
+    "cap": "The most extreme value of {who}, {value:g}, occurs {times}, more often than rounding "
+    "explains. A cap, such as a policy limit or a saturated sensor, makes the tail look too "
+    "light, so equal tails can look different. Use uncapped data; or replace the value with NaN "
+    "if it is a code for missing data.",
+    "monotone": "The values of {who} only rise or only fall, like row numbers, a running total or "
+    "sorted data. Drop a column that counts the rows, and pass measurements in their time order.",
+    "levels": "The values of {who} wander like prices or other levels, with a lag-1 correlation "
+    "near 1. Their extremes are then one episode and not a tail, whatever the block_size. Pass "
+    "returns or changes, as from pct_change() or diff().",
+    "copies": "Many rows of {who} look duplicated, as after a merge, a forward fill or joining "
+    "records that overlap. Copies count as new evidence, so p-values are too small and intervals "
+    "too narrow. Keep each observation once.",
+}
+
+
+class Doubt(NamedTuple):
+    """What is suspect in one series."""
+
+    series: int
+    kind: str
+    value: float = math.nan
+    times: int = 0
+
+    def words(self, who: str) -> str:
+        times = "once" if self.times == 1 else f"{self.times} times"
+        return _WORDS[self.kind].format(who=who, value=self.value, times=times)
 
 
 def check_policies(tail: Any, nan_policy: Any) -> None:
@@ -21,18 +58,66 @@ def is_heavy(omitted: Any, total: Any) -> Any:
     return 10 * omitted > total
 
 
-def fill_floor(sign: int, tail: str) -> float:
-    """The size that a fill value must exceed, at the upper (+1) or lower (-1) end.
+def doubts(
+    series: np.ndarray, n: np.ndarray, ranges: np.ndarray, dates: np.ndarray | None, tail: str
+) -> Iterator[Doubt]:
+    """The doubts about each row of `series`, which has `n` values and then NaN.
 
-    At the end that is not being studied, only a large code such as -999 is worth a warning.
+    `ranges` holds the least values, and the greatest. A row with an `n` of 0 is passed over.
     """
-    return 0.0 if (sign > 0) == (tail == "upper") else _LEAST_CODE - 1
+
+    def values(i: int) -> np.ndarray:
+        return series[i, : n[i]]
+
+    sign = 1 if tail == "upper" else -1
+    for end, extreme in ((1, ranges[1]), (-1, -ranges[0])):
+        # At the end that is not being studied, only a large code such as -999 is worth a warning.
+        rows = (n if end == sign else n * (extreme >= LEAST_CODE)).nonzero()[0]
+        if rows.size == 0:
+            continue
+        top = _top(series, rows, end)
+        ties, odd = top[:, 1:] == top[:, :-1], is_code(top[:, -1]) | (top[:, -1] >= HUGE)
+        if tied := bool(np.count_nonzero(ties)):
+            piles = top[:, 4:] == top[:, :-4]
+            odd |= piles[:, -1:].any(axis=1) | (piles & is_code(top[:, 4:])).any(axis=1)
+            odd |= ties[:, -3:].any(axis=1) & ~(top[:, -1] / 10 <= top[:, 0])
+        for i in rows[odd].tolist():
+            levels, counts = top_levels(end * values(i))
+            if (j := fill_value(levels, counts)) is not None:
+                yield Doubt(i, "fill", end * levels[j], counts[j])
+            elif end == sign and levels[0] != 0 and is_pile(counts):  # 0 is a natural bound
+                yield Doubt(i, "cap", end * levels[0], counts[0])
+        if tied and end == sign:
+            # Cells share their rows, so a spot check spares a grid of rounded values the rest.
+            rows = rows[ties.sum(axis=1) > 1].tolist()
+            spots = rows[:: len(rows) // _SPOT_CHECKS + 1]
+            if any(has_copies(end * values(i)) for i in spots):
+                yield from (Doubt(i, "copies") for i in rows if has_copies(end * values(i)))
+
+    above = series > series[np.arange(len(n)), n // 2, None]
+    crossings = np.bitwise_count(np.packbits(above[:, 1:] != above[:, :-1], axis=1)).sum(axis=1)
+    for i in np.flatnonzero((n >= FEWEST_ROWS) & (crossings < 4 * np.sqrt(n))).tolist():
+        if is_monotone(values(i)):
+            yield Doubt(i, "monotone")
+        elif wanders(values(i), dates):
+            yield Doubt(i, "levels")
 
 
-def is_fill(values: np.ndarray, extreme: Any, sign: int, axis: int | None = None) -> Any:
-    """Whether the extreme repeats and is over ten times the next value. NaN is passed over."""
-    repeats = np.count_nonzero(values == extreme, axis=axis)
-    if axis is None and repeats < 2:
-        return False
-    near = values >= extreme / 10 if sign > 0 else values <= extreme / 10
-    return (repeats > 1) & (np.count_nonzero(near, axis=axis) == repeats)
+def _top(series: np.ndarray, rows: np.ndarray, end: int) -> np.ndarray:
+    """The `TOP` largest of `end * series` in these rows, in rising order; NaN for any lacking."""
+    depth, step = min(TOP, series.shape[1]), _CHUNK // series.shape[1] + 1
+    top = np.empty((rows.size, depth))
+    for start in range(0, rows.size, step):
+        part = series[rows[start : start + step]] if step > 1 else _outer(series[rows[start]], end)
+        if end > 0:  # NaN is ordered last
+            np.negative(part, out=part)
+        part.partition(depth - 1)
+        top[start : start + step] = part[..., :depth]
+    top.sort()
+    return -top[:, ::-1]
+
+
+def _outer(long: np.ndarray, end: int) -> np.ndarray:
+    """A small part of a long series that holds its `TOP` extremes, to save copying it all."""
+    bound = -end * np.partition(-end * long[:_CHUNK], TOP)[TOP]
+    return long[~(long < bound if end > 0 else long > bound)]

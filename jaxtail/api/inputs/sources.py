@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .decoding import decode, load
 from .floats import (
     MAX_ROWS,
     MOVE_DATES,
@@ -21,7 +22,8 @@ from .labels import Labels, compact_dates, read_index
 from .table import Table, read_only
 
 _ROW_LABEL = re.compile(
-    r"(date|datum|datetime|time|timestamp|year|day|index|id|unnamed: 0|__index_level_0__)", re.I
+    r"date|datum|datetime|time|timestamp|year|day|index|id|rownames|unnamed: 0|__index_level_0__",
+    re.I,
 )
 _NOT_DATA = (
     ("polars", ("LazyFrame", "Expr"), "Evaluate it first, with collect() or select()."),
@@ -100,21 +102,26 @@ def take_apart(data: Any, name: str) -> Parts:
         labels, keys = dimension_labels(data, data.dims[0], name), None
         if data.ndim == 2 and data.dims[1] in data.coords:
             keys = data[data.dims[1]].values.tolist()
-        return Parts(to_floats(data.values, _titled(name, data.name)), labels, keys, data.name)
+        return Parts(decode(data, load(data), _titled(name, data.name)), labels, keys, data.name)
     if isinstance(data, Mapping):
         return _mapping(data, name)
     _refuse_other_things(data, name)
     if hasattr(data, "__array__") or isinstance(data, memoryview):
-        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        array = load(data)
         if array.dtype.names:
             return _join(array.dtype.names, (array[key] for key in array.dtype.names), name)
-        return Parts(to_floats(array, name))
+        return Parts(decode(data, array, name))
     return _sequence(data, name)
 
 
 def dimension_labels(data: Any, dim: Any, name: str) -> Labels | None:
     """The labels along one dimension of an xarray object."""
     return read_index(data.indexes[dim], name) if dim in data.indexes else None
+
+
+def is_grouped(data: Any) -> bool:
+    """Whether this is what groupby or resample gives, in pandas or xarray."""
+    return hasattr(type(data), "ngroups") or is_from(data, "xarray.core.groupby", "GroupBy")
 
 
 def _titled(name: str, own_name: Any) -> str:
@@ -127,7 +134,9 @@ def _refuse_other_things(data: Any, name: str) -> None:
         fix = "Load the data first, for example with pandas.read_csv, and pass the values."
     elif isinstance(data, Set):
         fix = "A set has no order and no repeats: pass a list."
-    elif hasattr(data, "ngroups") or hasattr(data, "min_periods"):
+    elif is_grouped(data):
+        fix = "Aggregate it first, for example with max(); or compare its groups with pairwise."
+    elif hasattr(data, "min_periods"):
         fix = "Aggregate it first, for example with max()."
     elif getattr(data, "shape", None) == () or not (
         isinstance(data, Iterable) or hasattr(data, "__array__")

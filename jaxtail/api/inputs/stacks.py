@@ -8,8 +8,9 @@ import numpy as np
 from ...results.warn import warn
 from .blocks import Origin
 from .grids import Grid, read_grids
-from .pairing import Rows, own_rows, pair_rows
-from .screening import FILL_ADVICE, check_policies, fill_floor, is_fill, is_heavy
+from .pairing import APART, Rows, own_rows, pair_rows
+from .screening import Doubt, check_policies, doubts, is_heavy
+from .spacing import check_dates
 from .table import Columns, read_only
 
 
@@ -35,13 +36,22 @@ class Stacks:
 
 
 def read_stacks(
-    stacks: Any, *, axis: Any, columns: Columns, paired: bool | None, tail: str, nan_policy: str
+    stacks: Any,
+    *,
+    axis: Any,
+    dim: Any = None,
+    columns: Columns,
+    paired: bool | None,
+    tail: str,
+    nan_policy: str,
 ) -> Stacks:
-    """Read a sequence of one or two stacks, whose observations run along ``axis``."""
+    """Read a sequence of one or two stacks, whose observations run along ``axis`` or ``dim``."""
     check_policies(tail, nan_policy)
-    grids = read_grids(tuple(stacks), axis, columns)
+    grids = read_grids(tuple(stacks), axis, dim, columns)
     if len(grids) == 2:
-        *rows, paired = pair_rows(grids[0].side, grids[1].side, paired)
+        *rows, paired = pair_rows(
+            grids[0].side, grids[1].side, paired, lambda: list(map(_filled, grids))
+        )
     else:
         rows, paired = [own_rows(grids[0].side.labels, grids[0].side.n)], False
     shape = grids[0].values.shape[:-2]
@@ -53,29 +63,37 @@ def read_stacks(
             _refuse_missing(grid, own, complete)
     infinite = np.any([np.isinf(stack).any(axis=(1, 2)) for stack in values], axis=0)
     if paired:
-        keep = [keep[0] & keep[1]] * 2
+        both = keep[0] & keep[1]
+        if not both.any() and (keep[0].any(axis=1) & keep[1].any(axis=1)).any():
+            raise ValueError(
+                "No cell can be tested: x and y are taken as paired, but never both have data. "
+                + APART
+            )
+        keep = [both] * 2
     n = np.stack([np.count_nonzero(complete, axis=1) for complete in keep], axis=1)
     totals = np.array([own.total for own in rows])
     values = [_compact(stack, keep[i], n[:, i]) for i, stack in enumerate(values)]
 
     reason = np.full(len(n), "", dtype=object)
-    filled = np.zeros(len(n), dtype=bool)
-    example = 0.0
-    for stack in values:
-        for j in range(stack.shape[2]):
-            series = stack[:, :, j]
-            low, high = np.fmin.reduce(series, axis=1), np.fmax.reduce(series, axis=1)
-            reason[low == high] = "constant"
-            for sign, extreme in ((1, high), (-1, low)):
-                suspect = (sign * extreme > fill_floor(sign, tail)) & (low < high) & ~infinite
-                if suspect.any():
-                    suspect &= is_fill(series, extreme[:, None], sign, axis=1)
-                    example = extreme[suspect][0] if suspect.any() else example
-                    filled |= suspect
-    reason[(n == 0).any(axis=1)] = "no data"
     reason[infinite] = "holds an infinity"
+    reason[(n == 0).any(axis=1) & ~infinite] = "no data"
+    variables = [
+        (i, series) for i, stack in enumerate(values) for series in np.moveaxis(stack, 2, 0)
+    ]
+    ranges = [
+        np.array([f.reduce(series, axis=1) for f in (np.fmin, np.fmax)]) for _, series in variables
+    ]
+    for low, high in ranges:
+        reason[(low == high) & (reason == "")] = "constant"
     usable = reason == ""
-    _summarise(filled & usable, example, is_heavy(totals - n, totals).any(axis=1) & usable)
+    found = [
+        (doubt, grids[i].side.title)
+        for (i, series), extent in zip(variables, ranges, strict=True)
+        for doubt in doubts(series, n[:, i] * usable, extent, rows[i].dates, tail)
+    ]
+    _summarise(found, shape, is_heavy(totals - n, totals).any(axis=1) & usable)
+    origins = [Origin(grid.side, own) for grid, own in zip(grids, rows, strict=True)]
+    check_dates(origins, timed=columns == 1 and (paired or len(grids) == 1))
 
     described = next((grid for grid in grids if grid.dims), grids[0])
     coords = {dim: c for grid in reversed(grids) for dim, c in (grid.coords or {}).items()}
@@ -88,7 +106,7 @@ def read_stacks(
         dims=described.dims,
         coords={dim: coords[dim] for dim in described.dims if dim in coords},
         reason=reason,
-        origins=tuple(Origin(grid.side, own) for grid, own in zip(grids, rows, strict=True)),
+        origins=tuple(origins),
         kept=tuple(keep),
     )
 
@@ -98,6 +116,11 @@ def _flatten(grid: Grid, rows: Rows) -> np.ndarray:
     if values.size == 0:
         raise ValueError(f"No row of {grid.side.title} is left: all its dates are missing.")
     return np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
+
+
+def _filled(grid: Grid) -> np.ndarray:
+    """The rows at which some cell has data."""
+    return _complete_rows(grid.values.reshape(-1, *grid.values.shape[-2:])).max(axis=0)
 
 
 def _complete_rows(stack: np.ndarray) -> np.ndarray:
@@ -135,13 +158,15 @@ def _compact(stack: np.ndarray, keep: np.ndarray, n: np.ndarray) -> np.ndarray:
     return packed
 
 
-def _summarise(filled: np.ndarray, example: float, gappy: np.ndarray) -> None:
+def _summarise(found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np.ndarray) -> None:
+    """One warning, which counts the cells with each kind of doubt and describes the first."""
     notes = []
-    if filled.any():
-        notes.append(
-            f"In {filled.sum()} of {filled.size} cells the most extreme value (such as "
-            f"{example:g}) repeats and is over ten times the next, like a fill value. {FILL_ADVICE}"
-        )
+    for kind in dict.fromkeys(doubt.kind for doubt, _ in found):
+        own = [(doubt, title) for doubt, title in found if doubt.kind == kind]
+        count, (first, title) = len({doubt.series for doubt, _ in own}), own[0]
+        cell = tuple(int(i) for i in np.unravel_index(first.series, shape))
+        example = first.words(f"{title} in cell {cell}")
+        notes.append(f"In {count} of {gappy.size} cells the data are suspect. {example}")
     if gappy.any():
         notes.append(
             f"In {gappy.sum()} of {gappy.size} cells over a tenth of the rows are missing and "

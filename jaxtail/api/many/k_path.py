@@ -16,7 +16,7 @@ from ...results.multiplicity import min_p
 from ...results.warn import holding_warnings, keeps_warnings, warn, warn_once_each
 from ..arguments import require_memory
 from ..call import Observed, infers, observe, read_samples
-from ..inputs import choose_k
+from ..inputs import choose_k, listed
 from ..laws import HostLaw
 from ..methods.custom import find_method
 from ..plans import FROM_K, Arguments, Layout, Method, Plan
@@ -117,13 +117,7 @@ def read_ks(
     name = "k" if method.k_of_p is None else "p"
     if arguments[name] is not method.keywords[name]:
         raise TypeError(f"Pass either {name} or ks, not both.")
-    if (
-        isinstance(ks, str)
-        or not np.iterable(ks)
-        or not (ks := list(ks))
-        or any(k is None for k in ks)
-    ):
-        raise ValueError(f"ks must be a sequence of one or more values of k, but is {ks!r:.60}.")
+    ks = listed(ks, "ks")
     with holding_warnings() as held:
         if name == "p":
             ks, arguments = [choose_k(k, n[:1])[0] / n[0] for k in ks], {**arguments, "p": FROM_K}

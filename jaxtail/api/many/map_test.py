@@ -40,7 +40,12 @@ class Cells(Source):
 
 @keeps_warnings
 def map_test(
-    test: Any, *stacks: Any, axis: int | str = 0, correction: str | None = "bh", **options: Any
+    test: Any,
+    *stacks: Any,
+    axis: int | str | None = None,
+    dim: str | None = None,
+    correction: str | None = "bh",
+    **options: Any,
 ) -> TailTestMap:
     """Run a test in every cell of a grid, and control the false discovery rate.
 
@@ -53,8 +58,11 @@ def map_test(
     *stacks : array_like
         One array for each of the test's samples. A pair's variables are on the last axis, and all
         other axes but `axis` are cells: `(time, lat, lon)` gives a map.
-    axis : int or str
-        The axis, or the xarray dimension, along which the observations run.
+    axis : int or str, optional
+        The axis along which the observations run. By default it is the xarray dimension that
+        holds dates, or else 0.
+    dim : str, optional
+        That xarray dimension by name, in place of `axis`.
     correction : {"bh", "by", "holm", None}
         As in `pairwise`.
     **options
@@ -81,6 +89,7 @@ def map_test(
     cells = read_stacks(
         stacks,
         axis=axis,
+        dim=dim,
         columns=1 if method.columns == "any" else method.columns,
         paired=arguments.get("paired", method.paired),
         tail=arguments["tail"],

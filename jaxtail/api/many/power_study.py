@@ -10,19 +10,20 @@ import numpy as np
 from ...engine.many import Outcomes, run_many
 from ...engine.progress import Progress
 from ...results import PowerStudy
-from ...results.warn import warn
+from ...results.warn import holding_warnings, warn, warn_once_each
 from ..arguments import Default, flag, one_of, require_memory
 from ..call import one_or_tuple
 from ..errors import Interrupted
-from ..inputs import Origin, whole_number
+from ..inputs import Origin, listed, whole_number
 from ..methods.custom import find_method
 from ..plans import Arguments, Layout, Method, Plan
 from .batches import batch_fields, start_batch
 from .k_path import k_labels, over_ks, read_ks
 from .simulation import Simulated, trace
-from .study_record import fingerprint, record, restore
+from .study_record import fingerprint, record, restore, source_axes
 
 _N_RESAMPLES = Default(199)
+_MOST_SIZES = 100
 
 
 def power_study(
@@ -30,13 +31,14 @@ def power_study(
     sampler: Any,
     *,
     n_simulations: int = 1000,
+    ns: Any = None,
     ks: Any = None,
     resume: PowerStudy | None = None,
     **options: Any,
 ) -> PowerStudy:
     """Simulate many data sets and test each, in one compiled program.
 
-    Runs that fail are counted in `n_failed`, and left out of the rejection rates.
+    Simulations that fail are counted in `n_failed`, and left out of the rejection rates.
 
     Parameters
     ----------
@@ -44,12 +46,15 @@ def power_study(
         Any of jaxtail's tests, or your own.
     sampler : callable or mapping of callables
         ``sampler(key)`` returns the test's sample, or a tuple of its two samples. It must be
-        written in JAX, and runs in 64-bit mode. Run `i` of every sampler draws as from the key
-        ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
+        written in JAX, and runs in 64-bit mode. Simulation `i` of every sampler draws as from
+        the key ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
         standard kind if it needs that. Samplers made with `jax.tree_util.Partial` that differ
         only in their arrays share one compiled program.
     n_simulations : int
         The number of data sets from each sampler.
+    ns : sequence of int, optional
+        Sample sizes, for the result's `sample_size()`. The sampler is then ``sampler(key, n)``.
+        Each size compiles a program, and by default takes the `k` for its own length.
     ks : sequence, optional
         Values of `k`, all tried on the same data sets. For a shortfall, ``p`` is ``k / n``.
     resume : PowerStudy, optional
@@ -81,31 +86,41 @@ def power_study(
     names = tuple(sampler) if isinstance(sampler, Mapping) else None
     if names == ():
         raise ValueError("sampler is an empty mapping. Give it at least one named sampler.")
-    samplers: Any = sampler
-    sources = [trace(samplers[n], f"sampler[{n!r}]") for n in names or ()] or [
-        trace(samplers, "sampler")
-    ]
+    samplers = [(f"sampler[{n!r}]", sampler[n]) for n in names or ()] or [("sampler", sampler)]
+    ns, ks = None if ns is None else _read_ns(ns), None if ks is None else listed(ks, "ks")
+    with holding_warnings() as held:
+        sources = [trace(one, name, n) for name, one in samplers for n in ns or [None]]
+    warn_once_each(held)
+    if ns is not None:
+        _check_sizes(sources, ns)
     if "nan_policy" in options:
-        raise ValueError("nan_policy would have no effect: in a study, a NaN fails its run.")
+        raise ValueError("nan_policy would have no effect: in a study, a NaN fails its simulation.")
     rng = options.pop("rng", None)  # the data are random even where the test is not
     method = find_method(test, len(sources[0].shapes), options, test=True)
     arguments = method.bind(options)
     if isinstance(arguments.get("n_resamples"), Default):
         arguments["n_resamples"] = _N_RESAMPLES
-    ks = list(ks) if np.iterable(ks) and not isinstance(ks, str) else ks
-    layouts, plans, tables = zip(*(_plan(method, s, arguments, ks) for s in sources), strict=True)
+    with holding_warnings() as held:
+        layouts, plans, tables = zip(
+            *(_plan(method, s, arguments, ks) for s in sources), strict=True
+        )
+    warn_once_each(held)
     grid = () if ks is None else (len(ks),)
     needed = 100 * n_simulations * len(sources) * math.prod(grid)
     require_memory(needed, "The results of this study", "Use a smaller n_simulations or grid.")
 
     runs = [start_batch(plans[0], resume.seed if resume is not None and rng is None else rng)]
     runs += [start_batch(plan, runs[0].seed) for plan in plans[1:]]
+    axes = source_axes(names, ns)
     fields = batch_fields(plans[0], runs[0], layouts[0], arguments) | {
         "seed": runs[0].seed,
         "samplers": names,
+        "ns": ns,
         "ks": None if ks is None else k_labels(tables[0]),
-        "k": _sizes([layout.k for layout in layouts]) if ks is None and method.has_k else None,
-        "n": _sizes([layout.n for layout in layouts]),
+        "k": _sizes([layout.k for layout in layouts], axes)
+        if ks is None and method.has_k
+        else None,
+        "n": _sizes([layout.n for layout in layouts], axes),
         "n_omitted": one_or_tuple([0] * method.n_samples),
     }
     fields["fingerprint"] = fingerprint(fields, runs, sources)
@@ -128,8 +143,30 @@ def power_study(
     study = record(outcomes, fields, plans[0].reasons)
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
-        warn(f"Some runs failed, and are left out of the rejection rates ({causes}).")
+        warn(f"Some simulations failed, and are left out of the rejection rates ({causes}).")
     return study
+
+
+def _read_ns(ns: Any) -> tuple[int, ...]:
+    sizes = tuple(whole_number(n, "Each of ns", least=2) for n in listed(ns, "ns"))
+    if len(set(sizes)) < len(sizes):
+        raise ValueError(f"ns must hold distinct sample sizes, but is {sizes!r:.60}.")
+    if len(sizes) > _MOST_SIZES:
+        raise ValueError(
+            f"ns holds {len(sizes):,} sizes, past the limit of {_MOST_SIZES}. Each compiles its "
+            "own program, and sample_size() interpolates: a few that double will do."
+        )
+    return sizes
+
+
+def _check_sizes(sources: list[Simulated], ns: tuple[int, ...]) -> None:
+    """A sampler that ignores its `n` would give a flat curve."""
+    for start in range(0, len(sources), len(ns)):
+        shapes = {source.shapes for source in sources[start : start + len(ns)]}
+        if len(shapes) == 1 < len(ns):
+            raise ValueError(
+                f"The sampler returns shapes {shapes.pop()} for every n in ns. It must draw n rows."
+            )
 
 
 def _plan(
@@ -152,7 +189,7 @@ def _plan(
     table, arguments = (None, arguments) if ks is None else read_ks(method, ks, arguments, n, d)
     k = method.choose_k(arguments, n, d) if table is None else tuple(table.max(0).tolist())
     layout = Layout(n, d, k, paired, check_clusters=False)
-    origins = [Origin.undated("the sampler's data", rows) for rows in n]
+    origins = [Origin.simulated(rows) for rows in n]
     layout = layout.timed(arguments, origins)
     plan = method.build(layout, arguments)
     if plan.standardise is not None:
@@ -163,8 +200,9 @@ def _plan(
     return layout, plan if table is None else over_ks(plan, table), table
 
 
-def _sizes(sizes: list[tuple[int, ...]]) -> Any:
-    """The samplers' common `n` or `k`, or else a row for each sampler."""
+def _sizes(sizes: list[tuple[int, ...]], axes: tuple[int, ...]) -> Any:
+    """The common `n` or `k`, or else that of each sampler and size."""
     if len(set(sizes)) == 1:
         return one_or_tuple(sizes[0])
-    return np.array([one_or_tuple(size) for size in sizes])
+    table = np.array([one_or_tuple(size) for size in sizes])
+    return table.reshape(*axes, *table.shape[1:])

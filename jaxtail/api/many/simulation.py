@@ -1,5 +1,7 @@
 """A user's sampler, traced into a source of data sets."""
 
+import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -17,11 +19,13 @@ from ...engine.programs import Arguments, rebuild
 from ...engine.settings import own_jax_settings
 from ...results.warn import warn
 from ..tracing import Traced, describe, on_host
+from .key_use import reuses_key
 
 _ONLY_JAX = (
     "It must be written in JAX, since it is compiled with the test. For data simulated with "
     "NumPy, stack them and use map_test."
 )
+_MISUSED_KEY = re.compile(r"Tracer|key<|seed types")
 _STANDARD = "threefry2x32"
 """Slower to compile and to run, but the only kind of key that `jax.random.poisson` takes."""
 
@@ -50,17 +54,20 @@ class Simulated(Source):
         return checksum((self.recipe.text, self.constants, self.arrays))
 
 
-def trace(sampler: Callable[[Array], Any], name: str, generator: Any = PHILOX) -> Simulated:
-    """Trace `sampler(key)` in 64-bit mode. Arrays in a sampler that is a pytree stay arguments."""
+def trace(
+    sampler: Callable[..., Any], name: str, n: int | None = None, generator: Any = PHILOX
+) -> Simulated:
+    """Trace `sampler(key[, n])` in 64-bit mode. A pytree sampler's arrays stay arguments."""
     if not callable(sampler):
         raise TypeError(
             f"{name} must be a function of a JAX key, such as lambda key: model.sample(key, 1000), "
             f"but is a {type(sampler).__name__}."
         )
-    parts = Arguments(sampler)
+    parts, size = Arguments(sampler), () if n is None else (n,)
+    _check_signature(sampler, name, size)
 
     def samples(arrays: list[Any], key: Array) -> list[Array]:
-        drawn = rebuild(parts.static, arrays)(key)
+        drawn = rebuild(parts.static, arrays)(key, *size)
         return [jnp.asarray(x) for x in (drawn if isinstance(drawn, tuple | list) else [drawn])]
 
     with own_jax_settings():
@@ -70,9 +77,13 @@ def trace(sampler: Callable[[Array], Any], name: str, generator: Any = PHILOX) -
         except NotImplementedError:
             if generator is _STANDARD:
                 raise
-            return trace(sampler, name, _STANDARD)
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise TypeError(f"{name} could not be traced. {_ONLY_JAX}") from error
+            return trace(sampler, name, n, _STANDARD)
+        except Exception as error:
+            on_tracer = isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+            if on_tracer or _MISUSED_KEY.search(str(error)):
+                raise TypeError(f"{name} could not be traced. {_ONLY_JAX}") from error
+            error.add_note(f"This came from {name}, which was given a JAX key. {_ONLY_JAX}")
+            raise
     for shape in traced.out_avals:
         if shape.ndim not in (1, 2) or shape.dtype.kind not in "fiu" or not shape.size:
             raise ValueError(
@@ -88,14 +99,32 @@ def trace(sampler: Callable[[Array], Any], name: str, generator: Any = PHILOX) -
     return Simulated(Traced(describe(traced.jaxpr), draw), shapes, generator, constants, arrays)
 
 
+def _check_signature(sampler: Callable[..., Any], name: str, size: tuple[int, ...]) -> None:
+    try:
+        inspect.signature(sampler).bind("key", *size)
+    except ValueError:  # it has no signature to read
+        pass
+    except TypeError as error:
+        wanted = "(key, n), since ns is given" if size else "(key), or (key, n) if you pass ns"
+        raise TypeError(f"{name} must take {wanted}: {error}.") from None
+
+
 def _check_random(jaxpr: Jaxpr, name: str) -> None:
-    """A sample that ignores the key, as one made by NumPy does, would be the same in every run."""
+    """A sample that ignores the key, as one made by NumPy does, would never change."""
     random = {id(jaxpr.invars[-1])}
     for equation in jaxpr.eqns:
         if any(id(variable) in random for variable in equation.invars):
             random.update(map(id, equation.outvars))
     fixed = [id(variable) not in random for variable in jaxpr.outvars]
     if all(fixed):
-        raise TypeError(f"{name} does not use its key, so all runs would be alike. {_ONLY_JAX}")
+        raise TypeError(
+            f"{name} does not use its key, so all simulations would be alike. {_ONLY_JAX}"
+        )
     if any(fixed):
-        warn(f"One of {name}'s samples does not depend on the key, so is the same in every run.")
+        warn(f"One of {name}'s samples does not depend on the key, so never changes.")
+    if reuses_key(jaxpr):
+        warn(
+            f"{name} draws both samples from one key, so they have the same ranks, or nearly, and "
+            "the rejection rate is not that of independent samples. Give each its own key, with "
+            "key_x, key_y = jax.random.split(key); or draw a dependent pair in one call."
+        )

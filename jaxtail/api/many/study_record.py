@@ -13,17 +13,24 @@ from ...results import PowerStudy
 from ..verdicts import reason
 from .simulation import Simulated
 
-_PER_RUN = ("statistic", "pvalue", "critical_value", "status")
+_PER_SIMULATION = ("statistic", "pvalue", "critical_value", "status")
+
+
+def source_axes(samplers: Any, ns: Any) -> tuple[int, ...]:
+    """The leading axes of a study's grid. Each of their cells has its own source of data."""
+    return tuple(len(axis) for axis in (samplers, ns) if axis is not None)
 
 
 def record(
     outcomes: list[Outcomes], fields: dict[str, Any], reasons: tuple[str, ...]
 ) -> PowerStudy:
-    """The study so far, from each sampler's outcomes. Its status keeps only the failures' flags."""
+    """The study so far, from each source's outcomes. Its status keeps only the failures' flags."""
     tables: dict[str, Any] = {}
-    for name in _PER_RUN:
+    for name in _PER_SIMULATION:
         table = np.stack([np.moveaxis(getattr(one, name), 0, -1) for one in outcomes])
-        tables[name] = table if fields["samplers"] else table[0]
+        tables[name] = table.reshape(
+            *source_axes(fields["samplers"], fields["ns"]), *table.shape[1:]
+        )
     status, failures = tables["status"], collections.Counter[str]()
     for code in np.unique(status[status > 0]).tolist():
         if cause := reason(code, reasons):
@@ -34,21 +41,24 @@ def record(
 
 
 def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None:
-    """Copy the finished runs of an earlier study, if it has the `expected` fingerprint."""
+    """Copy the finished simulations of an earlier study, if it has the `expected` fingerprint."""
     if resume.fingerprint != expected:
         raise ValueError(
-            "resume comes from another study. Pass the same test, sampler, ks and options as "
-            "before, and the same rng or none. The versions of jaxtail and JAX must match too."
+            "resume comes from another study. Pass the same test, sampler, ns, ks and options "
+            "as before, and the same rng or none. The versions of jaxtail and JAX must match too."
         )
-    for name in _PER_RUN:
+    for name in _PER_SIMULATION:
         earlier = getattr(resume, name)
-        for one, table in zip(outcomes, earlier if resume.samplers else [earlier], strict=True):
-            runs = min(len(one.status), resume.n_simulations)
-            getattr(one, name)[:runs] = np.moveaxis(table, -1, 0)[:runs]
+        earlier = earlier.reshape(
+            -1, *earlier.shape[len(source_axes(resume.samplers, resume.ns)) :]
+        )
+        for one, table in zip(outcomes, earlier, strict=True):
+            count = min(len(one.status), resume.n_simulations)
+            getattr(one, name)[:count] = np.moveaxis(table, -1, 0)[:count]
 
 
 def fingerprint(fields: dict[str, Any], runs: list[Run], sources: list[Simulated]) -> str:
-    """A checksum of all that decides a study's runs, which is the same in every process."""
+    """A checksum of all that decides a study's results, which is the same in every process."""
     named = [fields[name] for name in ("title", "seed", "samplers", "ks")]
     procedures = [(str(jax.tree.structure(run.procedure)), run.procedure) for run in runs]
     options = [(fields["tail"], fields["multipliers"], run.n_resamples) for run in runs]

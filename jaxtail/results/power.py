@@ -62,6 +62,8 @@ class PowerStudy(Result):
     n_simulations: int = 0
     fingerprint: str = ""
 
+    _of_many = True
+
     def __post_init__(self) -> None:
         vars(self).update(n_simulations=self.n_simulations or self.status.shape[-1])
         super().__post_init__()
@@ -161,7 +163,8 @@ class PowerStudy(Result):
             The target that a plot against `n` marks, with the `sample_size` that reaches it.
         """
         kind, alpha = choice("kind", kind, ("power", "pp")), probability("alpha", alpha)
-        title, grid = self.title + ("" if self.complete else " (interrupted)"), self._grid()
+        title = self._flagged(self.title + ("" if self.complete else " (interrupted)"))
+        grid = self._grid()
         power, rate = probability("power", power), self.rejection_rate(alpha)
         if kind == "pp":
             cells = np.ndindex(self.status.shape[:-1])

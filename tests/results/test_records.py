@@ -112,7 +112,7 @@ def test_a_pvalue_just_above_the_level_is_not_shown_as_the_level():
         ("hill-path", "the threshold is not positive"),
         ("pairs", "rejected for 2 of 5 pairs"),
         ("map", "72 cells could not be tested: all values are missing"),
-        ("grid", "27 runs failed"),
+        ("grid", "27 simulations failed"),
     ],
 )
 def test_summaries_say_what_happened(name, phrase):

@@ -205,7 +205,8 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
             why = "the samples are paired, and these rows are missing from one or both"
         warn(
             f"{omitted} of the {total} rows of {who} ({omitted / total:.0%}) were omitted: {why}. "
-            "The result describes the other rows only, and is biased if gaps go with extremes."
+            "The result describes the other rows only, and is biased if gaps go with extremes.",
+            doubt="",
         )
 
 
@@ -242,4 +243,4 @@ def _screen(
     series = np.ascontiguousarray(values.T)
     for doubt in doubts(series, np.full(d, n), np.array(ranges).T, dates, tail):
         if doubt.kind != "monotone" or not may_be_sorted:
-            warn(doubt.words(table.column_title(doubt.series)))
+            warn(doubt.words(table.column_title(doubt.series)), doubt=doubt.briefly)

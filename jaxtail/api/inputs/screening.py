@@ -32,6 +32,15 @@ _WORDS = {
 }
 
 
+_BRIEFLY = {
+    "fill": "a value looks like a code for missing data",
+    "cap": "the data look capped",
+    "monotone": "the data only rise or only fall",
+    "levels": "the data look like levels",
+    "copies": "rows look duplicated",
+}
+
+
 class Doubt(NamedTuple):
     """What is suspect in one series."""
 
@@ -39,6 +48,10 @@ class Doubt(NamedTuple):
     kind: str
     value: float = math.nan
     times: int = 0
+
+    @property
+    def briefly(self) -> str:
+        return _BRIEFLY[self.kind]
 
     def words(self, who: str) -> str:
         times = "once" if self.times == 1 else f"{self.times} times"

@@ -173,4 +173,4 @@ def _summarise(found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np
             "were omitted; n_omitted has the counts."
         )
     if notes:
-        warn(" ".join(notes))
+        warn(" ".join(notes), doubt="some cells hold suspect data" if found else "")

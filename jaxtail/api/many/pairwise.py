@@ -39,8 +39,8 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
     test : callable or Procedure
         A test of two samples, such as ``jt.scedasis_test``. Or an estimator of one number
         from a pair, such as ``jt.tail_dependence``, which gives its matrix.
-    samples : table or mapping
-        A table whose columns are the series, or a mapping from names to samples.
+    samples : table, mapping or groupby
+        A table whose columns are the series, a mapping from names to samples, or a groupby.
     correction : {"holm", "bh", "by", None}
         Holm's controls the chance of any false rejection. "bh" (Benjamini-Hochberg) and "by"
         (Benjamini-Yekutieli, valid under any dependence) control the false discovery rate.

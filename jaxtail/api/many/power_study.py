@@ -10,7 +10,7 @@ import numpy as np
 from ...engine.many import Outcomes, run_many
 from ...engine.progress import Progress
 from ...results import PowerStudy
-from ...results.warn import holding_warnings, warn, warn_once_each
+from ...results.warn import keeps_warnings, warn, warning_once_each
 from ..arguments import Default, flag, one_of, require_memory
 from ..call import one_or_tuple
 from ..errors import Interrupted
@@ -26,6 +26,7 @@ _N_RESAMPLES = Default(199)
 _MOST_SIZES = 100
 
 
+@keeps_warnings
 def power_study(
     test: Any,
     sampler: Any,
@@ -88,23 +89,23 @@ def power_study(
         raise ValueError("sampler is an empty mapping. Give it at least one named sampler.")
     samplers = [(f"sampler[{n!r}]", sampler[n]) for n in names or ()] or [("sampler", sampler)]
     ns, ks = None if ns is None else _read_ns(ns), None if ks is None else listed(ks, "ks")
-    with holding_warnings() as held:
+    with warning_once_each():
         sources = [trace(one, name, n) for name, one in samplers for n in ns or [None]]
-    warn_once_each(held)
     if ns is not None:
         _check_sizes(sources, ns)
     if "nan_policy" in options:
         raise ValueError("nan_policy would have no effect: in a study, a NaN fails its simulation.")
+    if options.get("labels") is not None:
+        raise ValueError("labels would have no effect: a study shows no samples.")
     rng = options.pop("rng", None)  # the data are random even where the test is not
     method = find_method(test, len(sources[0].shapes), options, test=True)
     arguments = method.bind(options)
     if isinstance(arguments.get("n_resamples"), Default):
         arguments["n_resamples"] = _N_RESAMPLES
-    with holding_warnings() as held:
+    with warning_once_each():
         layouts, plans, tables = zip(
             *(_plan(method, s, arguments, ks) for s in sources), strict=True
         )
-    warn_once_each(held)
     grid = () if ks is None else (len(ks),)
     needed = 100 * n_simulations * len(sources) * math.prod(grid)
     require_memory(needed, "The results of this study", "Use a smaller n_simulations or grid.")
@@ -143,7 +144,10 @@ def power_study(
     study = record(outcomes, fields, plans[0].reasons)
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
-        warn(f"Some simulations failed, and are left out of the rejection rates ({causes}).")
+        warn(
+            f"Some simulations failed, and are left out of the rejection rates ({causes}).",
+            doubt="",
+        )
     return study
 
 

@@ -66,7 +66,10 @@ def test_dry_days_at_the_threshold():
 
 
 def test_capped_values():
-    with pytest.raises(ValueError, match="all equal"):
+    with (
+        pytest.warns(jt.JaxtailWarning, match="A cap"),
+        pytest.raises(ValueError, match="all equal"),
+    ):
         jt.evi(np.minimum(X, np.sort(X)[-100]), K)
 
 

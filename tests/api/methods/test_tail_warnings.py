@@ -86,3 +86,13 @@ def test_a_shortfall_of_few_rows_or_of_most_warns():
     assert few.estimate == pytest.approx(np.sort(NORMAL)[-9:].mean())
     with pytest.warns(jt.JaxtailWarning, match="pass p=0.025"):
         jt.expected_shortfall(NORMAL, p=0.975, n_resamples=0)
+
+
+def test_l_moments_warn_of_a_heavy_tail_that_rests_on_one_block():
+    n, k = 3000, 300
+    x = stats.genpareto.isf((np.arange(n) + 0.5) / n, 0.28)
+    spread, bunched = np.arange(n) % 20, np.where(np.arange(n) < 20, 0, np.arange(n) % 20)
+    options = {"estimator": "lmoments", "n_resamples": 199, "rng": 0}
+    assert jt.evi(x, k, block_size=spread, **options).estimate == pytest.approx(0.28, abs=0.02)
+    with pytest.warns(jt.JaxtailWarning, match="quarter of the excess in one block.*'hill'"):
+        jt.evi(x, k, block_size=bunched, **options)

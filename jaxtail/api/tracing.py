@@ -7,12 +7,12 @@ globals may have changed since it was last compiled. So it is traced anew, and k
 import dataclasses
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
 from ..engine.devices import checksum, is_typed_key
 from ..engine.settings import own_jax_settings
@@ -20,10 +20,24 @@ from ..engine.settings import own_jax_settings
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Traced:
-    """A function that equals another if their traces do."""
+    """A function that equals another if their traces do.
+
+    A trace does not show what a callback computes, so one that has any gets its own `identity`.
+    """
 
     text: str
     function: Callable[..., Any] = dataclasses.field(compare=False)
+    identity: object = None
+
+    @classmethod
+    def of(cls, jaxpr: Jaxpr, function: Callable[..., Any], more: object = "") -> "Traced":
+        """Its text is the same in every process."""
+        text = re.sub(r" at 0x[0-9a-f]+", "", str(jaxpr))
+        hidden = [
+            checksum(list(map(on_host, arrays))) for arrays in _hidden_arrays(jaxpr) if arrays
+        ]
+        calls_back = any("callback" in equation.primitive.name for equation in _equations(jaxpr))
+        return cls(f"{text}{hidden}{more}", function, object() if calls_back else None)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
@@ -37,29 +51,31 @@ def traced(function: Callable[..., Any], *arguments: Any) -> Traced:
     with own_jax_settings():
         # JAX caches traces by the function too, so it gets a new one.
         closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*arguments)
-    return Traced(f"{describe(closed.jaxpr)}{_checksum(closed)}", function)
-
-
-def describe(jaxpr: Jaxpr) -> str:
-    """A trace as text that is the same in every process."""
-    return re.sub(r" at 0x[0-9a-f]+", "", str(jaxpr)) + str(_inner_constants(jaxpr))
+    return Traced.of(closed.jaxpr, function, checksum(list(map(on_host, closed.consts))))
 
 
 def on_host(value: Any) -> Any:
     return value if is_typed_key(value) else np.asarray(value)
 
 
-def _checksum(closed: ClosedJaxpr) -> int:
-    return checksum(list(map(on_host, closed.consts)))
-
-
-def _inner_constants(jaxpr: Any) -> list[int]:
-    """Checksums of the arrays that nested functions close over, which a jaxpr's text omits."""
-    found = []
+def _equations(jaxpr: Any) -> Iterator[JaxprEqn]:
+    """Those of nested functions too."""
     for equation in jaxpr.eqns:
+        yield equation
         for value in jax.tree.leaves(equation.params):
-            if isinstance(value, ClosedJaxpr) and value.consts:
-                found.append(_checksum(value))
             if isinstance(value, ClosedJaxpr | Jaxpr):
-                found += _inner_constants(value)
-    return found
+                yield from _equations(value)
+
+
+def _hidden_arrays(jaxpr: Jaxpr) -> Iterator[list[Any]]:
+    """What a jaxpr's text omits: literal arrays, and those that nested functions close over."""
+    used = list(jaxpr.outvars)
+    for equation in _equations(jaxpr):
+        used += equation.invars
+        for value in jax.tree.leaves(equation.params):
+            if isinstance(value, ClosedJaxpr):
+                yield value.consts
+                value = value.jaxpr
+            if isinstance(value, Jaxpr):
+                used += value.outvars
+    yield [one.val for one in used if isinstance(one, Literal) and np.ndim(one.val)]

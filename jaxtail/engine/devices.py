@@ -101,8 +101,17 @@ class Team:
         return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
 
 
+_first_process = functools.cache(os.getpid)
+
+
 def choose_team(settings: Settings) -> Team:
     """The devices that the options name; else JAX's default, if set; else all of the best kind."""
+    if _first_process() != os.getpid():
+        raise RuntimeError(
+            "This process was forked after jaxtail had run, and JAX would hang in it. Start "
+            "workers with multiprocessing.get_context('spawn'); or use map_test or pairwise, "
+            "which already use all the cores."
+        )
     pinned = jax.default_device.value
     devices = resolve_devices(pinned if settings.devices is None else settings.devices)
     form = "sequential" if devices[0].platform == "cpu" else "parallel"

@@ -99,7 +99,7 @@ def halving(run: Callable[[int], None], size: int, team: Team) -> None:
     while True:
         try:
             return run(size)
-        except jax.errors.JaxRuntimeError as error:
+        except (jax.errors.JaxRuntimeError, ValueError) as error:  # the latter once it has run
             if not any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory")):
                 raise
             # Processes must launch the same programs, and the others may not have failed.

@@ -102,7 +102,8 @@ def test_totals_count_the_replicates_that_are_not_stored(monkeypatch):
     assert_allclose(curve.covariance, expected, rtol=0, atol=1e-5 * expected.max())  # float32 sums
 
 
-def test_running_out_of_memory_halves_the_batch(monkeypatch):
+@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError], ids=["first", "later"])
+def test_running_out_of_memory_halves_the_batch(monkeypatch, kind):
     expected = jt.evi_test(X, Y, K, n_resamples=200_000, rng=0)
     run, tiles = programs.Program.__call__, []
 
@@ -111,7 +112,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
         if len(arguments) == 3 and arguments[1][0] > 0:  # after the first block
             tiles.append(result[0].shape[2])
             if result[0].shape[2] > limit:
-                raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+                raise kind("RESOURCE_EXHAUSTED: Out of memory")
         return result
 
     monkeypatch.setattr(programs.Program, "__call__", scarce)

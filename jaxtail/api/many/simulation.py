@@ -18,7 +18,7 @@ from ...engine.philox import PHILOX
 from ...engine.programs import Arguments, rebuild
 from ...engine.settings import own_jax_settings
 from ...results.warn import warn
-from ..tracing import Traced, describe, on_host
+from ..tracing import Traced, on_host
 from .key_use import reuses_key
 
 _ONLY_JAX = (
@@ -96,7 +96,7 @@ def trace(
 
     shapes = tuple(shape.shape for shape in traced.out_avals)
     constants, arrays = (list(map(on_host, x)) for x in (traced.consts, parts.arrays))
-    return Simulated(Traced(describe(traced.jaxpr), draw), shapes, generator, constants, arrays)
+    return Simulated(Traced.of(traced.jaxpr, draw), shapes, generator, constants, arrays)
 
 
 def _check_signature(sampler: Callable[..., Any], name: str, size: tuple[int, ...]) -> None:

@@ -32,6 +32,10 @@ from .docstrings import documented
 Estimator = Literal["hill", "moment", "lmoments"]
 _QUANTITY = "extreme value index"
 _NAMES = {"hill": "Hill", "moment": "moment estimator", "lmoments": "L-moments"}
+_LOCAL = (
+    "This is the shape beyond this threshold, and the limit can lie outside its interval: a normal "
+    "law gives about -0.15 for its top tenth, against a limit of 0. k_path shows any drift."
+)
 
 
 def _formula(arguments: Arguments, resampling: Resampling) -> LinearMethod:
@@ -104,7 +108,10 @@ def _evi(layout: Layout, arguments: Arguments) -> Plan:
         "bounds": _bounds(estimator),
     }
     kind = DirectEvi if resampling.method == "dm" else LinearEstimate
-    return Plan(layout.procedure(kind, resampling, formula=formula), resampling, Estimate, fields)
+    procedure = layout.procedure(kind, resampling, formula=formula)
+    return Plan(
+        procedure, resampling, Estimate, fields, notes=(_LOCAL,) * (estimator == "lmoments")
+    )
 
 
 @documented

@@ -111,7 +111,7 @@ class TailProcedure(Runnable):
     key: Any = None
 
     resolution = 1e-14
-    minds_long_clusters = False  # whether the method fails where clusters outlast its blocks
+    minds_long_clusters = False  # whether it fails on series whose clusters outlast the blocks
 
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
@@ -152,7 +152,7 @@ class TailProcedure(Runnable):
             few = blocks.count < _FEWEST_BLOCKS
         else:
             found, short = automatic_blocks(order, k_max, n)
-            if self.minds_long_clusters:
+            if self.minds_long_clusters and samples[0].shape[1] == 1:
                 long = short & (self.block_size == 0)
                 status |= Status.LONG_CLUSTERS.when(long).repeat(len(x) // len(samples))
             size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)

@@ -34,7 +34,7 @@ _QUANTITY = "extreme value index"
 _NAMES = {"hill": "Hill", "moment": "moment estimator", "lmoments": "L-moments"}
 _LOCAL = (
     "This is the shape beyond this threshold, and the limit can lie outside its interval: a normal "
-    "law gives about -0.15 for its top tenth, against a limit of 0. k_path shows any drift."
+    "law gives about -0.18 for its top tenth, against a limit of 0. k_path shows any drift."
 )
 
 

@@ -38,8 +38,6 @@ class ScedasisTest(TailProcedure):
 
     ks: bool = eqx.field(static=True)
 
-    minds_long_clusters = True
-
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
         (tail,), k = self.tails(survey, 1), survey.k

@@ -221,10 +221,10 @@ def _test_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
 
 
 def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference | None:
-    if "difference_covariance" in report:
+    if "difference_weights" in report:
         first, second = report["estimates"]
-        covariance, freedom = report["difference_covariance"], report.get("freedom")
-        return Difference(value=first - second, covariance=covariance, freedom=freedom)
+        weights, freedom = tuple(report["difference_weights"]), report.get("freedom")
+        return Difference(value=first - second, bootstrap_weights=weights, freedom=freedom)
     if "difference" not in report:
         return None
     return Difference(

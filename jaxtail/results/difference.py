@@ -1,6 +1,7 @@
 """What a test keeps of the difference between its samples, until someone asks for its interval."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,16 @@ class Difference(Frozen):
     distances, log_error
         Where the test compares logarithms, each value's distance from their origin, and the
         standard error on that scale. `sign` is -1 if a greater distance is a lower value.
+    bootstrap_weights
+        For a curve, the weights that add to `covariance`. Their product waits until it is needed,
+        since it would wake the threads of NumPy's BLAS, which then slow the next call.
     freedom
         For a curve, the degrees of freedom of its blocks.
     """
 
     value: Value
-    covariance: Value
+    covariance: Value = 0.0
+    bootstrap_weights: tuple[Array, ...] = ()
     bootstrap_distribution: Array | None = None
     unit: float = 1.0
     distances: Array | None = None
@@ -34,12 +39,20 @@ class Difference(Frozen):
     sign: int = 1
     freedom: float | None = None
 
+    @cached_property
+    def _covariance(self) -> Value:
+        return self.covariance + sum(weights.T @ weights for weights in self.bootstrap_weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_covariance"}
+        return state | {"covariance": self._covariance, "bootstrap_weights": ()}
+
     def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
         """Those of an `Estimate`. `symmetric` says whether the multipliers' law is."""
         if self.bootstrap_distribution is None:
-            deviations, variance = self._drawn(seed), np.diagonal(self.covariance)
+            deviations, variance = self._drawn(seed), np.diagonal(self._covariance)
         else:
-            deviations, variance = self.bootstrap_distribution * self.unit, self.covariance
+            deviations, variance = self.bootstrap_distribution * self.unit, self._covariance
             if not symmetric:  # as a two-sided test takes them
                 deviations[1::2] *= -1
         if self.distances is not None:
@@ -47,14 +60,14 @@ class Difference(Frozen):
         return {
             "estimate": self.value,
             "standard_error": np.sqrt(np.maximum(variance, 0)),
-            "covariance": self.covariance,
+            "covariance": self._covariance,
             "bootstrap_distribution": self.value + deviations,
         }
 
     def _drawn(self, seed: int | None) -> Array:
         """A curve's deviations, in the law that normal multipliers give its weights."""
-        rng, (sizes, axes) = np.random.default_rng(seed or 0), np.linalg.eigh(self.covariance)
-        root = axes * np.sqrt(np.maximum(sizes, 0)) * (np.diagonal(self.covariance) > 0)[:, None]
+        rng, (sizes, axes) = np.random.default_rng(seed or 0), np.linalg.eigh(self._covariance)
+        root = axes * np.sqrt(np.maximum(sizes, 0)) * (np.diagonal(self._covariance) > 0)[:, None]
         normal = rng.standard_normal((_CURVE_REPLICATES, len(sizes))) @ root.T
         if self.freedom is None:
             return normal
@@ -69,7 +82,7 @@ class Difference(Frozen):
         assert self.distances is not None
         (first, second), part = self.distances, 0.5
         if self.log_error > 0 and not np.isclose(first, second, rtol=1e-3, atol=0):
-            slope = np.sqrt(self.covariance) / self.log_error
+            slope = np.sqrt(self._covariance) / self.log_error
             part = np.clip((slope - second) / (first - second), 0, 1)
         t = np.clip(self.sign * deviations, -100, 100)
         return self.sign * (second * np.expm1((1 - part) * t) - first * np.expm1(-part * t))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = float | Array
 
-REPLICATES = frozenset({"null_distribution", "bootstrap_distribution"})
+REPLICATES = frozenset({"null_distribution", "bootstrap_distribution", "bootstrap_weights"})
 _IMMUTABLE = frozenset({int, float, str, bool, type(None)})
 
 

@@ -108,12 +108,15 @@ def joint_error(forms: tuple[LinearForm, ...]) -> Float[Array, "..."]:
 
 
 def curve_spread(forms: tuple[LinearForm, ...]) -> dict[str, Any]:
-    """For a report, that sum's covariance, and with blocks Satterthwaite's degrees of freedom."""
-    parts = jnp.stack([form.covariance for form in forms])
-    report = {"difference_covariance": parts.sum(axis=0)}
+    """For a report, that sum's weights, and with blocks Satterthwaite's degrees of freedom.
+
+    The result makes the covariance, since a program that compiles quickly multiplies slowly.
+    """
+    report: dict[str, Any] = {"difference_weights": [form.adjusted for form in forms]}
     if forms[0].shares is None:
         return report
-    sizes, each = jnp.trace(parts, axis1=1, axis2=2), jnp.stack([form.freedom for form in forms])
+    sizes = jnp.stack([jnp.sum(form.adjusted**2) for form in forms])
+    each = jnp.stack([form.freedom for form in forms])
     return report | {"freedom": jnp.fmax(sizes.sum() ** 2 / jnp.sum(sizes**2 / each), each.min())}
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw
 from .forms import LinearForm, joint_error
-from .procedure import Slots, TailProcedure, harmonic_mean
+from .procedure import PlainMethods, Slots, TailProcedure, harmonic_mean
 from .slots import Tail
 
 Alternative = Literal["two-sided", "less", "greater"]
@@ -35,7 +35,7 @@ class Influence(NamedTuple):
     mass: Any = None
 
 
-class LinearMethod(eqx.Module):
+class LinearMethod(PlainMethods):
     """The formula of a linear method. If it `minds_ties`, many at the threshold are a doubt."""
 
     minds_ties = True

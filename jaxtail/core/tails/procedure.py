@@ -67,7 +67,13 @@ class Survey(eqx.Module):
         )
 
 
-class TailProcedure(Runnable):
+class PlainMethods(eqx.Module):
+    """Equinox makes a pytree of each method that is looked up, which is a tenth of a small call."""
+
+    __getattribute__ = object.__getattribute__
+
+
+class TailProcedure(PlainMethods, Runnable):
     """A method that looks at the `k` largest values of each column.
 
     Samples have shape `(rows, columns)`, and may end in rows of NaN. The sample sizes and `k` are

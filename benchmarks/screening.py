@@ -41,7 +41,7 @@ def fired(series: Any, tail: str = "upper") -> set[str]:
     """The kinds of warning that reading a series gives."""
     with holding_warnings() as held:
         read_one(series, columns=1, tail=tail, nan_policy="omit")
-    return {kind for kind, words in KINDS.items() for message, _ in held if words in message}
+    return {kind for kind, words in KINDS.items() for one in held if words in one.message}
 
 
 def weather() -> pd.DataFrame | None:

@@ -1,7 +1,6 @@
 """What a test keeps of the difference between its samples, until someone asks for its interval."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,20 +38,19 @@ class Difference(Frozen):
     sign: int = 1
     freedom: float | None = None
 
-    @cached_property
     def _covariance(self) -> Value:
         return self.covariance + sum(weights.T @ weights for weights in self.bootstrap_weights)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_covariance"}
-        return state | {"covariance": self._covariance, "bootstrap_weights": ()}
+        return vars(self) | {"covariance": self._covariance(), "bootstrap_weights": ()}
 
     def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
         """Those of an `Estimate`. `symmetric` says whether the multipliers' law is."""
+        covariance = self._covariance()
         if self.bootstrap_distribution is None:
-            deviations, variance = self._drawn(seed), np.diagonal(self._covariance)
+            deviations, variance = self._drawn(covariance, seed), np.diagonal(covariance)
         else:
-            deviations, variance = self.bootstrap_distribution * self.unit, self._covariance
+            deviations, variance = self.bootstrap_distribution * self.unit, covariance
             if not symmetric:  # as a two-sided test takes them
                 deviations[1::2] *= -1
         if self.distances is not None:
@@ -60,14 +58,14 @@ class Difference(Frozen):
         return {
             "estimate": self.value,
             "standard_error": np.sqrt(np.maximum(variance, 0)),
-            "covariance": self._covariance,
+            "covariance": covariance,
             "bootstrap_distribution": self.value + deviations,
         }
 
-    def _drawn(self, seed: int | None) -> Array:
+    def _drawn(self, covariance: Any, seed: int | None) -> Array:
         """A curve's deviations, in the law that normal multipliers give its weights."""
-        rng, (sizes, axes) = np.random.default_rng(seed or 0), np.linalg.eigh(self._covariance)
-        root = axes * np.sqrt(np.maximum(sizes, 0)) * (np.diagonal(self._covariance) > 0)[:, None]
+        rng, (sizes, axes) = np.random.default_rng(seed or 0), np.linalg.eigh(covariance)
+        root = axes * np.sqrt(np.maximum(sizes, 0)) * (np.diagonal(covariance) > 0)[:, None]
         normal = rng.standard_normal((_CURVE_REPLICATES, len(sizes))) @ root.T
         if self.freedom is None:
             return normal
@@ -82,7 +80,7 @@ class Difference(Frozen):
         assert self.distances is not None
         (first, second), part = self.distances, 0.5
         if self.log_error > 0 and not np.isclose(first, second, rtol=1e-3, atol=0):
-            slope = np.sqrt(self._covariance) / self.log_error
+            slope = np.sqrt(self.covariance) / self.log_error
             part = np.clip((slope - second) / (first - second), 0, 1)
         t = np.clip(self.sign * deviations, -100, 100)
         return self.sign * (second * np.expm1((1 - part) * t) - first * np.expm1(-part * t))

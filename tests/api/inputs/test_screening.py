@@ -29,7 +29,7 @@ def stacks(*data, tail="upper"):
 def said(read, *data, **options):
     with holding_warnings() as held:
         read(*data, **options)
-    return " ".join(message for message, _ in held)
+    return " ".join(one.message for one in held)
 
 
 FAULTS = {

@@ -136,7 +136,8 @@ def test_its_seed_repeats_the_run():
 
 
 def test_a_question_that_the_data_cannot_answer_does_not_stop_the_others():
-    result = jt.compare(np.minimum(X, np.sort(X)[-40]), Y, **BOOT)
+    with pytest.warns(jt.JaxtailWarning, match="A cap"):
+        result = jt.compare(np.minimum(X, np.sort(X)[-40]), Y, **BOOT)
     assert list(result.results) == ["heaviness"] and "capped" in result.unanswered["size"]
     assert "Not tested" in words(result)
 
@@ -147,3 +148,17 @@ def test_its_tests_warnings_are_given_once_and_kept():
         result = jt.compare(x, x[::-1], **BOOT)
     assert [one.filename for one in caught] == [__file__]
     assert result.warnings == (str(caught[0].message),)
+
+
+def test_too_few_replicates_for_any_finding():
+    with pytest.warns(jt.JaxtailWarning, match="no adjusted p-value can reach 0.05.*at least 40"):
+        result = jt.compare(X + 100, Y, n_resamples=19, rng=0)
+    assert "once the number of questions is allowed for" in words(result)
+
+
+@pytest.mark.parametrize("test", [jt.scedasis_test, jt.tail_copula_test], ids=["series", "pairs"])
+def test_a_curves_difference_survives_pickling_without_its_weights(test):
+    samples = (X, Y) if test is jt.scedasis_test else (pair(0), pair(1))
+    result = test(*samples, **BOOT)
+    copy = pickle.loads(stored := pickle.dumps(result))
+    assert copy.to_dict() == result.to_dict() and len(stored) < 120_000

@@ -70,3 +70,22 @@ def test_few_runs_do_not_give_tiny_p_values():
     pvalue = jt.map_test(jt.tail_copula_test, x, y, paired=False, **options).pvalue
     assert np.sum(pvalue <= 0.001) <= 2
     assert 0.01 <= np.mean(pvalue <= 0.05) <= 0.08
+
+
+def test_clusters_in_one_sample_lengthen_the_blocks_of_both():
+    rng = np.random.default_rng(0)
+    calm, other, bursts = rng.pareto(2, (3, 2000)) + 1
+    bursts *= np.repeat(rng.pareto(2, 100) + 1, 20)
+    options = {"paired": False, "block_size": "auto", "n_resamples": 199, "rng": 0}
+    assert jt.evi_test(calm, other, **options).block_size == (12, 12)
+    first, second = jt.evi_test(calm, bursts, **options).block_size
+    assert first == second >= 12 * 10
+
+
+def test_one_series_warns_when_its_clusters_outlast_the_blocks():
+    rng = np.random.default_rng(0)
+    x = (rng.pareto(2, 2000) + 1) * np.tile(np.repeat([1, 1, 1, 1, 3], 100), 4)
+    options = {"n_resamples": 199, "rng": 0}
+    with pytest.warns(jt.JaxtailWarning, match="no room for blocks of the length needed"):
+        assert jt.constant_scedasis_test(x, block_size="auto", **options).block_size == 250
+    assert jt.constant_scedasis_test(x, block_size=250, **options).warnings == ()

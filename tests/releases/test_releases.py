@@ -49,6 +49,7 @@ def test_names_parameters_and_defaults_stand(release):
     released = json.loads((release / "names.json").read_text(encoding="utf-8"))
     current = public_names()
     assert [name for name in released if name not in current] == []
+    del released["jaxtail.core.Status"]  # an enum's parameters are Python's, and vary with it
     calls = [(name, own, current[name] or []) for name, own in released.items() if own is not None]
     assert [problem for call in calls for problem in breaks(*call)] == []
 

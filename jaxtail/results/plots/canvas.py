@@ -68,7 +68,7 @@ def _broken(x: Any, gaps: Any, *values: Any) -> list[Any]:
     if gaps is None:
         return [x, *found]
     at = np.searchsorted(x, gaps)
-    return [np.insert(x, at, np.datetime64("NaT")), *(np.insert(v, at, np.nan) for v in found)]
+    return [np.insert(x, at, np.datetime64("NaT", "D")), *(np.insert(v, at, np.nan) for v in found)]
 
 
 def curve(ax: Any, x: Any, y: Any, band: Band, label: str | None, gaps: Any = None) -> Any:

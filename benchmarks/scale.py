@@ -25,9 +25,11 @@ def probe(name: str, n: int, k: int, n_resamples: int) -> tuple[float, float]:
     else:
         samples = pairs(n, len(case.samples))
     options = case.options | ({"block_size": n // 1000} if "block_size" in case.options else {})
+    options |= {"k": k} if "k" in options else {"p": k / n}
+    options |= {"p": 1 / n} if "quantile" in name else {}
 
     def call(count: int) -> None:
-        case.function(*samples, k, **options | {"n_resamples": count, "rng": 0})
+        case.function(*samples, **options | {"n_resamples": count, "rng": 0})
 
     call(2)  # compiles
     return seconds(lambda: call(n_resamples)), peak_gigabytes()
@@ -62,7 +64,7 @@ def growth() -> None:
         return [name, *(f"{t / time:.1f}, {p / peak:.1f}" for t, p in found)]
 
     tests = [
-        name for name in CASES if name.startswith(("evi_test", "scedasis_test", "tail_copula_test"))
+        f"{name}_test, {m}" for name in ("evi", "scedasis", "tail_copula") for m in ("pdm", "dm")
     ]
     header = ["Growth in time, memory from n = 10^6, k = 10^3, B = 10^4", "10 n", "10 k", "10 B"]
     print_table(header, map(row, tests))

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.core
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
@@ -51,7 +52,35 @@ def traced(function: Callable[..., Any], *arguments: Any) -> Traced:
     with own_jax_settings():
         # JAX caches traces by the function too, so it gets a new one.
         closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*arguments)
+    if any(not jax.typeof(constant).sharding.mesh.empty for constant in closed.consts):
+        function = _off_mesh(function)
     return Traced.of(closed.jaxpr, function, checksum(list(map(on_host, closed.consts))))
+
+
+def _off_mesh(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` with host copies of the arrays that it closes over, which lie on a user's mesh."""
+
+    def run(*arguments: Any) -> Any:
+        closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
+        constants = [c if isinstance(c, jax.core.Tracer) else on_host(c) for c in closed.consts]
+        found = jax.core.eval_jaxpr(closed.jaxpr, constants, *jax.tree.leaves(arguments))
+        return jax.tree.structure(shapes).unflatten(found)
+
+    return run
+
+
+def traced_with_slopes(function: Callable[..., Any], *arguments: Any) -> Traced:
+    """`traced`, for a function that is differentiated twice in its first argument.
+
+    A trace names a custom derivative rule, and does not show what it computes.
+    """
+    plain = traced(function, *arguments)
+    if "custom_jvp" not in plain.text:
+        return plain
+    slope = jax.jacfwd(function)
+    steps = function, slope, jax.jacfwd(slope)
+    whole = traced(lambda *arrays: [step(*arrays) for step in steps], *arguments)
+    return dataclasses.replace(whole, function=function)
 
 
 def on_host(value: Any) -> Any:

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import jaxtail as jt
-from jaxtail.api.tracing import traced
+from jaxtail.api.tracing import traced, traced_with_slopes
+
+from ..samples import K, pair
 
 
 def power_on_host(x, power):
@@ -52,3 +54,26 @@ for wrap in (lambda f: f), jax.jit:
     env = os.environ | {"JAX_USE_SIMPLIFIED_JAXPR_CONSTANTS": "1"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=env, text=True)
     assert printed.split() == ["True", "False"] * 2
+
+
+def test_families_that_differ_in_a_derivative_rule():
+    class Mixed(jt.models.TailCopulaFamily):
+        ranges = {"theta": (0, 1)}  # noqa: RUF012
+
+        def formula(self, x, y, theta):
+            same = jax.custom_jvp(lambda t: t)
+            same.defjvp(lambda t, dt: (t[0], slope * dt[0]))
+            return same(theta) * x * y / (x + y)
+
+    def fit():
+        return jt.fit_tail_copula(pair(0), K, family=Mixed(), estimator="moment", rng=0)
+
+    slope = 2.0
+    wrong = fit()
+    slope = 1.0
+    assert fit().standard_error == pytest.approx(2 * wrong.standard_error, rel=1e-3)
+
+
+def test_a_derivative_rule_alone_does_not_rule_out_sharing():
+    first, second = (traced_with_slopes(lambda t: jnp.logaddexp(t, 1), 1.0) for _ in range(2))
+    assert first == second

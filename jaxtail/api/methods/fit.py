@@ -12,7 +12,7 @@ from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
-from ..tracing import Traced, traced
+from ..tracing import Traced, traced_with_slopes
 from .axes import ANGLE_AXIS, ANGLES, ARC_BOUNDS, chi
 from .docstrings import documented
 
@@ -204,4 +204,4 @@ def _trace(family: TailCopulaFamily) -> Traced | None:
     """What a user's own formula computes at present."""
     if type(family).__module__.startswith("jaxtail."):
         return None
-    return traced(family.evaluate, np.array(family.start, float), 1.0, 1.0)
+    return traced_with_slopes(family.evaluate, np.array(family.start, float), 1.0, 1.0)

@@ -7,8 +7,7 @@ import jax
 import numpy as np
 
 from ..core.laws import NullLaw
-from ..engine.programs import Arguments, compiled
-from ..engine.settings import own_jax_settings
+from ..engine.programs import evaluate
 
 
 def _sf(law: NullLaw, x: Any) -> Any:
@@ -21,7 +20,7 @@ def _isf(law: NullLaw, alpha: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class HostLaw:
-    """A law from `core`, evaluated on the CPU in float64."""
+    """A law from `core`, evaluated in float64, on the CPU if JAX has it."""
 
     law: NullLaw
 
@@ -38,7 +37,4 @@ class HostLaw:
 
     def _evaluate(self, function: Any, x: Any) -> Any:
         x = np.asarray(x, np.float64)
-        arguments = Arguments((self.law, x.ravel()))
-        with own_jax_settings(), jax.default_device(jax.local_devices(backend="cpu")[0]):
-            values = np.array(compiled(function, arguments.static, "cpu")(arguments.arrays))
-        return values.reshape(x.shape)[()]
+        return evaluate(function, self.law, x.ravel()).reshape(x.shape)[()]

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..engine.devices import host_device
+from ..engine.settings import Change
 from ..results import Estimate
 from ..results.warn import JaxtailWarning
 from .options import options
@@ -105,7 +107,7 @@ def describe() -> list[str]:
 
 
 def platforms() -> list[str]:
-    return list(dict.fromkeys(["cpu", jax.default_backend()]))
+    return list(dict.fromkeys([host_device().platform, jax.default_backend()]))
 
 
 def has_nvidia_driver() -> bool:
@@ -118,11 +120,13 @@ def check(only: str = "", n_resamples: int = 20_000, say: Callable[[str], None] 
     if not chosen:
         say(f"No method's name contains {only!r}.")
         return False
-    say(f"\nn = {_N}, k = {_K}, B = {n_resamples:,}; compared with the CPU in float64")
+    host = host_device()
+    standard = "the CPU" if host.platform == "cpu" else f"the CPU's forms on the {host.platform}"
+    say(f"\nn = {_N}, k = {_K}, B = {n_resamples:,}; compared with {standard} in float64")
     say(f"{'method':<32}{'device':<8}{'replicates/s':>14}  result")
     failures = 0
     for case in chosen:
-        with options(devices=jax.devices("cpu")[0], dtype="float64", progress=False):
+        with Change(devices=host, dtype="float64", progress=False, form="sequential"):
             reference = case(min(n_resamples, 1000))
         for kind in platforms():
             with options(devices=kind, dtype="float32", progress=False):

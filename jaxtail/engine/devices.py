@@ -56,7 +56,7 @@ class Team:
     @property
     def observer(self) -> Any:
         """The local device that computes the observed statistic."""
-        return self.local[0] if self.has_float64 else jax.local_devices(backend="cpu")[0]
+        return self.local[0] if self.has_float64 else host_device()
 
     @property
     def lanes(self) -> int:
@@ -99,6 +99,20 @@ class Team:
                 return jax.make_array_from_callback(host.shape, sharding, host.__getitem__)
 
         return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
+
+
+def host_device() -> Any:
+    """Where small float64 work is done: the CPU or, if `JAX_PLATFORMS` omits it, another device."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        device = jax.local_devices()[0]
+    if device.platform.lower() not in _WITH_FLOAT64:
+        raise RuntimeError(
+            f"Statistics need float64, which a {device.platform} device lacks, and JAX sees no "
+            "CPU. Add cpu to the end of JAX_PLATFORMS, after a comma."
+        )
+    return device
 
 
 _first_process = functools.cache(os.getpid)

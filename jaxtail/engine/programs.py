@@ -8,7 +8,8 @@ import jax
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
-from .devices import AXIS, Team
+from .devices import AXIS, Team, host_device
+from .settings import own_jax_settings
 
 _REPEATED: dict[str, Any] = {
     # Processors that have 512-bit vectors otherwise use half of each.
@@ -51,7 +52,7 @@ def rebuild(static: Any, arrays: list[Any]) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def compiled(
-    function: Callable[..., Any], static: Any, platform: str, costly: bool = False
+    function: Callable[..., Any], static: Any, device: Any, costly: bool = False
 ) -> "Program":
     """`function(*tree)`, as a compiled function of the tree's arrays."""
 
@@ -59,7 +60,14 @@ def compiled(
         return function(*rebuild(static, arrays))
 
     program.__name__ = function.__name__
-    return Program(program, platform, _REPEATED if costly else _ONCE)
+    return Program(program, (device,), _REPEATED if costly else _ONCE)
+
+
+def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
+    """The array `function(*tree)`, computed in float64 on the `host_device`."""
+    arguments, device = Arguments(tree), host_device()
+    with own_jax_settings(), jax.default_device(device):
+        return np.array(compiled(function, arguments.static, device)(arguments.arrays))
 
 
 @functools.lru_cache(maxsize=256)
@@ -77,7 +85,7 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
 
     program.__name__ = function.__name__
     if team.size == 1:
-        return Program(program, team.platform, _REPEATED)
+        return Program(program, team.devices, _REPEATED)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
     mapped = jax.shard_map(
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
@@ -85,7 +93,7 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
     # A process can read only its own devices, so across processes the results are gathered. Each
     # takes a program of its own: two gathers in one can start in different orders, and deadlock.
     gather = jax.jit(lambda array: array, out_shardings=NamedSharding(team.mesh, same))
-    return Program(mapped, team.platform, _REPEATED, gather if team.spans_processes else None)
+    return Program(mapped, team.devices, _REPEATED, gather if team.spans_processes else None)
 
 
 class Program:
@@ -97,13 +105,13 @@ class Program:
     def __init__(
         self,
         function: Callable[..., Any],
-        platform: str,
+        devices: tuple[Any, ...],
         options: dict[str, Any],
         gather: Callable[[Any], Any] | None = None,
     ) -> None:
         self.function, self._gather = function, gather
         self._seen: set[Any] = set()
-        known = dict(_known(*options.items())) if platform == "cpu" else None
+        known = dict(_known(*options.items())) if devices[0].platform == "cpu" else None
         self.jitted = jax.jit(function, compiler_options=known)
 
     def is_new(self, arguments: Arguments) -> bool:
@@ -122,7 +130,7 @@ class Program:
 def _known(*options: tuple[str, Any]) -> tuple[tuple[str, Any], ...]:
     """Those of some CPU options that XLA accepts. They affect speed alone, and come and go."""
     try:
-        with jax.default_device(jax.local_devices(backend="cpu")[0]):
+        with own_jax_settings(), jax.default_device(host_device()):
             jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return tuple(one for one in options if _known(one)) if len(options) > 1 else ()

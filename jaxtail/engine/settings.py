@@ -64,9 +64,10 @@ class Change:
 
 @contextlib.contextmanager
 def own_jax_settings() -> Iterator[None]:
-    """64-bit mode, outside any `jit` or strict checks of the user's, for this thread alone."""
+    """64-bit mode, outside any `jit`, mesh or strict checks of the user's, in this thread alone."""
     with (
         jax.core.eval_context(),
+        _without_mesh(),
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
@@ -75,3 +76,9 @@ def own_jax_settings() -> Iterator[None]:
         jax.transfer_guard("allow"),
     ):
         yield
+
+
+def _without_mesh() -> contextlib.AbstractContextManager[Any]:
+    if jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    return jax.set_mesh(None)

@@ -62,9 +62,7 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
     while True:
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
         arguments = Arguments(tree)
-        program = compiled(
-            kernels.observe, arguments.static, device.platform, run.procedure.is_costly
-        )
+        program = compiled(kernels.observe, arguments.static, device, run.procedure.is_costly)
         with own_jax_settings(), jax.default_device(device):
             ahead = None
             if (

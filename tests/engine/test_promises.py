@@ -168,7 +168,8 @@ def test_options_nest_and_a_plain_call_lasts():
 
 def test_compiler_options_that_jax_does_not_know_are_dropped(monkeypatch):
     monkeypatch.setitem(programs._ONCE, "xla_cpu_no_such_option", True)
-    assert programs.Program(lambda x: x + 1, "cpu", programs._ONCE)(np.int32(1)) == 2
+    cpu = tuple(jax.devices("cpu")[:1])
+    assert programs.Program(lambda x: x + 1, cpu, programs._ONCE)(np.int32(1)) == 2
     known = "xla_backend_optimization_level", 1
     assert programs._known(("xla_cpu_no_such_option", True), known) == (known,)
 

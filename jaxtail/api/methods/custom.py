@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import jax
+
 from ...core.procedure import Procedure
 from ...results import TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
@@ -11,6 +13,7 @@ from ..plans import METHODS, Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap, no_bootstrap
 from .docstrings import documented
 from .linear import LinearStatistic
+from ..tracing import on_host
 from .own import Own, trace_procedure
 
 
@@ -99,8 +102,9 @@ def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Met
             resampling = replace(multiplier_bootstrap(arguments), method="multiplier bootstrap")
         else:
             resampling = no_bootstrap(arguments, "the procedure has a closed-form null law.")
-        trace, reasons = trace_procedure(procedure, layout, resampling.n_resamples > 0)
-        own = layout.procedure(Own, resampling, inner=procedure, trace=trace)
+        inner = jax.tree.map(lambda x: on_host(x) if isinstance(x, jax.Array) else x, procedure)
+        trace, reasons = trace_procedure(inner, layout, resampling.n_resamples > 0)
+        own = layout.procedure(Own, resampling, inner=inner, trace=trace)
         fields = {"title": type(procedure).__name__}
         return Plan(own, resampling, TailTestResult, fields, reasons=reasons)
 

@@ -2,13 +2,13 @@
 
 from typing import Any, Literal
 
-import jax
 import numpy as np
 
 from ...core.margins.direct import DirectScedasisTest, DirectTimeCurve
 from ...core.margins.scedasis import TimeCurve
 from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
 from ...core.tails.smoothing import time_kernel
+from ...engine.programs import evaluate
 from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, Tail, one_of, positive
 from ..call import call
@@ -18,7 +18,10 @@ from .axes import STATISTIC_NAMES, TIMES, compared, read_times, time_axis
 from .docstrings import documented
 
 _INTEGRATED = "share of extremes so far"
-_kernel_height = jax.jit(lambda at, bandwidth: time_kernel(at, at, bandwidth).diagonal())
+
+
+def _kernel_height(at: Any, bandwidth: Any) -> Any:
+    return time_kernel(at, at, bandwidth).diagonal()
 
 
 @documented
@@ -134,7 +137,7 @@ def _scedasis(layout: Layout, arguments: Arguments) -> Plan:
         "quantity": "relative frequency of extremes",
         "bounds": (0.0, np.inf),
         "reference": ("constant", 1.0),
-        "_height": np.asarray(_kernel_height(at, bandwidth), float) / layout.d,
+        "_height": evaluate(_kernel_height, at, np.float64(bandwidth)) / layout.d,
     }
     return _curve(layout, arguments, at, np.float64(bandwidth), fields)
 

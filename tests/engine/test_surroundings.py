@@ -1,0 +1,69 @@
+"""Calls under a user's mesh, and where `JAX_PLATFORMS` leaves JAX without its CPU."""
+
+import os
+import subprocess
+import sys
+import types
+
+import jax
+import pytest
+
+import jaxtail as jt
+from jaxtail.api import machine
+from jaxtail.engine import devices, programs
+
+from ..samples import K, series
+from . import under_mesh
+
+X, Y = series(0)
+
+
+def test_a_users_mesh_changes_nothing():
+    environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+    subprocess.run([sys.executable, under_mesh.__file__], check=True, env=environment)
+
+
+def hide_the_cpu(monkeypatch, only=None):
+    """Asking for it by name fails, as it does with `JAX_PLATFORMS=cuda`."""
+
+    def without_cpu(look_up):
+        def hidden(*arguments, **keywords):
+            if "cpu" in (*arguments, *keywords.values()):
+                raise RuntimeError("Unknown backend cpu. Available backends are ['cuda']")
+            return [only] if only else look_up(*arguments, **keywords)
+
+        return hidden
+
+    for name in "devices", "local_devices":
+        monkeypatch.setattr(jax, name, without_cpu(getattr(jax, name)))
+
+
+def test_calls_and_laws_need_no_cpu(monkeypatch):
+    def answers():
+        law, curve = jt.constant_evi_test(X, K).law, jt.scedasis(X, K, at=[0.5], rng=0)
+        return law.isf(0.05), law.sf(1.0), curve.standard_error.item()
+
+    expected = answers()
+    hide_the_cpu(monkeypatch)
+    programs._known.cache_clear()
+    programs.compiled.cache_clear()
+    assert answers() == expected
+
+
+def test_the_machine_is_checked_without_a_cpu(monkeypatch):
+    hide_the_cpu(monkeypatch)
+    monkeypatch.setattr(machine, "platforms", lambda: [])
+    assert machine.check("evi_test, pdm", 300, say=lambda _: None)
+
+
+def test_a_lone_gpu_is_all_that_is_listed(monkeypatch):
+    hide_the_cpu(monkeypatch, types.SimpleNamespace(platform="gpu", device_kind="A6000"))
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert machine.describe()[1:] == ["gpu: 1 device(s), A6000"]
+
+
+def test_without_float64_or_a_cpu_the_error_names_the_way_out(monkeypatch):
+    hide_the_cpu(monkeypatch)
+    monkeypatch.setattr(devices, "_WITH_FLOAT64", ())
+    with pytest.raises(RuntimeError, match="Add cpu to the end of JAX_PLATFORMS"):
+        jt.evi(X, K)

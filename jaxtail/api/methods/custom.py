@@ -11,9 +11,9 @@ from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
 from ..call import call_method
 from ..plans import METHODS, Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap, no_bootstrap
+from ..tracing import on_host
 from .docstrings import documented
 from .linear import LinearStatistic
-from ..tracing import on_host
 from .own import Own, trace_procedure
 
 

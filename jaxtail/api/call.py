@@ -137,7 +137,7 @@ def read_samples(
     return tuple(samples), paired
 
 
-def start_run(plan: Plan, rng: Any, covariance: bool = False) -> single.Run:
+def start_run(plan: Plan, rng: Any, is_test: bool = True) -> single.Run:
     """A plan with its seed, devices and options."""
     options, resampling = settings.current(), plan.resampling
     team = choose_team(options)
@@ -149,7 +149,8 @@ def start_run(plan: Plan, rng: Any, covariance: bool = False) -> single.Run:
         choose_seed(rng, team),
         team,
         options,
-        covariance,
+        covariance=not (is_test or isinstance(plan.procedure, OverK)),
+        is_test=is_test,
     )
 
 
@@ -161,7 +162,7 @@ def observe(
     labels = sample_labels(samples, arguments.get("labels"))
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
-    run = start_run(plan, rng, covariance=not (method.is_test or isinstance(plan.procedure, OverK)))
+    run = start_run(plan, rng, method.is_test)
     values = [sample.values for sample in samples]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]

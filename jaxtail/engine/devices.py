@@ -100,6 +100,16 @@ class Team:
 
         return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
 
+    def collected(self, tree: Any) -> Any:
+        """Results that every process can read, which it can do only on its own devices."""
+        # Each takes a program of its own: two gathers in one can start in either order, and hang.
+        return jax.tree.map(_gatherer(self), tree) if self.spans_processes else tree
+
+
+@functools.cache
+def _gatherer(team: Team) -> Any:
+    return jax.jit(lambda array: array, out_shardings=NamedSharding(team.mesh, PartitionSpec()))
+
 
 def host_device() -> Any:
     """Where small float64 work is done: the CPU or, if `JAX_PLATFORMS` omits it, another device."""

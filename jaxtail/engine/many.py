@@ -147,7 +147,7 @@ def _run_blocks(
         chosen = chosen.take(np.arange(step), mode="clip")
         part = jax.tree.map(lambda array: array[chosen], (numbers, data))
         dealt = part if team.size == 1 else team.put(part, split=True)  # else it follows the job
-        return program(arguments.arrays, None, dealt)
+        return team.collected(program(arguments.arrays, None, dealt))
 
     blocks = (left[start : start + step] for start in range(0, len(left), step))
     for chosen, found in in_order(team, launch, blocks, lambda: advance(0)):

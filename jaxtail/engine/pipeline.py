@@ -5,7 +5,7 @@ import concurrent.futures as futures
 import functools
 import importlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -20,42 +20,54 @@ _BRIEF_ROUNDS = 4
 _POLL_SECONDS = 0.2
 
 
+class _Flight(NamedTuple):
+    block: Any
+    launched: futures.Future[Any]
+    fetched: futures.Future[Any]
+
+
 def in_order(
     team: Team, launch: Callable[[Block], Any], blocks: Iterable[Block], tick: Callable[[], None]
 ) -> Iterator[tuple[Block, Any]]:
     """Yield each block with its result in NumPy arrays, while the next ones already run.
 
-    All waiting on a device is done by other threads, so this one is free to take Ctrl-C.
+    Other threads launch and wait, since a launch may block too. So this one is free to read the
+    results, and to take Ctrl-C.
     """
 
     def launch_in_64_bits(block: Block) -> Any:
         with own_jax_settings():
             return launch(block)
 
-    def submit(block: Block) -> futures.Future[Any]:
-        pool = _pool(team.lanes)
+    def submit(block: Block) -> _Flight:
         if team.lanes > 1:  # a CPU device runs one program at a time for each calling thread
-            return pool.submit(lambda: fetch(launch_in_64_bits(block)))
-        return pool.submit(fetch, launch_in_64_bits(block))
+            both = _pool("lane", team.lanes).submit(lambda: fetch(launch_in_64_bits(block)))
+            return _Flight(block, both, both)
+        launched = _pool("launch").submit(launch_in_64_bits, block)  # one thread keeps the order
+        return _Flight(block, launched, _pool("fetch").submit(lambda: fetch(launched.result())))
 
     def oldest() -> tuple[Block, Any]:
-        block, future = flying[0]
-        while not futures.wait([future], _POLL_SECONDS).done:
+        block, _, fetched = flying[0]
+        while not futures.wait([fetched], _POLL_SECONDS).done:
             tick()
         flying.popleft()
-        return block, future.result()
+        return block, fetched.result()
 
-    flying: collections.deque[tuple[Block, futures.Future[Any]]] = collections.deque()
+    flying: collections.deque[_Flight] = collections.deque()
     try:
         for block in blocks:
-            flying.append((block, submit(block)))
+            flying.append(submit(block))
             if len(flying) > _AHEAD * team.lanes:
                 yield oldest()
         while flying:
             yield oldest()
     finally:
-        for _, future in flying:
-            future.cancel()
+        for flight in reversed(flying):
+            flight.fetched.cancel()
+            if team.spans_processes:  # all must launch the same programs, in the same order
+                futures.wait([flight.launched])
+            else:
+                flight.launched.cancel()
 
 
 def is_brief(team: Team, blocks: float) -> bool:
@@ -86,7 +98,7 @@ def _queue() -> Any:
 
 
 def in_background(task: Callable[[], None]) -> futures.Future[None]:
-    return _pool(1).submit(task)
+    return _pool("compile").submit(task)
 
 
 def fetch(tree: Any) -> Any:
@@ -112,5 +124,5 @@ def halving(run: Callable[[int], None], size: int, team: Team) -> None:
 
 
 @functools.cache
-def _pool(threads: int) -> futures.ThreadPoolExecutor:
-    return futures.ThreadPoolExecutor(threads, thread_name_prefix="jaxtail")
+def _pool(job: str, threads: int = 1) -> futures.ThreadPoolExecutor:
+    return futures.ThreadPoolExecutor(threads, thread_name_prefix=f"jaxtail-{job}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import PartitionSpec
 
 from .devices import AXIS, Team, host_device
 from .settings import own_jax_settings
@@ -90,26 +90,19 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
     mapped = jax.shard_map(
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
-    # A process can read only its own devices, so across processes the results are gathered. Each
-    # takes a program of its own: two gathers in one can start in different orders, and deadlock.
-    gather = jax.jit(lambda array: array, out_shardings=NamedSharding(team.mesh, same))
-    return Program(mapped, team.devices, _REPEATED, gather if team.spans_processes else None)
+    return Program(mapped, team.devices, _REPEATED)
 
 
 class Program:
-    """A jitted function with its platform's compiler options, as far as this JAX knows them.
-
-    If there is a `gather`, each array of the result passes through it.
-    """
+    """A jitted function with its platform's compiler options, as far as this JAX knows them."""
 
     def __init__(
         self,
         function: Callable[..., Any],
         devices: tuple[Any, ...],
         options: dict[str, Any],
-        gather: Callable[[Any], Any] | None = None,
     ) -> None:
-        self.function, self._gather = function, gather
+        self.function = function
         self._seen: set[Any] = set()
         known = dict(_known(*options.items())) if devices[0].platform == "cpu" else None
         self.jitted = jax.jit(function, compiler_options=known)
@@ -122,8 +115,7 @@ class Program:
         return new
 
     def __call__(self, *arguments: Any) -> Any:
-        result = self.jitted(*arguments)
-        return result if self._gather is None else jax.tree.map(self._gather, result)
+        return self.jitted(*arguments)
 
 
 @functools.cache

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,6 @@ import numpy as np
 from jaxtyping import Array
 
 from ..core.procedure import Runnable
-from ..core.sums.draws import product
 from ..core.sums.fusion import one_kernel
 from ..core.sums.loops import tabulate
 from . import kernels
@@ -24,7 +23,8 @@ from .progress import Progress
 from .schemes import Scheme
 from .settings import Settings, own_jax_settings
 from .sizing import block_tiles, tile_size
-from .tally import Tally
+from .tally import Tally, room
+from .totals import Counts, Edges, Moments, counts, moments
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Run:
     team: Team
     settings: Settings
     covariance: bool = False
+    is_test: bool = False
 
     @property
     def draws(self) -> int:
@@ -83,8 +84,9 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
 
 def _compile_blocks(run: Run, shapes: Observation) -> None:
     """Compile the replicates' program from shapes alone, while the observation's is compiling."""
-    source = _replicator(run, shapes)
-    program, arrays, _ = _block_program(run, source, shapes, _first_tile(run, source, shapes))
+    source, summing = _replicator(run, shapes), _summing(run, shapes, None)
+    tile = _first_tile(run, source, shapes)
+    program, arrays, _ = _block_program(run, source, summing, shapes, tile)
     with own_jax_settings(), jax.default_device(run.team.observer):
         program.jitted.lower(arrays, np.zeros(3, np.int64), None).compile()
 
@@ -100,41 +102,68 @@ def _first_tile(run: Run, source: Replicator, found: Observation) -> int:
     return run.settings.batch or tile_size(source, found.statistic.size, run.draws, run.team)
 
 
+class Summing(NamedTuple):
+    """What the devices sum: a test's counts, given its `edges`, and else an estimator's moments."""
+
+    edges: Edges | None
+    covariance: bool
+    room: int
+
+
+def _summing(run: Run, found: Observation, tally: Tally | None) -> Summing | None:
+    """None where the host stores all replicates, and can sum them in passing."""
+    shape, dtype = found.statistic.shape, run.settings.dtype
+    covariance = run.covariance and len(shape) == 1
+    if run.n_resamples <= room(shape) and not covariance:
+        return None
+    edges = None
+    if run.is_test:
+        edges = Edges.of(tally.bar, tally.as_null, dtype) if tally else Edges.blank(shape, dtype)
+    return Summing(edges, covariance, room(shape))
+
+
 def _block_program(
-    run: Run, source: Replicator, found: Observation, tile: int
+    run: Run, source: Replicator, summing: Summing | None, found: Observation, tile: int
 ) -> tuple[Program, list[Any], int]:
     """The program, its arrays, and the most tiles that it runs on a device."""
     most = 1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.team)
-    arguments = Arguments((source, tile, most, run.covariance and found.statistic.ndim == 1))
+    arguments = Arguments((source, summing, tile, most))
     return sharded(block, arguments.static, run.team), arguments.arrays, most
 
 
 def replicate(run: Run, found: Observation, tally: Tally) -> None:
     """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
-    team, source = run.team, _replicator(run, found)
+    team, source, summing = run.team, _replicator(run, found), _summing(run, found, tally)
     if team.size > 1 or not team.has_float64:
         with own_jax_settings():
-            source = team.put(source)
+            source, summing = team.put((source, summing))
     progress = Progress(run.n_resamples, " replicates", run.settings.progress)
+    shape, per_draw = found.statistic.shape, run.procedure.per_draw
 
     def attempt(tile: int) -> None:
-        program, arrays, most = _block_program(run, source, found, tile)
+        program, arrays, most = _block_program(run, source, summing, found, tile)
 
         def launch(schedule: np.ndarray) -> Any:
             data = _explicit_block(run, found, schedule[0], tile) if run.explicit else None
             with jax.default_device(team.devices[0] if team.size == 1 else None):
-                return program(arrays, schedule, data)
+                values, sums = program(arrays, schedule, data)
+            is_stored = summing is None or schedule[0] * per_draw < summing.room
+            return team.collected((values if is_stored else None, sums))
 
-        schedules = _schedules(tally.count // run.procedure.per_draw, run.draws, tile, most, team)
+        schedules = _schedules(run, tally.count // per_draw, tile, most)
         if is_brief(team, run.draws / (most * tile)):
             made = at_once(team, launch, schedules)
         else:
             made = in_order(team, launch, schedules, lambda: progress.advance(0))
-        for schedule, (values, products) in made:
-            values = values[:, : schedule[1]].reshape(-1, *found.statistic.shape)
-            values = values[: run.n_resamples - tally.count]
-            tally.add(values, products)
-            progress.advance(len(values))
+        for (_, tiles, _), (values, sums) in made:
+            before, left, each = tally.count, run.n_resamples - tally.count, tiles * tile * per_draw
+            values = None if values is None else values[:, :tiles].reshape(-1, *shape)
+            if sums is None:
+                assert values is not None
+                tally.add(values[:left])
+            else:
+                tally.add_totals(np.clip(left - each * np.arange(team.size), 0, each), sums, values)
+            progress.advance(tally.count - before)
 
     try:
         halving(attempt, _first_tile(run, source, found), team)
@@ -144,40 +173,51 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
 
 def block(
     source: Replicator,
+    summing: Summing | None,
     tile: int,
     most: int,
-    covariance: bool,
     device: Any,
     schedule: Any,
     data: Any,
-) -> tuple[Array, Array | None]:
-    """One device's tiles, in a buffer with room for `most`, and their summed cross products."""
-    start, tiles, end = schedule
+) -> tuple[Array, Counts | Moments | None]:
+    """One device's tiles, in a buffer with room for `most`, and their totals."""
+    start, tiles, n_resamples = schedule
     first = start + device * tiles * tile
-    if data is None:
 
-        def all_tiles() -> Array:
-            return tabulate(lambda i: source.drawn(first + i * tile, tile), most, tiles)
+    def all_tiles() -> Array:
+        if most == 1:  # a GPU's launch would wait for the end of a loop of unknown length
+            return source.drawn(first, tile)[None]
+        return tabulate(lambda i: source.drawn(first + i * tile, tile), most, tiles)
 
-        joined = source.form == "sequential"
-        values = one_kernel(all_tiles, reductions=True) if joined else all_tiles()
-    else:
+    if data is not None:
         values = source.given(data)[None]
-    if not covariance:
+    elif source.form == "sequential":
+        values = one_kernel(all_tiles, reductions=True)
+    else:
+        values = all_tiles()
+    if summing is None:
         return values, None
-    rows = values.reshape(most * tile, -1)
-    rows = jnp.where(first + jnp.arange(len(rows))[:, None] < end, rows, 0)
-    return values, product(rows.T, rows)
+    # XLA could otherwise compute them twice, rounded differently, for the host and for the totals.
+    values = jax.lax.optimization_barrier(values)
+    rows, each = values.reshape(-1, *values.shape[2:]), values.shape[1]
+    count = jnp.clip(n_resamples - first * (each // tile), 0, tiles * each).astype(jnp.int32)
+    if summing.edges is None:
+        sums = moments(rows, count, summing.covariance, source.form)
+    else:
+        sums = counts(rows, count, summing.edges)
+    return values[: -(-summing.room // each), : summing.room], sums
 
 
-def _schedules(first: int, draws: int, tile: int, most: int, team: Team) -> Iterator[np.ndarray]:
-    """Each block's first draw, tiles for each device, and the end; evened out over the lanes."""
+def _schedules(run: Run, first: int, tile: int, most: int) -> Iterator[np.ndarray]:
+    """Each block's first draw, tiles for each device, and `B`; evened out over the lanes."""
+    draws, team = run.draws, run.team
     row = tile * team.size
     needed = -(-(draws - first) // row)
     rounds = -(-needed // (most * team.lanes))
     tiles = -(-needed // (rounds * team.lanes))
     for start in range(first, draws, tiles * row):
-        yield np.array([start, min(tiles, math.ceil((draws - start) / row)), draws], np.int64)
+        own = min(tiles, math.ceil((draws - start) / row))
+        yield np.array([start, own, run.n_resamples], np.int64)
 
 
 def _explicit_block(run: Run, found: Observation, first: int, tile: int) -> Any:

@@ -1,12 +1,20 @@
 """What is kept of the replicates, in memory that does not grow with their number."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .totals import Counts, Moments
+
 STORED_NUMBERS = 10**7
 _ROUNDING = 1e-11
+
+
+def room(shape: tuple[int, ...]) -> int:
+    """How many replicates of this shape are stored."""
+    return max(STORED_NUMBERS // math.prod(shape), 1)
 
 
 class Tally:
@@ -27,34 +35,49 @@ class Tally:
         self.bar, self.as_null = bar, as_null
         self.count = 0
         self.reached = np.zeros(shape, np.int64)
-        self.undefined = np.zeros(shape, bool)
-        self._stored = np.empty((min(total, max(STORED_NUMBERS // int(np.prod(shape)), 1)), *shape))
+        self._nan = np.zeros(shape, bool)
+        self._stored = np.empty((min(total, room(shape)), *shape))
         self._sum: Any = 0.0
         self._squares: Any = 0.0
         self._products: Any = 0.0
 
-    def add(self, values: np.ndarray, cross_products: np.ndarray | None = None) -> None:
-        """Count some replicates. Each device may have summed its replicates' cross products."""
+    def add(self, values: np.ndarray) -> None:
+        """Count some replicates, for which there is `room`."""
+        kept = self._store(values)
+        if self.bar is None:
+            squares = np.einsum("b...,b...->...", kept, kept)
+            self._grow(len(kept), _sum=kept.sum(axis=0), _squares=squares)
+        else:
+            axis = 0 if kept.ndim > 1 else None
+            reached = np.count_nonzero(self.as_null(kept) >= self.bar, axis=axis)
+            self._grow(len(kept), reached=reached, _nan=np.isnan(values.min(axis=0)))
+
+    def add_totals(
+        self, counts: np.ndarray, totals: Counts | Moments, values: np.ndarray | None
+    ) -> None:
+        """Take each device's totals over `counts` replicates; and their `values`, to store."""
+        if values is not None:
+            self._store(values[: counts.sum()])
+        if isinstance(totals, Counts):
+            parts = {"reached": totals.reached.sum(axis=0), "_nan": totals.undefined.any(axis=0)}
+        else:
+            with np.errstate(invalid="ignore", over="ignore"):
+                parts = _about_zero(counts, totals)
+        self._grow(int(counts.sum()), **parts)
+
+    def _store(self, values: np.ndarray) -> np.ndarray:
         kept = self._stored[self.count : self.count + len(values)]
         kept[:] = values[: len(kept)]
-        wide = kept if len(kept) == len(values) else values.astype(np.float64)
-        reached, total, squares, products = self.reached, self._sum, self._squares, self._products
-        if self.bar is not None:
-            reached = reached + np.count_nonzero(
-                self.as_null(wide) >= self.bar, axis=0 if wide.ndim > 1 else None
-            )
-            self.undefined |= np.isnan(values.min(axis=0))
-        else:
-            total = total + wide.sum(axis=0)
-            squares = squares + np.einsum("b...,b...->...", wide, wide)
-            if cross_products is not None:
-                products = products + cross_products.sum(axis=0, dtype=np.float64)
-            self.undefined |= ~np.isfinite(total)
-        count = self.count + len(values)
+        return kept
+
+    def _grow(self, count: int, **parts: Any) -> None:
+        grown = {name: getattr(self, name) + part for name, part in parts.items()}
         # One statement, so that Ctrl-C cannot leave the totals out of step.
-        vars(self).update(
-            reached=reached, _sum=total, _squares=squares, _products=products, count=count
-        )
+        vars(self).update(grown, count=self.count + count)
+
+    @property
+    def undefined(self) -> Any:
+        return self._nan | ~np.isfinite(self._sum + self._squares)
 
     @property
     def stored(self) -> np.ndarray:
@@ -83,6 +106,19 @@ class Tally:
         # The devices summed in float32, which leaves noise where a point's replicates never vary.
         most = np.outer(np.sqrt(variance), np.sqrt(variance))
         matrix = (self._products - np.outer(self._sum, self._sum) / self.count) / freedom
-        matrix = np.clip(matrix, -most, most)
+        matrix = np.clip((matrix + matrix.T) / 2, -most, most)
         np.fill_diagonal(matrix, variance)
         return matrix
+
+
+def _about_zero(counts: np.ndarray, moments: Moments) -> dict[str, Any]:
+    """The sums over all devices of the replicates themselves, in float64."""
+    centre, unit, sums, squares = (part.astype(float) for part in moments[:4])
+    sums *= unit
+    total = sums + centre * counts.reshape(-1, *[1] * (centre.ndim - 1))
+    squares = squares * unit**2 + centre * (sums + total)
+    parts = {"_sum": total.sum(axis=0), "_squares": squares.sum(axis=0)}
+    if moments.products is not None:
+        products = (moments.products * (unit[:, :, None] * unit[:, None])).sum(axis=0)
+        parts["_products"] = products + sums.T @ centre + centre.T @ total
+    return parts

@@ -5,14 +5,15 @@ Arguments: the output file; then, to join a second process, a port on 127.0.0.1 
 
 import pickle
 import sys
+from unittest import mock
 
 import jax
 import numpy as np
 
 import jaxtail as jt
 from jaxtail.api import machine
-from jaxtail.engine import programs, settings
-from jaxtail.engine.devices import choose_team
+from jaxtail.engine import programs, settings, tally
+from jaxtail.engine.devices import Team, choose_team
 
 B = 2111  # a prime, so that no number of devices divides it
 # These run the procedures of `scedasis` and `sequential_tail_copula`, at other points.
@@ -28,6 +29,8 @@ def everything():
     xi = rng.exponential(size=(301, 600))
     results["explicit"] = jt.evi_test(x[:, 0], y[:, 0], multipliers=xi)
     results["levels"] = jt.tail_quantile(np.log(x[:, 0]), p=[0.01, 0.001], n_resamples=B, rng=0)
+    with mock.patch.object(tally, "STORED_NUMBERS", 700), jt.options(batch=256):
+        results["unstored"] = jt.evi_test(x[:, 0], y[:, 0], n_resamples=B, rng=0)
     results["map"] = jt.map_test(jt.evi_test, x, y, n_resamples=199, rng=0, correction=None)
     results["study"] = jt.power_study(jt.evi_test, sampler, n_simulations=37, rng=0)
     return results
@@ -39,18 +42,17 @@ def sampler(key):
 
 def watch_shards():
     """Record, for each sharded program, how many devices gave how many different results."""
-    run, seen = programs.Program.__call__, set()
+    collected, seen = Team.collected, set()
 
-    def spy(program, *arguments):
-        result = run(program, *arguments)
-        if len(arguments) == 3:
-            leaf = jax.tree.leaves(result)[0]
-            parts = {part.tobytes() for part in np.asarray(leaf)}
-            shard = leaf.addressable_shards[0].data.shape[0]
-            seen.add((len(leaf.sharding.device_set), shard, len(parts)))
+    def spy(team, tree):
+        result = collected(team, tree)
+        leaf = jax.tree.leaves(result)[0]
+        parts = {part.tobytes() for part in np.asarray(leaf)}
+        shard = leaf.addressable_shards[0].data.shape[0]
+        seen.add((len(leaf.sharding.device_set), shard, len(parts)))
         return result
 
-    programs.Program.__call__ = spy
+    Team.collected = spy
     return seen
 
 

@@ -47,6 +47,9 @@ def check(results, expected):
         else:
             assert disagreement(result, expected[name]) == "", name
             assert result.n_resamples == expected[name].n_resamples
+    assert results["unstored"].pvalue == expected["unstored"].pvalue
+    covariance = expected["scedasis, pdm"].covariance
+    assert_allclose(results["scedasis, pdm"].covariance, covariance, atol=1e-5 * covariance.max())
 
 
 def test_several_devices(on_one_device, tmp_path):

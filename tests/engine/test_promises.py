@@ -125,7 +125,8 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch, kind):
         jt.evi_test(X, Y, K, n_resamples=10**6, rng=0)
 
 
-def test_ctrl_c_gives_the_result_so_far(request):
+def test_ctrl_c_gives_the_result_so_far(request, monkeypatch):
+    monkeypatch.setattr(tally, "STORED_NUMBERS", 5000)  # so that one program serves all three calls
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     options = {"method": "dm", "rng": 0}

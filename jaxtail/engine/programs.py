@@ -67,7 +67,7 @@ def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
     """The array `function(*tree)`, computed in float64 on the `host_device`."""
     arguments, device = Arguments(tree), host_device()
     with own_jax_settings(), jax.default_device(device):
-        return np.array(compiled(function, arguments.static, device)(arguments.arrays))
+        return np.array(compiled(function, arguments.static, device).jitted(arguments.arrays))
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,0 +1,16 @@
+"""Print what the quick tests need: all that is declared for the tests and for building.
+
+skfolio is left out. It only supplies data, and would hold SciPy up and Python back.
+"""
+
+import tomllib
+from pathlib import Path
+
+declared = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
+project = declared["project"]
+wanted = [
+    *declared["build-system"]["requires"],
+    *project["dependencies"],
+    *project["optional-dependencies"]["test"],
+]
+print(*(one for one in wanted if not one.startswith("skfolio")), sep="\n")

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .copula import Copula, checked_copula
 from .elliptical import Correlation, checked_correlation, random_chi2, random_normal
 from .parameters import POSITIVE, Interval, Parameter, at, checked, probe, times, whole
+from .recurrence import recurrence
 
 _BELOW_ONE = Interval(0.0, 1.0, "[)")
 _ABOVE_TWO = Interval(2.0, math.inf)
@@ -73,13 +74,8 @@ class MaxAutoregressive(eqx.Module):
         z = _times(n, self.burn_in + 1)
         a = jnp.broadcast_to(at(self.coefficient, z, _BELOW_ONE), z.shape)
         shocks = jnp.exp(-self.copula._levels(key, z).log_exponential)
-
-        def step(x: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-            a, shock = inputs
-            x = jnp.maximum(a * x, (1 - a) * shock)
-            return x, x
-
-        return jax.lax.scan(step, shocks[:, 0], (a[1:], shocks.T[1:]))[1][self.burn_in :]
+        a = a[1:, None]
+        return recurrence(jnp.maximum, shocks[:, 0], a, (1 - a) * shocks.T[1:])[1 + self.burn_in :]
 
 
 class Garch(eqx.Module):
@@ -153,11 +149,6 @@ class Garch(eqx.Module):
         slack = jnp.broadcast_to(at(1 - alpha - beta, z, POSITIVE), z.shape)
         omega = slack if self.omega is None else at(self.omega, z, POSITIVE)
         omega = jnp.broadcast_to(omega, z.shape)
-
-        def step(variance: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-            omega, growth = inputs
-            return omega + growth * variance, variance
-
-        start = jnp.full(self.dim, omega[0] / slack[0])
-        _, variance = jax.lax.scan(step, start, (omega, (alpha * noise**2 + beta).T))
+        start, growth = jnp.full(self.dim, omega[0] / slack[0]), alpha * noise**2 + beta
+        variance = recurrence(jnp.add, start, growth.T[:-1], omega[:-1, None])
         return (jnp.sqrt(variance) * noise.T)[self.burn_in :]

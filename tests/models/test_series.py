@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from jaxtail import models as m
+from tests.gpu_branches import gpu_branches, scan_lengths
 
-from .helpers import assert_frequency, draw, key
+from .helpers import assert_frequency, draw, key, quick_jit
 
 both_precisions = pytest.mark.parametrize("x64", [False, True])
 
@@ -83,6 +84,28 @@ def test_garch_is_stationary_and_its_residuals_are_the_innovations(x64, df):
     for level in (0.002, 0.2, 0.9):
         assert_frequency(residuals[..., 2] <= law.ppf(level), level)
     assert_frequency((residuals[..., :2] > 0).all(-1), 1 / 4 + np.arcsin(0.5) / (2 * np.pi))
+
+
+@both_precisions
+@pytest.mark.parametrize(
+    "model",
+    [
+        m.Garch(0.08, 0.9, df=6, correlation=0.5),
+        m.Garch(lambda z: 0.6 * z, 0.3, omega=lambda z: 1 + z, dim=3, burn_in=0),
+        m.MaxAutoregressive(m.Gumbel(2), lambda z: 0.95 * z),
+    ],
+)
+def test_the_gpu_form_takes_no_step_for_each_row_and_agrees(model, x64):
+    def sample(keys):
+        return jax.vmap(lambda k: model.sample(k, 1001))(keys)
+
+    with jax.enable_x64(x64):
+        keys = jax.random.split(key(), 3)
+        with gpu_branches():
+            traced = quick_jit(sample).trace(keys)
+        assert scan_lengths(traced.jaxpr) == []
+        found, expected = traced.lower().compile()(keys), quick_jit(sample)(keys)
+    np.testing.assert_allclose(found, expected, rtol=1e-12 if x64 else 1e-5)
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float
 
 from ..sums.counting import stored
 from ..sums.draws import product, running_sum
 from ..sums.fusion import by_platform, staged
 from ..sums.loops import entry, loop, pairwise_sum, weighted_rows, window
+from .jacobi import eigensystem
 from .wiener import GRID
 
 LEAST_DENSITY = 1e-8
@@ -91,6 +91,10 @@ def _invert(matrices: Float[Array, "8 8 t"]) -> Float[Array, "8 8 t"]:
     return -loop(0, len(index), eliminate, matrices)
 
 
+def _combined(rows: Float[Array, "8 8 t"], weights: Float[Array, "8 t"]) -> Float[Array, "8 t"]:
+    return pairwise_sum(list(jnp.unstack(rows * weights[:, None])))
+
+
 def solve(
     matrices: Float[Array, "t 8 8"], vectors: Float[Array, "t 8"]
 ) -> tuple[Float[Array, "t 8"], Bool[Array, ""]]:
@@ -104,25 +108,20 @@ def solve(
         inverse = _invert(matrices.T)
         # The size of the inverse bounds the least eigenvalue.
         doubtful = ~(jnp.abs(inverse) < 1 / least / 8).all()
-        solution = pairwise_sum(list(jnp.unstack(inverse * vectors.T[:, None]))).T
-        return scale, matrices, vectors, solution, doubtful
+        return scale, matrices, vectors, _combined(inverse, vectors.T).T, doubtful
 
     scale, matrices, vectors, solution, doubtful = staged(by_inverse)(matrices, vectors)
 
-    def by_eigenvalues(_: tuple) -> tuple[Array, Array, Array]:
-        # One at a time: a batch waits on the CPU's thread pool from inside it, and can deadlock.
-        one = sequential_vmap(lambda matrix: tuple(jnp.linalg.eigh(matrix)))
-
-        def each(system: tuple[Array, Array]) -> tuple[Array, Array]:
-            values, axes = one(system[0])
-            along = product(system[1], axes) / jnp.where(values > least, values, jnp.inf)
-            return product(axes, along), values[0]
-
-        solution, lowest = jax.lax.map(each, (jnp.nan_to_num(matrices), vectors))
-        return jnp.asarray(False), solution, ~(lowest > least).all()
+    def by_eigenvalues(matrices: Array, vectors: Array) -> tuple[Array, Array, Array]:
+        values, axes = eigensystem(jnp.nan_to_num(matrices + matrices.mT).T / 2)
+        along = _combined(axes.swapaxes(0, 1), vectors.T)
+        along /= jnp.where(values > least, values, jnp.inf)
+        return jnp.asarray(False), _combined(axes, along).T, ~(values > least).all()
 
     # The loop runs once or not at all: unlike `cond`, it skips the slow branch under `vmap` too,
     # unless some data set needs it.
     start = doubtful, solution, jnp.asarray(False)
-    _, solution, singular = jax.lax.while_loop(lambda carry: carry[0], by_eigenvalues, start)
+    _, solution, singular = jax.lax.while_loop(
+        lambda carry: carry[0], lambda _: staged(by_eigenvalues)(matrices, vectors), start
+    )
     return solution * scale, singular

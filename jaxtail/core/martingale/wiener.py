@@ -6,7 +6,7 @@ from pathlib import Path
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..laws import NullLaw
 
@@ -51,3 +51,11 @@ class WienerSheet(NullLaw):
 
     def sf(self, x: Float[Array, ""], /) -> Float[Array, ""]:
         return _pvalue(x, jnp.array(_table()[self.statistic]))
+
+    def isf(self, alpha: Float[ArrayLike, ""], /) -> Float[Array, ""]:
+        """The table read backwards, which takes no search."""
+        pvalues, quantiles = (jnp.array(_table()[name]) for name in ("pvalue", self.statistic))
+        i = jnp.clip(jnp.sum(pvalues > alpha), 1, pvalues.size - 1)
+        part = jnp.log(alpha / pvalues[i - 1]) / jnp.log(pvalues[i] / pvalues[i - 1])
+        x = quantiles[i - 1] + part * (quantiles[i] - quantiles[i - 1])
+        return jnp.where(pvalues[-1] <= alpha, jnp.where(pvalues[0] > alpha, x, 0), jnp.inf)

@@ -7,14 +7,17 @@ import jax
 import numpy as np
 import pytest
 
+from jaxtail.core.laws import NullLaw
 from jaxtail.core.martingale.density import Density, bandwidths
 from jaxtail.core.martingale.grid import Grid
 from jaxtail.core.martingale.information import information, solve
+from jaxtail.core.martingale.jacobi import eigensystem
 from jaxtail.core.martingale.scores import basis
 from jaxtail.core.martingale.transform import transform
 from jaxtail.core.martingale.wiener import WienerSheet, sheet_pvalues
 from jaxtail.core.procedure import Status
 from jaxtail.core.sums.loops import add_at, where_true
+from tests.gpu_branches import gpu_branches
 from tests.reference import martingale as reference
 
 from .common import padded, pareto
@@ -81,8 +84,7 @@ def test_the_grid_counts_its_midpoints(horizon):
     np.testing.assert_array_equal(found, np.searchsorted(middles, x))
 
 
-def test_the_forms_for_a_gpu_match_numpy(monkeypatch):
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
+def test_the_forms_for_a_gpu_match_numpy():
     rng = np.random.default_rng(5)
     mask, bins, values = rng.random(50) < 0.4, rng.integers(5, size=50), rng.normal(size=(2, 50))
     on_grid, on_axes = rng.normal(size=(3, 104, 104)), rng.normal(size=(2, 2, 4, 104))
@@ -92,7 +94,8 @@ def test_the_forms_for_a_gpu_match_numpy(monkeypatch):
     def forms(mask, totals, bins, values, *cells):
         return where_true(mask, 8), add_at(totals, bins, values), information(*cells)
 
-    found = forms(mask, np.ones((5, 2)), bins, values, on_grid, on_axes, width)
+    with gpu_branches():
+        found = forms(mask, np.ones((5, 2)), bins, values, on_grid, on_axes, width)
     (first, count), totals, (matrices, thin) = found
     assert (first.tolist(), count) == (np.flatnonzero(mask)[:8].tolist(), mask.sum())
     np.testing.assert_allclose(totals.T, [1 + np.bincount(bins, each) for each in values])
@@ -135,6 +138,29 @@ def test_singular_systems_get_the_pseudo_inverse():
     wanted = np.linalg.pinv(matrices, 1e-12) @ vectors[..., None]
     np.testing.assert_allclose(solution, wanted[..., 0], rtol=1e-8)
     assert singular.tolist() == [False, True]
+
+
+def test_jacobi_finds_eigenvalues_of_any_rank_and_spread():
+    rng = np.random.default_rng(6)
+    rotations = np.linalg.qr(rng.normal(size=(300, 8, 8)))[0]
+    spectra = 8 * 10 ** rng.uniform(-16, 0, (300, 8)) * (rng.random((300, 8)) < 0.8)
+    spectra[:50] = rng.integers(3, size=(50, 8))
+    matrices = rotations * spectra[:, None] @ rotations.mT
+    matrices[:3] = np.zeros((8, 8)), np.eye(8), np.ones((8, 8))
+    values, axes = (np.array(x).T for x in jax.jit(eigensystem)(matrices.T))
+    np.testing.assert_allclose(np.sort(values), np.linalg.eigvalsh(matrices), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(axes * values[:, None] @ axes.mT, matrices, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(axes @ axes.mT - np.eye(8), 0, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["ks", "cvm", "ad"])
+def test_the_table_read_backwards_is_what_a_search_finds(name):
+    alphas = np.r_[0, 9e-6, np.geomspace(1.01e-5, 0.99, 200), 0.5, 0.999999, 1]
+    found, searched = (
+        jax.jit(jax.vmap(functools.partial(kind.isf, WienerSheet(name))))(alphas)
+        for kind in (WienerSheet, NullLaw)
+    )
+    np.testing.assert_allclose(found, searched, rtol=1e-10, atol=1e-17)
 
 
 @pytest.mark.parametrize(("name", "point"), [("ks", 2.39), ("cvm", 0.75), ("ad", 2.42)])

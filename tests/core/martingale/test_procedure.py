@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
 
 from jaxtail.core.martingale.procedure import MartingaleTest, default_k
 from jaxtail.core.procedure import Status
+from tests.gpu_branches import gpu_branches, scan_lengths
 from tests.reference import martingale as reference
 
 from .common import factor_model, gumbel, padded, pareto
@@ -122,10 +122,23 @@ def test_vmap_over_data_and_k():
         np.testing.assert_allclose(together["process"][i], alone[i]["process"], atol=1e-8)
 
 
-def test_lowers_for_cuda():
-    x = jnp.zeros((ROWS, 2))
-    exported = jax.export.export(compiled, platforms=["cuda"])(x, x, jnp.array([250, 250]))
-    assert exported.platforms == ("cuda",)
+def test_the_gpu_form_agrees_and_has_no_loop_over_data_sets():
+    x, y = model_one(8)
+    sparse = np.sort(x, axis=0)
+    sparse[:-56, 1] = sparse[:-56, 1][::-1]  # only the very top is joint
+    cases = [(x, y, (250, 250)), (y[:700], x, (90, 200)), (sparse, sparse**2, (200, 200))]
+    stacks = zip(*[(padded(a, ROWS), padded(b, ROWS), k) for a, b, k in cases], strict=True)
+    stacks = list(map(np.array, stacks))
+    with gpu_branches():
+        traced = jax.jit(jax.vmap(prepare)).trace(*stacks)
+    assert scan_lengths(traced.jaxpr) == []
+    assert "cusolver" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+    together = traced.lower().compile()(*stacks)
+    alone = [run(*case) for case in cases]
+    np.testing.assert_array_equal(together["status"], [out["status"] for out in alone])
+    assert alone[2]["status"][4] & Status.SINGULAR
+    for i in range(2):
+        np.testing.assert_allclose(together["process"][i], alone[i]["process"], atol=1e-6)
 
 
 @pytest.mark.skipif("JAXTAIL_DATA" not in os.environ, reason="JAXTAIL_DATA is not set")

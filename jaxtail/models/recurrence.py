@@ -12,12 +12,13 @@ from jaxtyping import Array, Float
 def recurrence(
     join: Callable[[Array, Array], Array],
     start: Float[Array, " dim"],
-    gains: Float[Array, "n #dim"],
-    inputs: Float[Array, "n #dim"],
-) -> Float[Array, "n+1 dim"]:
+    gains: Float[Array, "n width"],
+    inputs: Float[Array, "n width"],
+) -> Float[Array, "rows dim"]:
     """`start`, and then `x_t = join(gains_t x_{t−1}, inputs_t)`.
 
     `join` is a sum or a maximum, and no gain is negative. Two steps then make one of the same kind.
+    A `width` is `dim` or 1.
     """
 
     def step(x: Array, row: tuple[Array, Array]) -> Array:

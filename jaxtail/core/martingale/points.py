@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Self
 
 import equinox as eqx
 import jax
@@ -16,49 +15,32 @@ from ..procedure import Status
 from ..sums.counting import pick
 from ..sums.fusion import staged
 from ..sums.loops import chunking, over_chunks, same_length, where_true
-from ..tails.order import spread_ties
 from ..tails.procedure import Survey, TailProcedure
 from .density import bandwidths, can_sweep
 from .grid import Grid
 from .scores import exprel
-
-_TIE_KEYS = ((1, 2), (0x9E3779B9, 0x7F4A7C15))
-"""A fixed, scrambled order of the tied rows in each column, so that results need no seed."""
+from .ties import untied
 
 
 class PointsProcedure(TailProcedure):
-    """Finds room for the points. Only with `spread` can it spread out ties, by a full sort."""
+    """Spreads out ties, and finds room for the points."""
 
     delta: eqx.AbstractVar[float]
     horizon: eqx.AbstractVar[float]
     bandwidth_factor: eqx.AbstractVar[float]
-    spread: bool = eqx.field(static=True, default=False, kw_only=True)
 
     @property
     def is_costly(self) -> bool:
         # The sweep's loops are kernels under any options. Matrix products need the library.
         return not can_sweep(Grid(self.delta, self.horizon), self.bandwidth_factor)
 
-    def generalised(self) -> Self:
-        return dataclasses.replace(self, spread=True)
-
     def untied(self, samples: tuple[Array, ...]) -> tuple[Survey, Float[Array, "2 2 n"]]:
-        """The survey and each sample's columns, with ties spread out if any are among the extremes.
-
-        The transformation would take the lumps of rounded data for a difference in density.
-        """
+        """The survey and each sample's columns, with any ties among the extremes spread out."""
         survey, check = self.survey(*samples), jax.vmap(functools.partial(index_flags, moment=True))
-        order, fatal = survey.order, (survey.status & Status.FATAL.value).any()
-        tied = jnp.any((order.equal > 1) & (order.above <= survey.k[:, None])) & ~fatal
-        status = survey.status | check(order, survey.k)
-        if self.spread:
-            keys, spread = jnp.array(_TIE_KEYS, jnp.uint32), jax.vmap(spread_ties, (1, 0), 1)
-            samples = tuple(jnp.where(tied, spread(x, keys), x) for x in samples)
-            survey = self.survey(*samples)
-            status |= (survey.status & Status.FATAL.value) | check(survey.order, survey.k)
-        else:
-            status |= Status.NEEDS_GENERAL_FORM.when(tied)
-        return dataclasses.replace(survey, status=status), jnp.stack(same_length(samples)).mT
+        before = check(survey.order, survey.k)
+        survey, x = untied(survey, jnp.stack(same_length(samples)).mT.reshape(4, -1))
+        status = survey.status | before | check(survey.order, survey.k)
+        return dataclasses.replace(survey, status=status), x.reshape(2, 2, -1)
 
     def in_reach(
         self, standardise: Callable, x: Array, margins: tuple[Array, ...], k: Array

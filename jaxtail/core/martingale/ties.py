@@ -33,7 +33,7 @@ def untied(survey: Survey, x: Float[Array, "4 n"]) -> tuple[Survey, Float[Array,
 
     def spread(_: tuple) -> tuple[Array, TailOrder, Array]:
         keys = jnp.array(_TIE_KEYS, jnp.uint32)
-        return jnp.asarray(False), *jax.vmap(lambda *one: _spread(*one, capacity))(x, keys)
+        return jnp.asarray(False), *jax.vmap(lambda x, key: _spread(x, key, capacity))(x, keys)
 
     # The loop runs once or not at all, even under `vmap`.
     _, order, x = jax.lax.while_loop(lambda carry: carry[0], spread, (tied, order, x))

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.baselines import numpy_kl, numpy_power, scipy_bootstrap
+import jaxtail as jt
+from benchmarks.baselines import common, numpy_kl, numpy_power, scipy_bootstrap
 from tests.reference import margins, tail_copula
 
 N, K = 401, 50
@@ -64,26 +65,40 @@ def assert_outcome(result, statistic, count):
     assert result.pvalue == (1 + np.sum(result.replicates >= result.statistic)) / (count + 1)
 
 
-@pytest.mark.parametrize("method", ["pdm", "dm"])
-@pytest.mark.parametrize("name", MULTIPLIER_TESTS)
-def test_numpy_replays_the_reference(name, method):
-    """One block of replicates takes the generator's numbers in the order that we do here."""
-    statistic, replicates = reference(name, method, default_multipliers(name, method, 100, 1))
-    result = baseline("numpy", name)(*samples(name), K, 100, 1, method)
-    assert_outcome(result, statistic, 100)
-    np.testing.assert_allclose(result.replicates, replicates, rtol=1e-8)
+def test_signs_are_fair_and_independent_across_rows_and_batches():
+    batches = []
+
+    def keep(signs):
+        batches.append(signs.copy())
+        return signs[:, 0]
+
+    count = 20 * common.BATCH + 3
+    first = common.over_signs(keep, 13, count, 0)
+    signs = np.concatenate(batches)
+    np.testing.assert_array_equal(first, signs[:, 0])
+    assert set(np.unique(signs)) == {-1, 1}
+    columns = np.c_[np.ones(count), signs, *(np.roll(signs, lag, 0) for lag in (1, common.BATCH))]
+    assert np.abs(columns.T @ columns / count - np.eye(40)).max() < 5 / np.sqrt(count)
 
 
-@pytest.mark.parametrize("method", ["pdm", "dm"])
+@pytest.mark.parametrize(
+    ("library", "method"), [("numpy", "pdm"), ("numba", "pdm"), ("numba", "dm")]
+)
 @pytest.mark.parametrize("name", MULTIPLIER_TESTS)
-def test_numba_has_the_law_of_the_reference(name, method):
-    result = baseline("numba", name)(*samples(name), K, 50_001, 2, method)
+@pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore::jaxtail.JaxtailWarning")
+def test_a_rival_has_the_law_of_the_reference_and_of_jaxtail(name, library, method):
+    own = {"method": method} if library == "numba" else {}
+    result = baseline(library, name)(*samples(name), K, 50_001, 2, **own)
     statistic, replicates = reference(name, method, default_multipliers(name, method, 1000, 3))
     assert_outcome(result, statistic, 50_001)
     assert_same_law(result.replicates, replicates)
-    # The NumPy baseline replays the reference, and is quick enough for a sharper comparison.
-    many = baseline("numpy", name)(*samples(name), K, 20_000, 4, method)
-    assert_same_law(result.replicates, many.replicates)
+    # jaxtail replays the reference, and is quick enough for a sharper comparison.
+    independent = {"paired": False} if name == "tail_copula_test" else {}
+    ours = getattr(jt, name)(
+        *samples(name), K, method=method, n_resamples=50_000, rng=4, **independent
+    )
+    assert_same_law(result.replicates, ours.null_distribution)
 
 
 @pytest.mark.parametrize("name", MULTIPLIER_TESTS)

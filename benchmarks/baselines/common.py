@@ -15,6 +15,10 @@ MIN_COUNT = 10
 SLOPES = np.tan(np.arange(1, N_SETS) * np.pi / (2 * N_SETS))
 # Numbers in one block of replicates, so that its temporaries stay in the cache.
 BLOCK_ELEMENTS = 2**16
+# Replicates in one batch of float32 signs: the fastest of 128 to 4096, for all three tests.
+BATCH = 1024
+_BYTES = np.arange(256, dtype=np.uint8)[:, None]
+_SIGNS_OF_BYTE = 2 * np.unpackbits(_BYTES, axis=1).astype(np.float32) - 1
 
 
 class Outcome(NamedTuple):
@@ -47,9 +51,28 @@ def in_blocks(replicate: Callable[[int], Array], n_resamples: int, n: int) -> Ar
     return out
 
 
-def coin_flips(rng: np.random.Generator, count: int, n: int) -> Array:
-    """Half of each two-point multiplier. Booleans are the generator's cheapest integers."""
-    return rng.integers(0, 2, (count, n), dtype=bool).astype(float)
+def over_signs(
+    replicate: Callable[[Array], Array], rows: int, n_resamples: int, seed: int
+) -> Array:
+    """Call `replicate` on batches of two-point multipliers less 1, of shape (count, rows).
+
+    Each takes one random bit. A table turns bytes into floats faster than `unpackbits` and a cast.
+    """
+    generator, batch = np.random.SFC64(seed), min(BATCH, n_resamples)
+    words = -(-batch * rows // 64)
+    buffer, out = np.empty((8 * words, 8), np.float32), np.empty(n_resamples)
+    signs = buffer.ravel()[: batch * rows].reshape(batch, rows)
+    for start in range(0, n_resamples, batch):
+        packed = generator.random_raw(words).view(np.uint8)
+        _SIGNS_OF_BYTE.take(packed, axis=0, out=buffer, mode="clip")
+        out[start : start + batch] = replicate(signs[: n_resamples - start])
+    return out
+
+
+def top(x: Array, count: int) -> Array:
+    """The rows of the largest values, from the largest down."""
+    rows = np.argpartition(-x, min(count, len(x)) - 1)[:count]
+    return rows[np.argsort(-x[rows])]
 
 
 def sort(x: Array) -> tuple[Array, Array]:

@@ -1,77 +1,41 @@
-"""The index and scedasis tests in vectorised NumPy."""
+"""The index and scedasis tests in lean NumPy."""
 
 import numpy as np
 
-from .common import Array, Outcome, coin_flips, in_blocks, is_pdm, log_values, outcome, slope, sort
+from .common import Array, Outcome, log_values, outcome, over_signs, slope, top
 
 
-def evi_test(
-    x: Array, y: Array, k: int, n_resamples: int, seed: int, method: str = "pdm"
-) -> Outcome:
-    rng, n = np.random.default_rng(seed), len(x)
-    order1, order2 = np.argsort(-x), np.argsort(-y)
-    sorted1, sorted2 = x[order1], y[order2]
-    logs1, logs2 = log_values(sorted1), log_values(sorted2)
-    excess1, excess2 = logs1[:k] - logs1[k], logs2[:k] - logs2[k]
-    difference = excess1.mean() - excess2.mean()
-
-    if is_pdm(method):
-        weights = np.zeros(n)
-        weights[order1[:k]] += (excess1 - slope(sorted1, logs1, k)) / k
-        weights[order2[:k]] -= (excess2 - slope(sorted2, logs2, k)) / k
-        doubled, total = 2 * weights, weights.sum()
-
-        def deviations(count: int) -> Array:
-            return coin_flips(rng, count, n) @ doubled - total
-
-    else:
-
-        def hill(xi: Array, order: Array, logs: Array) -> Array:
-            ordered = xi.take(order[:-1], axis=1)
-            keep = np.cumsum(ordered, axis=1) <= k
-            length = np.count_nonzero(keep, axis=1)
-            longest = length.max()
-            kept = ordered[:, :longest] * keep[:, :longest]
-            return (kept @ logs[:longest] - kept.sum(axis=1) * logs[length]) / k
-
-        def deviations(count: int) -> Array:
-            xi = rng.standard_exponential((count, n))
-            return hill(xi, order1, logs1) - hill(xi, order2, logs2) - difference
-
-    return outcome(k * difference**2, k * in_blocks(deviations, n_resamples, n) ** 2)
+def evi_test(x: Array, y: Array, k: int, n_resamples: int, seed: int) -> Outcome:
+    weights, difference = np.zeros(len(x)), 0.0
+    for sign, series in (1, x), (-1, y):
+        order = top(series, 2 * k + 1)
+        logs = log_values(series[order])
+        excess = logs[:k] - logs[k]
+        difference += sign * excess.mean()
+        weights[order[:k]] += sign * (excess - slope(series[order], logs, k)) / np.sqrt(k)
+    weights = weights[weights != 0].astype(np.float32)
+    deviations = over_signs(lambda signs: signs @ weights, len(weights), n_resamples, seed)
+    return outcome(k * difference**2, deviations**2)
 
 
-def scedasis_test(
-    x: Array, y: Array, k: int, n_resamples: int, seed: int, method: str = "pdm"
-) -> Outcome:
-    rng, n = np.random.default_rng(seed), len(x)
-    (order1, place1), (order2, place2) = sort(x), sort(y)
-    mass1, mass2 = (place1 < k) / k, (place2 < k) / k
-    steps = mass1 - mass2
-    observed = np.cumsum(steps)
+def scedasis_test(x: Array, y: Array, k: int, n_resamples: int, seed: int) -> Outcome:
+    """A replicate is a quadratic form in the signs of rows where one series alone is extreme."""
+    n, masses = len(x), np.zeros((2, len(x)))
+    masses[0, top(x, k)] = masses[1, top(y, k)] = 1 / k
+    steps, pooled = masses[0] - masses[1], np.cumsum(masses.mean(axis=0))
+    rows = np.flatnonzero(steps)
+    later = np.cumsum(pooled[::-1])[::-1][rows] - pooled @ pooled / 2
+    form = n - np.maximum.outer(rows, rows) - np.add.outer(later, later)
+    form = (form * np.outer(steps[rows] * (k / n), steps[rows])).astype(np.float32)
 
-    if is_pdm(method):
-        pooled = np.cumsum(mass1 + mass2) / 2
+    # The form is symmetric, so three of its quarters will do.
+    half = len(rows) // 2
+    form[half:, :half] *= 2
 
-        def process(count: int) -> Array:
-            sums = np.cumsum((coin_flips(rng, count, n) - 0.5) * (2 * steps), axis=1)
-            sums -= sums[:, -1:] * pooled
-            return sums
+    def cvm(signs: Array) -> Array:
+        first, second = signs[:, :half], signs[:, half:]
+        total = np.vecdot(signs @ form[:, :half], first)
+        return total + np.vecdot(second @ form[half:, half:], second)
 
-    else:
-
-        def masses(xi: Array, order: Array, place: Array) -> Array:
-            running = np.cumsum(xi.take(order, axis=1), axis=1)
-            kept = xi * (place < np.count_nonzero(running <= k, axis=1, keepdims=True))
-            kept *= 1 / kept.sum(axis=1, keepdims=True)
-            return kept
-
-        def process(count: int) -> Array:
-            xi = rng.standard_exponential((count, n))
-            difference = masses(xi, order1, place1) - masses(xi, order2, place2)
-            return np.cumsum(difference, axis=1) - observed
-
-    def cvm(curves: Array) -> Array:
-        return k / n * np.vecdot(curves, curves)
-
-    return outcome(cvm(observed), in_blocks(lambda count: cvm(process(count)), n_resamples, n))
+    statistic = k * np.mean(np.cumsum(steps) ** 2)
+    return outcome(statistic, over_signs(cvm, len(rows), n_resamples, seed))

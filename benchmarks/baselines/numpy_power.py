@@ -1,4 +1,4 @@
-"""A power study as a Python loop: simulate in NumPy, then call the NumPy baseline."""
+"""A power study as a Python loop: simulate in NumPy, then call the lean NumPy test."""
 
 import numpy as np
 
@@ -21,15 +21,13 @@ def clayton(rng: np.random.Generator, n: int) -> Array:
     return 1 / (1 + rng.standard_exponential((n, 2)) / rng.standard_exponential((n, 1)))
 
 
-def power_loop(
-    test: str, n_simulations: int, n: int, k: int, n_resamples: int, seed: int, method: str = "pdm"
-) -> Array:
+def power_loop(test: str, n_simulations: int, n: int, k: int, n_resamples: int, seed: int) -> Array:
     """The p-values of "scedasis" or "tail_copula" (lower tail) on data sets under the null."""
     if test not in ("scedasis", "tail_copula"):
         raise ValueError(f"test must be 'scedasis' or 'tail_copula', not {test!r}")
     rng, pvalues = np.random.default_rng(seed), np.empty(n_simulations)
     for run in range(n_simulations):
-        arguments = (k, n_resamples, int(rng.integers(2**63)), method)
+        arguments = (k, n_resamples, int(rng.integers(2**63)))
         if test == "scedasis":
             result = scedasis_test(*gumbel_frechet(rng, n).T, *arguments)
         else:

@@ -1,10 +1,8 @@
-"""The test of two independent samples' tail copulas in vectorised NumPy."""
-
-from collections.abc import Callable
+"""The test of two independent samples' tail copulas in lean NumPy."""
 
 import numpy as np
 
-from .common import ANGLES, STEP, Array, Outcome, coin_flips, in_blocks, is_pdm, outcome, sort
+from .common import ANGLES, STEP, Array, Outcome, outcome, over_signs, sort
 
 COS, SIN = np.cos(ANGLES), np.sin(ANGLES)
 
@@ -45,42 +43,22 @@ def slopes(rank1: Array, rank2: Array, k: int) -> tuple[Array, Array]:
     return slope(rank1, COS, rank2 <= k * SIN), slope(rank2, SIN, rank1 <= k * COS)
 
 
-def _bootstrap(x: Array, k: int, method: str) -> tuple[Array, Callable[[Array], Array]]:
-    """The estimate over the angles, and the map from coin flips to deviations from it."""
-    (order1, place1), (order2, place2) = sort(x[:, 0]), sort(x[:, 1])
-    rank1, rank2 = place1 + 1, place2 + 1
-    observed = estimate(rank1, rank2, k)
-
-    if is_pdm(method):
-        d1, d2 = slopes(rank1, rank2, k)
-        first, second = rank1[:, None] <= k * COS, rank2[:, None] <= k * SIN
-        weights = ((first & second) - d1 * first - d2 * second) * (2 / k)
-        mean = weights.sum(axis=0) / 2
-        return observed, lambda flips: flips @ weights - mean
-
-    def deviations(flips: Array) -> Array:
-        xi = 2 * flips
-        weighted1 = np.cumsum(xi.take(order1, axis=1), axis=1).take(place1, axis=1)
-        weighted2 = np.cumsum(xi.take(order2, axis=1), axis=1).take(place2, axis=1)
-        return curves(weighted1, weighted2, xi, k) - observed
-
-    return observed, deviations
+def _linearised(x: Array, k: int) -> tuple[Array, Array]:
+    """The estimate over the angles, and `k` times the weights of the rows in either tail."""
+    rank1, rank2 = (sort(column)[1] + 1 for column in x.T)
+    d1, d2 = np.array(slopes(rank1, rank2, k), np.float32)
+    rows = np.flatnonzero(np.minimum(rank1, rank2) <= k)
+    first, second = rank1[rows, None] <= k * COS, rank2[rows, None] <= k * SIN
+    both = first & second
+    return np.count_nonzero(both, axis=0) / k, both - d1 * first - d2 * second
 
 
 def distance(difference: Array, k: int) -> Array:
     return k / 2 * STEP * np.vecdot(difference, difference)
 
 
-def tail_copula_test(
-    x: Array, y: Array, k: int, n_resamples: int, seed: int, method: str = "pdm"
-) -> Outcome:
-    rng = np.random.default_rng(seed)
-    (first, deviations1), (second, deviations2) = _bootstrap(x, k, method), _bootstrap(y, k, method)
-
-    def replicate(count: int) -> Array:
-        flips1, flips2 = coin_flips(rng, count, len(x)), coin_flips(rng, count, len(y))
-        return distance(deviations1(flips1) - deviations2(flips2), k)
-
-    # A matrix product does its own blocking, and gains from longer blocks.
-    rows = max(len(x), len(y)) // (8 if is_pdm(method) else 1) + 1
-    return outcome(distance(first - second, k), in_blocks(replicate, n_resamples, rows))
+def tail_copula_test(x: Array, y: Array, k: int, n_resamples: int, seed: int) -> Outcome:
+    (first, weights1), (second, weights2) = _linearised(x, k), _linearised(y, k)
+    weights = np.concatenate([weights1, -weights2]) / k
+    replicates = over_signs(lambda s: distance(s @ weights, k), len(weights), n_resamples, seed)
+    return outcome(distance(first - second, k), replicates)

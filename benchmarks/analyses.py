@@ -15,7 +15,7 @@ from jax.tree_util import Partial
 import jaxtail as jt
 from jaxtail.models import Frechet, Garch, Gumbel, Joint, MaxAutoregressive
 
-from .measure import hardware, print_table, seconds
+from .measure import hardware, leave_the_users_cache, print_table, seconds
 from .studies import hu_hou
 from .studies.simulation import Rate, draw, keys, seed, test_each
 
@@ -185,6 +185,7 @@ def pairs() -> None:
 
 
 def main() -> None:
+    leave_the_users_cache()
     parts = {part.__name__: part for part in (pairs, joint, blocks, few_blocks, cost, warning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)

@@ -18,6 +18,8 @@ import pandas as pd
 
 import jaxtail as jt
 
+from .measure import leave_the_users_cache
+
 # Hu and Hou's Table 3. The first four stocks are one of their groups, and the rest the other.
 TABLE_3 = pd.DataFrame(
     {
@@ -191,6 +193,7 @@ def summarised_warnings() -> Iterator[None]:
 
 
 def main() -> None:
+    leave_the_users_cache()
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import resource
+import statistics
 import subprocess
 import sys
 import time
@@ -12,6 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+ROUNDS = 3
+Call = Callable[[], Any]
+
+
+def leave_the_users_cache() -> None:
+    """Keep this process from reading or writing the user's compiled programs."""
+    os.environ["JAXTAIL_CACHE"] = "off"
 
 
 def pairs(n: int, count: int = 2) -> list[np.ndarray]:
@@ -23,10 +32,36 @@ def pairs(n: int, count: int = 2) -> list[np.ndarray]:
     return samples
 
 
-def seconds(call: Callable[[], Any]) -> float:
+def seconds(call: Call) -> float:
     start = time.perf_counter()
     call()
     return time.perf_counter() - start
+
+
+def typical(call: Call) -> float:
+    """One timing of a slow call; of a fast one, the median over a fifth of a second."""
+    time.sleep(0.15)  # lets the previous contender's threads stop spinning
+    times = [seconds(call)]
+    while sum(times) < 0.2:
+        times.append(seconds(call))
+    return statistics.median(times)
+
+
+def in_rounds(calls: dict[str, Call]) -> dict[str, np.ndarray]:
+    """Each call's time in each round. They take turns, so that a slow spell falls on all alike."""
+    rounds = np.array([[typical(call) for call in calls.values()] for _ in range(ROUNDS)])
+    return dict(zip(calls, rounds.T, strict=True))
+
+
+def milliseconds(times: np.ndarray) -> str:
+    return f"{1e3 * np.median(times):,.1f}"
+
+
+def ratio(times: np.ndarray, others: np.ndarray) -> str:
+    """The median of the rounds' ratios, and their range."""
+    low, middle, high = np.quantile(times / others, [0, 0.5, 1])
+    digits = 0 if middle >= 20 else 1 if middle >= 2 else 2
+    return f"{middle:,.{digits}f} ({low:,.{digits}f}–{high:,.{digits}f})"
 
 
 def peak_gigabytes() -> float:
@@ -37,9 +72,13 @@ def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # macOS counts bytes
 
 
-def in_new_process(module: str, *arguments: object) -> Any:
-    """What `python -m module --probe ...` prints last, as JSON. It has no compilation cache."""
+def in_new_process(module: str, *arguments: object, cache: str = "off") -> Any:
+    """What `python -m module --probe ...` prints last, as JSON.
+
+    It keeps compiled programs in the folder `cache` alone, and by default nowhere.
+    """
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment["JAXTAIL_CACHE"] = cache
     command = [sys.executable, "-m", module, "--probe", *map(str, arguments)]
     done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])

@@ -19,7 +19,7 @@ from jaxtail.api.errors import Untestable
 from jaxtail.api.inputs import read_one
 from jaxtail.results.warn import holding_warnings
 
-from .measure import print_table
+from .measure import leave_the_users_cache, print_table
 from .studies.records import records
 
 DRAWS = 100
@@ -199,6 +199,7 @@ def priced(years: int) -> list[object]:
 
 
 def main() -> None:
+    leave_the_users_cache()
     rng, header = np.random.default_rng(0), ["Readings", "Warnings"]
     print_table(
         ["Real record", *header],

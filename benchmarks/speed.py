@@ -1,172 +1,62 @@
-"""Time each public call beside SciPy, NumPy, Numba and the cost of its random bits.
+"""Time public calls beside their rivals, on real data beside clean, and in new processes.
 
-Run `python -m benchmarks.speed [name ...]` on an idle machine.
+Run `python -m benchmarks.speed [name ...] [--only TABLE]` on an idle machine.
 """
 
 import argparse
 import functools
 import json
-import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 
 import jaxtail as jt
-from jaxtail.core.tails.procedure import reach
-from jaxtail.engine import settings, streams
-from jaxtail.engine.devices import choose_team
-from jaxtail.models import Clayton, Frechet, Gumbel, Joint
 
-from .measure import hardware, in_new_process, pairs, peak_gigabytes, print_table, seconds
-
-N, K, ROUNDS = 2516, 200, 3
-SCIPY_RESAMPLES = 2000
-"""SciPy is timed on fewer replicates, and scaled up."""
-A, B = pairs(N)
-Call = Callable[[], Any]
-
-
-class Case(NamedTuple):
-    """A public call by its number of replicates, and its rivals by name."""
-
-    ours: Callable[[int], Any]
-    n_resamples: int
-    rivals: Callable[[], dict[str, tuple[Call, float]]]
+from .measure import (
+    hardware,
+    in_new_process,
+    in_rounds,
+    leave_the_users_cache,
+    milliseconds,
+    peak_gigabytes,
+    print_table,
+    ratio,
+    seconds,
+    typical,
+)
+from .speed_cases import CASES, MANY_RESAMPLES, NUMBA_AT_MANY, RIVALS
+from .speed_real import CONTRASTS
 
 
-def bootstrap_case(name: str, module: str, method: str | None, n_resamples: int = 100_000) -> Case:
-    series = module == "margins"
-    samples = (A[:, 0].copy(), A[:, 1].copy()) if series else (A, B)
-    own = {} if method is None else {"method": method}
-    independent = {"paired": False} if module == "tail_copula" else {}
-
-    def rivals() -> dict[str, tuple[Call, float]]:
-        def rival(source: str, count: int, **options: str) -> tuple[Call, float]:
-            test = getattr(import_module(f"benchmarks.baselines.{source}"), name)
-            return functools.partial(test, *samples, K, count, 0, **options), n_resamples / count
-
-        groups = [A] if series else [A, B]
-        depth = reach(K) if method == "dm" else K
-        rows = sum(np.count_nonzero((-x).argsort(0).argsort(0).min(1) < depth) for x in groups)
-        bits = N if method is None else rows * (32 if series and method == "dm" else 1)
-        return {
-            "SciPy": rival("scipy_bootstrap", SCIPY_RESAMPLES),
-            "NumPy": rival(f"numpy_{module}", n_resamples, **own),
-            "Numba": rival(f"numba_{module}", n_resamples, **own),
-            "Bits alone": (random_bits(bits, n_resamples), 1),
-        }
-
-    def ours(count: int) -> Any:
-        return getattr(jt, name)(*samples, K, n_resamples=count, rng=0, **own, **independent)
-
-    return Case(ours, n_resamples, rivals)
-
-
-def random_bits(bits: int, n_resamples: int) -> Call:
-    """Make each replicate's bits with the engine's generator, on all cores, and discard them."""
-    lanes, tile = choose_team(settings.current()).lanes, 256
-
-    def fill(i: jax.Array, _: jax.Array) -> jax.Array:
-        seeds = streams.output(jnp.uint64(0), i * tile + jnp.arange(tile))
-        return streams.output(seeds, jnp.arange(-(-bits // 64))[:, None])
-
-    def run(tiles: jax.Array) -> jax.Array:
-        return jax.lax.fori_loop(1, tiles, fill, fill(tiles, tiles))
-
-    options = {
-        "xla_cpu_prefer_vector_width": 512,
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    }
-    program, pool = jax.jit(run, compiler_options=options), ThreadPoolExecutor(lanes)
-
-    def lane(_: int) -> None:
-        with jax.enable_x64(True):
-            program(np.int64(-(-n_resamples // (tile * lanes)))).block_until_ready()
-
-    return lambda: list(pool.map(lane, range(lanes)))
-
-
-def martingale_case() -> Case:
-    x, y = A[:1500], B[:1500]
-
-    def rivals() -> dict[str, tuple[Call, float]]:
-        reference = import_module("tests.reference.martingale").martingale
-        return {"NumPy": (lambda: reference(x, y, 250, 250), 1)}
-
-    return Case(lambda _: jt.martingale_test(x, y, 250), 0, rivals)
-
-
-def study_case(name: str) -> Case:
-    def series(key: jax.Array) -> tuple[jax.Array, ...]:
-        return tuple(Joint(Gumbel(2.0), Frechet(2.0)).sample(key, 1000).T)
-
-    def two_pairs(key: jax.Array) -> tuple[jax.Array, ...]:
-        return tuple(Clayton(1.0).sample(part, 1000) for part in jax.random.split(key))
-
-    def ours(_: int) -> jt.PowerStudy:
-        if name == "scedasis":
-            return jt.power_study(jt.scedasis_test, series, k=100, rng=0)
-        return jt.power_study(
-            jt.tail_copula_test, two_pairs, k=100, tail="lower", paired=False, rng=0
-        )
-
-    def rivals() -> dict[str, tuple[Call, float]]:
-        loop = import_module("benchmarks.baselines.numpy_power").power_loop
-        return {"NumPy": (lambda: loop(name, 1000, 1000, 100, 199, 0), 1)}
-
-    return Case(ours, 0, rivals)
-
-
-CASES = {
-    "index, pdm": bootstrap_case("evi_test", "margins", "pdm"),
-    "index, dm": bootstrap_case("evi_test", "margins", "dm"),
-    "scedasis, pdm": bootstrap_case("scedasis_test", "margins", "pdm"),
-    "scedasis, dm": bootstrap_case("scedasis_test", "margins", "dm"),
-    "tail copula, pdm": bootstrap_case("tail_copula_test", "tail_copula", "pdm"),
-    "tail copula, dm": bootstrap_case("tail_copula_test", "tail_copula", "dm"),
-    "KL": bootstrap_case("kl_test", "kl", None, 10_000),
-    "martingale": martingale_case(),
-    "study, scedasis": study_case("scedasis"),
-    "study, tail copula": study_case("tail_copula"),
-}
-RIVALS = "SciPy", "NumPy", "Numba", "Bits alone"
-
-
-def typical(call: Call) -> float:
-    """One timing of a slow call; of a fast one, the median over half a second."""
-    time.sleep(0.3)  # lets the previous contender's threads stop spinning
-    times = [seconds(call)]
-    while sum(times) < 0.5:
-        times.append(seconds(call))
-    return statistics.median(times)
-
-
-def compare(name: str) -> list[str]:
-    """Our time, and each rival's over ours: the median of the rounds, and their range."""
+def against_rivals(name: str) -> list[str]:
     case = CASES[name]
-    contenders = {"ours": (lambda: case.ours(case.n_resamples), 1.0)} | case.rivals()
-    for label in contenders.keys() - {"SciPy", "NumPy"}:
-        contenders[label][0]()  # compiles
-    rounds = [
-        {k: typical(call) * scale for k, (call, scale) in contenders.items()} for _ in range(ROUNDS)
-    ]
+    rivals = case.rivals()
+    calls = {"ours": functools.partial(case.ours, case.n_resamples)}
+    calls |= {label: call for label, (call, _) in rivals.items()}
+    if NUMBA_AT_MANY in rivals:
+        calls["ours at many"] = functools.partial(case.ours, MANY_RESAMPLES)
+    for label in calls.keys() - {"SciPy", "NumPy"}:
+        calls[label]()  # compiles
+    times = in_rounds(calls)
 
-    def ratio(rival: str) -> str:
-        low, middle, high = np.quantile([one[rival] / one["ours"] for one in rounds], [0, 0.5, 1])
-        digits = 0 if middle >= 10 else 1 if middle >= 2 else 2
-        return f"{middle:,.{digits}f} ({low:,.{digits}f}–{high:,.{digits}f})"
+    def entry(rival: str) -> str:
+        ours = times["ours at many" if rival == NUMBA_AT_MANY else "ours"]
+        return ratio(times[rival] * rivals[rival][1], ours) if rival in rivals else ""
 
-    ours = 1e3 * statistics.median(one["ours"] for one in rounds)
-    return [name, f"{ours:.1f}", *(ratio(r) if r in contenders else "" for r in RIVALS)]
+    return [name, milliseconds(times["ours"]), *map(entry, RIVALS)]
+
+
+def against_plain(name: str) -> list[str]:
+    calls = CONTRASTS[name]._asdict()
+    for call in calls.values():
+        call()  # compiles
+    harder, plain = in_rounds(calls).values()
+    return [name, milliseconds(harder), milliseconds(plain), ratio(harder, plain)]
 
 
 def probe(name: str) -> dict[str, float]:
@@ -178,34 +68,61 @@ def probe(name: str) -> dict[str, float]:
     return found | {"peak": peak_gigabytes()}
 
 
-def start_up(names: list[str]) -> Iterator[list[str]]:
+def first_calls(names: Iterable[str]) -> Iterator[list[str]]:
+    """Each call in a process with an empty cache, and then in a second with the same folder."""
+
+    def row(name: str, first: float, second: float, *rest: str) -> list[str]:
+        return [name, f"{first:.2f}", f"{second:.2f}", f"{first / second:.1f}", *rest]
+
+    times = []
     for name in names:
-        runs = [in_new_process("benchmarks.speed", name) for _ in range(ROUNDS)]
-        found = {key: statistics.median(run[key] for run in runs) for key in runs[0]}
-        small = f"{1e3 * found['small']:.1f}" if "small" in found else ""
-        yield [name, f"{found['first']:.1f}", small, f"{found['peak']:.2f}"]
+        with tempfile.TemporaryDirectory() as folder:
+            cold, warm = (in_new_process("benchmarks.speed", name, cache=folder) for _ in range(2))
+        times.append((cold["first"], warm["first"]))
+        small = f"{1e3 * cold['small']:.1f}" if "small" in cold else ""
+        yield row(name, *times[-1], small, f"{cold['peak']:.2f}")
+    yield row("all", *map(sum, zip(*times, strict=True)), "", "")
 
 
 def import_seconds(module: str) -> float:
     command = [sys.executable, "-c", f"import {module}"]
-    return min(seconds(lambda: subprocess.run(command, check=True)) for _ in range(ROUNDS))
+    return min(seconds(lambda: subprocess.run(command, check=True)) for _ in range(2))
 
 
 def main() -> None:
+    every = [*CASES, *CONTRASTS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"the beginnings of: {'; '.join(CASES)}")
+    parser.add_argument("names", nargs="*", help=f"the beginnings of: {'; '.join(every)}")
+    parser.add_argument("--only", choices=["rivals", "real", "first"], help="print one table")
     parser.add_argument("--probe", help=argparse.SUPPRESS)
-    given = parser.parse_args()
+    given, start = parser.parse_args(), time.perf_counter()
     warnings.simplefilter("ignore", jt.JaxtailWarning)
     jt.options(progress=False)
     if given.probe:
         print(json.dumps(probe(given.probe)))
         return
-    names = [name for name in CASES if name.startswith(tuple(given.names) or "")]
-    print(f"{hardware()}; JAX {jax.__version__}. Each rival's time over jaxtail's.")
-    print_table(["Call", "jaxtail (ms)", *RIVALS], map(compare, names))
-    print_table(["Call", "First call (s)", "B = 999 (ms)", "Peak memory (GB)"], start_up(names))
-    print(f"\nImport: {import_seconds('jaxtail'):.2f} s; JAX alone, {import_seconds('jax'):.2f} s.")
+    leave_the_users_cache()
+    if unknown := [one for one in given.names if not any(n.startswith(one) for n in every)]:
+        parser.error(f"no call's name begins with {unknown[0]!r}")
+
+    def chosen(table: str, names: Iterable[str]) -> list[str]:
+        wanted = given.only in (None, table)
+        return [name for name in names if wanted and name.startswith(tuple(given.names) or "")]
+
+    print(f"{hardware()}; JAX {jax.__version__}.")
+    if names := chosen("rivals", CASES):
+        print("\nEach rival's time over jaxtail's.")
+        print_table(["Call", "jaxtail (ms)", *RIVALS], map(against_rivals, names))
+    if names := chosen("real", CONTRASTS):
+        print("\nEach call's time over that of the plain one.")
+        print_table(["Call", "Time (ms)", "Plain (ms)", "Ratio"], map(against_plain, names))
+    if names := chosen("first", CASES):
+        print("\nThe first call, with an empty cache and then in a second process.")
+        header = ["Call", "First process (s)", "Second (s)", "Ratio"]
+        print_table([*header, "B = 999 (ms)", "Peak memory (GB)"], first_calls(names))
+        own, alone = map(import_seconds, ("jaxtail", "jax"))
+        print(f"\nImport: {own:.2f} s; JAX alone, {alone:.2f} s.")
+    print(f"\nThis took {time.perf_counter() - start:.0f} s.")
 
 
 if __name__ == "__main__":

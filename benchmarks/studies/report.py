@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 import jaxtail as jt
 
+from ..measure import leave_the_users_cache
 from .simulation import OUTPUT, Rate, emphasised, saved
 
 
@@ -121,6 +122,7 @@ def main(
     summarise: Callable[[dict[str, Section]], dict[str, Section]],
 ) -> None:
     """Run the studies named on the command line, print them, and perhaps update the docs page."""
+    leave_the_users_cache()
     parser = argparse.ArgumentParser(description=description, epilog=f"Names: {', '.join(studies)}")
     parser.add_argument("names", nargs="*", help="names, or their beginnings; by default all")
     parser.add_argument("--reuse", action="store_true", help="use simulations saved in output/")

@@ -39,10 +39,10 @@ def seconds(call: Call) -> float:
 
 
 def typical(call: Call) -> float:
-    """One timing of a slow call; of a fast one, the median over a fifth of a second."""
+    """One timing of a slow call; of a fast one, the median over a tenth of a second."""
     time.sleep(0.15)  # lets the previous contender's threads stop spinning
     times = [seconds(call)]
-    while sum(times) < 0.2:
+    while sum(times) < 0.1:
         times.append(seconds(call))
     return statistics.median(times)
 

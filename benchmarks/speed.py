@@ -45,8 +45,10 @@ def against_rivals(name: str) -> list[str]:
     times = in_rounds(calls)
 
     def entry(rival: str) -> str:
+        if rival not in rivals:
+            return ""
         ours = times["ours at many" if rival == NUMBA_AT_MANY else "ours"]
-        return ratio(times[rival] * rivals[rival][1], ours) if rival in rivals else ""
+        return ratio(times[rival] * rivals[rival][1], ours)
 
     return [name, milliseconds(times["ours"]), *map(entry, RIVALS)]
 

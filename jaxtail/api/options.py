@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine.devices import resolve_devices
 from ..engine.settings import Change
-from .arguments import one_of
+from .arguments import flag, one_of
 from .inputs import whole_number
 
 _UNSET: Any = type("Unset", (), {"__repr__": lambda _: "inherited"})()
@@ -19,6 +19,7 @@ def options(
     batch: int | None = _UNSET,
     dtype: Literal["float32", "float64"] | Any = _UNSET,
     progress: bool | Literal["auto"] = _UNSET,
+    cache: bool = _UNSET,
 ) -> Change:
     """Choose how results are computed. No option changes one beyond rounding.
 
@@ -39,6 +40,10 @@ def options(
     progress : bool or "auto"
         Whether to show a progress bar. "auto", the initial value, shows one in a terminal or a
         notebook once work has lasted two seconds.
+    cache : bool
+        Whether the built-in methods' compiled programs are kept on disk and read from there, as
+        they are initially. The environment variable ``JAXTAIL_CACHE`` names the folder, or with
+        ``0`` turns the cache off whatever this option says.
 
     Returns
     -------
@@ -52,9 +57,14 @@ def options(
     >>> with jt.options(dtype="float64", devices="cpu"):
     ...     estimate = jt.evi(x, 100)
     """
-    checks = {"devices": _devices, "batch": _batch, "dtype": _dtype, "progress": _progress}
-    given = {"devices": devices, "batch": batch, "dtype": dtype, "progress": progress}
-    return Change(**{name: checks[name](v) for name, v in given.items() if v is not _UNSET})
+    given = {
+        "devices": (_devices, devices),
+        "batch": (_batch, batch),
+        "dtype": (_dtype, dtype),
+        "progress": (_progress, progress),
+        "cache": (lambda value: flag("cache", value), cache),
+    }
+    return Change(**{name: check(v) for name, (check, v) in given.items() if v is not _UNSET})
 
 
 def _devices(choice: Any) -> Any:

@@ -113,6 +113,7 @@ def _gatherer(team: Team) -> Any:
 
 def host_device() -> Any:
     """Where small float64 work is done: the CPU or, if `JAX_PLATFORMS` omits it, another device."""
+    _refuse_a_fork()
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
@@ -128,14 +129,18 @@ def host_device() -> Any:
 _first_process = functools.cache(os.getpid)
 
 
-def choose_team(settings: Settings) -> Team:
-    """The devices that the options name; else JAX's default, if set; else all of the best kind."""
+def _refuse_a_fork() -> None:
     if _first_process() != os.getpid():
         raise RuntimeError(
             "This process was forked after jaxtail had run, and JAX would hang in it. Start "
             "workers with multiprocessing.get_context('spawn'); or use map_test or pairwise, "
             "which already use all the cores."
         )
+
+
+def choose_team(settings: Settings) -> Team:
+    """The devices that the options name; else JAX's default, if set; else all of the best kind."""
+    _refuse_a_fork()
     pinned = jax.default_device.value
     devices = resolve_devices(pinned if settings.devices is None else settings.devices)
     form = "sequential" if devices[0].platform == "cpu" else "parallel"

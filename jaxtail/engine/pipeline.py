@@ -2,6 +2,7 @@
 
 import collections
 import concurrent.futures as futures
+import contextvars
 import functools
 import importlib
 from collections.abc import Callable, Iterable, Iterator
@@ -41,10 +42,10 @@ def in_order(
 
     def submit(block: Block) -> _Flight:
         if team.lanes > 1:  # a CPU device runs one program at a time for each calling thread
-            both = _pool("lane", team.lanes).submit(lambda: fetch(launch_in_64_bits(block)))
+            both = _start("lane", lambda: fetch(launch_in_64_bits(block)), team.lanes)
             return _Flight(block, both, both)
-        launched = _pool("launch").submit(launch_in_64_bits, block)  # one thread keeps the order
-        return _Flight(block, launched, _pool("fetch").submit(lambda: fetch(launched.result())))
+        launched = _start("launch", lambda: launch_in_64_bits(block))  # one thread keeps the order
+        return _Flight(block, launched, _start("fetch", lambda: fetch(launched.result())))
 
     def oldest() -> tuple[Block, Any]:
         block, _, fetched = flying[0]
@@ -98,7 +99,7 @@ def _queue() -> Any:
 
 
 def in_background(task: Callable[[], None]) -> futures.Future[None]:
-    return _pool("compile").submit(task)
+    return _start("compile", task)
 
 
 def fetch(tree: Any) -> Any:
@@ -123,6 +124,11 @@ def halving(run: Callable[[int], None], size: int, team: Team) -> None:
             size //= 2
 
 
+def _start(job: str, task: Callable[[], Any], threads: int = 1) -> futures.Future[Any]:
+    """Run a task on one of a job's threads, under the options in force here."""
+    return _pool(job, threads).submit(contextvars.copy_context().run, task)
+
+
 @functools.cache
-def _pool(job: str, threads: int = 1) -> futures.ThreadPoolExecutor:
+def _pool(job: str, threads: int) -> futures.ThreadPoolExecutor:
     return futures.ThreadPoolExecutor(threads, thread_name_prefix=f"jaxtail-{job}")

@@ -1,6 +1,9 @@
 """Compiling a function of pytrees for a team of devices, and keeping what was compiled."""
 
 import functools
+import operator
+import secrets
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +11,9 @@ import jax
 import numpy as np
 from jax.sharding import PartitionSpec
 
+from . import store
 from .devices import AXIS, Team, host_device
+from .identity import Unknown, describe
 from .settings import own_jax_settings
 
 _REPEATED: dict[str, Any] = {
@@ -60,14 +65,15 @@ def compiled(
         return function(*rebuild(static, arrays))
 
     program.__name__ = function.__name__
-    return Program(program, (device,), _REPEATED if costly else _ONCE)
+    return Program(program, (device,), _REPEATED if costly else _ONCE, (function, static))
 
 
 def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
     """The array `function(*tree)`, computed in float64 on the `host_device`."""
     arguments, device = Arguments(tree), host_device()
     with own_jax_settings(), jax.default_device(device):
-        return np.array(compiled(function, arguments.static, device).jitted(arguments.arrays))
+        program = compiled(function, arguments.static, device).prepared(arguments.arrays)
+        return np.array(program(arguments.arrays))
 
 
 @functools.lru_cache(maxsize=256)
@@ -84,43 +90,95 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
         return jax.tree.map(lambda leaf: leaf[None], result)
 
     program.__name__ = function.__name__
+    origin = function, static
     if team.size == 1:
-        return Program(program, team.devices, _REPEATED)
+        return Program(program, team.devices, _REPEATED, origin)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
     mapped = jax.shard_map(
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
-    return Program(mapped, team.devices, _REPEATED)
+    return Program(mapped, team.devices, _REPEATED, origin)
 
 
 class Program:
-    """A jitted function with its platform's compiler options, as far as this JAX knows them."""
+    """A function that is compiled with its platform's options, as far as this JAX knows them.
+
+    If its `origin`, all that it was made from, is jaxtail's own, it is also kept on disk.
+    """
 
     def __init__(
         self,
         function: Callable[..., Any],
         devices: tuple[Any, ...],
         options: dict[str, Any],
+        origin: Any = None,
     ) -> None:
-        self.function = function
-        self._seen: set[Any] = set()
-        known = dict(_known(*options.items())) if devices[0].platform == "cpu" else None
-        self.jitted = jax.jit(function, compiler_options=known)
-
-    def is_new(self, arguments: Arguments) -> bool:
-        """Whether this is the first time of asking for arrays of these shapes."""
-        shapes = tuple(array.shape for array in arguments.arrays)
-        new = shapes not in self._seen
-        self._seen.add(shapes)
-        return new
+        self.function, self._devices = function, devices
+        self._options = tuple(options.items()) if devices[0].platform == "cpu" else ()
+        self._ready: dict[Any, Callable[..., Any]] = {}
+        self._lock = threading.Lock()
+        try:
+            self._description = None if origin is None else describe((origin, self._options))
+        except Unknown:
+            self._description = None
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.jitted(*arguments)
+        return self.prepared(*arguments)(*arguments)
+
+    def prepared(
+        self, *arguments: Any, meanwhile: Callable[[Any], None] | None = None
+    ) -> Callable[..., Any]:
+        """The program for arrays like these: from memory, from disk, or compiled now.
+
+        Before it is compiled, `meanwhile` is told the shapes of its result.
+        """
+        arrays, structure = jax.tree.flatten(arguments)
+        signature = structure, *map(_shape_and_type, arrays)
+        if (ready := self._ready.get(signature)) is None:
+            with self._lock:
+                if (ready := self._ready.get(signature)) is None:
+                    ready = self._ready[signature] = self._made(arguments, meanwhile)
+        return ready
+
+    def _made(self, arguments: Any, meanwhile: Callable[[Any], None] | None) -> Callable[..., Any]:
+        entry = self._entry(arguments)
+        if entry is not None and (loaded := entry.load()) is not None:
+            return loaded
+        function = self.function
+        if entry is not None and entry.is_writable:
+            # What comes from JAX's own disk cache lacks its machine code if it is saved again.
+            # That cache cannot have a function with a new name.
+            function = functools.partial(function)
+            function.__name__ = f"{self.function.__name__}_{secrets.token_hex(8)}"  # type: ignore
+        jitted = jax.jit(function, compiler_options=dict(_known(*self._options)))
+        traced = jitted.trace(*arguments)
+        if meanwhile is not None:
+            meanwhile(traced.out_info)
+        program = traced.lower().compile()
+        if entry is not None and function is not self.function:
+            entry.save(program)
+        # A user's code may depend on JAX's settings, and `jit` looks at those on every call.
+        return jitted if self._description is None else program
+
+    def _entry(self, arguments: Any) -> store.Entry | None:
+        if self._description is None:
+            return None
+        arrays, structure = jax.tree.flatten(arguments)
+        kinds = [(*_shape_and_type(one), getattr(one, "weak_type", False)) for one in arrays]
+        try:
+            return store.entry(self._description + describe((structure, kinds)), self._devices)
+        except Unknown:
+            return None
+
+
+_shape_and_type = operator.attrgetter("shape", "dtype")
 
 
 @functools.cache
 def _known(*options: tuple[str, Any]) -> tuple[tuple[str, Any], ...]:
     """Those of some CPU options that XLA accepts. They affect speed alone, and come and go."""
+    if not options:
+        return ()
     try:
         with own_jax_settings(), jax.default_device(host_device()):
             jax.jit(lambda: None).lower().compile(dict(options))

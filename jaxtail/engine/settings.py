@@ -1,4 +1,4 @@
-"""How the work is done: devices, batch size, precision and progress. None changes an answer."""
+"""How the work is done: devices, batch size, precision, progress, cache. None changes an answer."""
 
 import contextlib
 import contextvars
@@ -20,6 +20,7 @@ class Settings:
     dtype: Literal["float32", "float64"] = "float32"
     progress: bool | Literal["auto"] = "auto"
     form: Literal["sequential", "parallel"] | None = None
+    cache: bool = True
 
 
 # A plain call must outlast a notebook cell, which may run in a context of its own, while a

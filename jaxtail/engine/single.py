@@ -59,24 +59,22 @@ class Run:
 def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
     """The observation, with its results on the host, and the run that had room for it."""
     run.team.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
-    device = run.team.observer
+    device, ahead = run.team.observer, []
+
+    def compile_blocks(shapes: Observation) -> None:
+        if run.scheme is not None and run.team.devices == (device,):
+            ahead.append(in_background(functools.partial(_compile_blocks, run, shapes)))
+
     while True:
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
         arguments = Arguments(tree)
         program = compiled(kernels.observe, arguments.static, device, run.procedure.is_costly)
         with own_jax_settings(), jax.default_device(device):
-            ahead = None
-            if (
-                run.scheme is not None
-                and run.team.devices == (device,)
-                and program.is_new(arguments)
-            ):
-                shapes = program.jitted.eval_shape(arguments.arrays)
-                ahead = in_background(functools.partial(_compile_blocks, run, shapes))
+            program.prepared(arguments.arrays, meanwhile=compile_blocks)
             found = program(arguments.arrays)
             found = Observation(*fetch(found[:5]), *found[5:])
-        if ahead is not None:
-            ahead.exception()  # waits; any error comes again when the blocks run
+        while ahead:
+            ahead.pop().exception()  # waits; any error comes again when the blocks run
         if (again := run.procedure.retried(found.status)) is None:
             return run, found
         run = dataclasses.replace(run, procedure=again)
@@ -88,7 +86,7 @@ def _compile_blocks(run: Run, shapes: Observation) -> None:
     tile = _first_tile(run, source, shapes)
     program, arrays, _ = _block_program(run, source, summing, shapes, tile)
     with own_jax_settings(), jax.default_device(run.team.observer):
-        program.jitted.lower(arrays, np.zeros(3, np.int64), None).compile()
+        program.prepared(arrays, np.zeros(3, np.int64), None)
 
 
 def _replicator(run: Run, found: Observation) -> Replicator:

@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.backend import register_backend_cache
 from jax.sharding import PartitionSpec
 
 from . import store
@@ -98,6 +99,10 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
         program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
     return Program(mapped, team.devices, _REPEATED, origin)
+
+
+for _cache in compiled, sharded:
+    register_backend_cache(_cache, "jaxtail's programs")  # for `jax.clear_caches`
 
 
 class Program:

@@ -314,6 +314,13 @@ def test_by_default_it_is_in_the_users_cache_folder(folder, tmp_path, monkeypatc
     assert compiles() and not compiles() and any((tmp_path / "jaxtail").iterdir())
 
 
+def test_jax_can_clear_the_programs_in_memory():
+    jt.api.laws.HostLaw(laws.ChiSquared(2)).sf(1.0)
+    assert programs.compiled.cache_info().currsize
+    jax.clear_caches()
+    assert not programs.compiled.cache_info().currsize
+
+
 def test_a_users_program_is_compiled_once(folder):
     jt.run_test(Mean(), X[:332], rng=0)
     with counting_compiles() as seen:

@@ -112,16 +112,14 @@ def solve(
 
     scale, matrices, vectors, solution, doubtful = staged(by_inverse)(matrices, vectors)
 
-    def by_eigenvalues(matrices: Array, vectors: Array) -> tuple[Array, Array, Array]:
+    def by_eigenvalues(_: tuple) -> tuple[Array, Array, Array]:
         values, axes = eigensystem(jnp.nan_to_num(matrices + matrices.mT).T / 2)
         along = _combined(axes.swapaxes(0, 1), vectors.T)
         along /= jnp.where(values > least, values, jnp.inf)
         return jnp.asarray(False), _combined(axes, along).T, ~(values > least).all()
 
     # The loop runs once or not at all: unlike `cond`, it skips the slow branch under `vmap` too,
-    # unless some data set needs it.
+    # unless some data set needs it. It is not `staged`, since XLA would lift a kernel out of it.
     start = doubtful, solution, jnp.asarray(False)
-    _, solution, singular = jax.lax.while_loop(
-        lambda carry: carry[0], lambda _: staged(by_eigenvalues)(matrices, vectors), start
-    )
+    _, solution, singular = jax.lax.while_loop(lambda carry: carry[0], by_eigenvalues, start)
     return solution * scale, singular

@@ -7,7 +7,7 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Float, UInt32
 
 from ..procedure import Status
 from ..sums.counting import count, indices, pick
@@ -46,12 +46,10 @@ def _spread(x: Array, key: UInt32[Array, "2"], capacity: int) -> tuple[TailOrder
     padded = jnp.pad(x, (0, max(capacity - x.size, 0)), constant_values=jnp.nan)
     order = whole_order(padded, key)
     values = order.values + order.offsets()
-    starts = jnp.append(True, values[1:] != values[:-1])  # ties one bit apart cannot be spread
-    above = jax.lax.cummax(jnp.where(starts, indices(values.size), 0)[:capacity])
-    top = values[:capacity]
-    equal = jnp.where(top == top[-1], count(values == top[-1]), _equal(above))
+    top = values[:capacity]  # ties one bit from the next value cannot be spread, and remain
+    above, after = (jnp.searchsorted(-values, -top, side) for side in ("left", "right"))
     moved = jnp.zeros_like(values).at[order.rows].set(values, unique_indices=True)[: x.size]
-    kept = TailOrder(top, order.rows[:capacity], above, equal, jnp.int32(capacity), order.n)
+    kept = TailOrder(top, order.rows[:capacity], above, after - above, jnp.int32(capacity), order.n)
     return kept, jnp.where(jnp.isnan(x), x, moved)
 
 
@@ -69,8 +67,5 @@ def whole_order(x: Float[Array, " n"], key: UInt32[Array, "2"]) -> TailOrder:
     rows = jnp.zeros_like(rows).at[jnp.searchsorted(settled, places)].set(rows, unique_indices=True)
     above = (settled >> 32).astype(jnp.int32)
     values = jnp.fmax(pick(x, rows), -jnp.inf)
-    return TailOrder(values, rows, above, _equal(above), jnp.int32(x.size), count(x == x))
-
-
-def _equal(above: Int[Array, " m"]) -> Int[Array, " m"]:
-    return pick(jnp.zeros_like(above).at[above].add(1), above)
+    equal = pick(jnp.zeros_like(above).at[above].add(1), above)
+    return TailOrder(values, rows, above, equal, jnp.int32(x.size), count(x == x))

@@ -104,6 +104,7 @@ def test_the_gpu_form_takes_no_step_for_each_row_and_agrees(model, x64):
         with gpu_branches():
             traced = quick_jit(sample).trace(keys)
         assert scan_lengths(traced.jaxpr) == []
+        assert max(scan_lengths(jax.make_jaxpr(sample)(keys))) >= 1000  # the CPU takes them
         found, expected = traced.lower().compile()(keys), quick_jit(sample)(keys)
     np.testing.assert_allclose(found, expected, rtol=1e-12 if x64 else 1e-5)
 

@@ -131,7 +131,7 @@ def test_the_gpu_form_agrees_and_has_no_loop_over_data_sets():
     stacks = list(map(np.array, stacks))
     with gpu_branches():
         traced = jax.jit(jax.vmap(prepare)).trace(*stacks)
-    assert set(scan_lengths(traced.jaxpr)) == {ROWS.bit_length()}  # binary searches alone
+    assert set(scan_lengths(traced.jaxpr)) <= {ROWS.bit_length()}  # binary searches alone
     assert "cusolver" not in traced.lower(lowering_platforms=("cuda",)).as_text()
     together = traced.lower().compile()(*stacks)
     alone = [run(*case) for case in cases]

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.procedure import Runnable
 from ..core.tails.clusters import MOST_AUTO_BLOCKS
 from ..core.tails.procedure import TailProcedure
+from .construction import construct
 from .inputs import Origin, Sample, choose_k, default_k, is_labelled, row_blocks, stretches
 from .resampling import AUTO, LABELLED, Resampling
 
@@ -63,7 +64,8 @@ class Layout:
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and with room for its rows."""
         k, n = np.array(self.k or [2], np.int32), max(self.n)
-        procedure = kind(
+        procedure = construct(
+            kind,
             k=k,
             k_max=k,
             method=resampling.method if resampling.method in ("pdm", "dm") else None,
@@ -74,7 +76,7 @@ class Layout:
         )
         most = max(self.k or [2])
         depth = n if procedure.all_rows else max(procedure.room(most), most)
-        # Nobody else holds it yet, and a second construction is a tenth of a small call's time.
+        # Nobody else holds it yet.
         object.__setattr__(procedure, "capacity", room_for(min(depth + 2, n)))
         return procedure
 

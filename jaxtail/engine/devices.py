@@ -58,7 +58,7 @@ class Team:
         """The local device that computes the observed statistic."""
         return self.local[0] if self.has_float64 else host_device()
 
-    @property
+    @functools.cached_property
     def lanes(self) -> int:
         """Blocks to run at once. A lone CPU device takes one on each of its cores."""
         return _cores() if self.platform == "cpu" and self.size == 1 else 1

@@ -121,6 +121,7 @@ class Program:
         self.function, self._devices = function, devices
         self._options = tuple(options.items()) if devices[0].platform == "cpu" else ()
         self._ready: dict[Any, Callable[..., Any]] = {}
+        self._only: Callable[..., Any] | None = None
         self._lock = threading.Lock()
         try:
             self._description = None if origin is None else describe((origin, self._options))
@@ -128,7 +129,17 @@ class Program:
             self._description = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if (only := self._only) is not None:
+            try:
+                return only(*arguments)  # JAX checks their shapes faster than a look-up here
+            except TypeError:
+                pass
         return self.prepared(*arguments)(*arguments)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is ready for arrays of one kind, and has met no others."""
+        return self._only is not None
 
     def prepared(
         self, *arguments: Any, meanwhile: Callable[[Any], None] | None = None
@@ -143,6 +154,8 @@ class Program:
             with self._lock:
                 if (ready := self._ready.get(signature)) is None:
                     ready = self._ready[signature] = self._made(arguments, meanwhile)
+                    alone = len(self._ready) == 1 and self._description is not None
+                    self._only = ready if alone else None
         return ready
 
     def _made(self, arguments: Any, meanwhile: Callable[[Any], None] | None) -> Callable[..., Any]:

@@ -63,23 +63,24 @@ class Change:
         return f"jaxtail.options({given})"
 
 
+_GUARDS = "host_to_device", "device_to_device", "device_to_host"
+_CHECKS = (
+    (jax.numpy_rank_promotion, "allow"),
+    (jax.numpy_dtype_promotion, "standard"),
+    (jax.debug_nans, False),
+    (jax.debug_infs, False),
+    *((getattr(jax, f"transfer_guard_{name}"), "allow") for name in _GUARDS),
+)
+"""JAX's strict checks, each with its value for "off". One that is None is off too."""
+
+
 @contextlib.contextmanager
 def own_jax_settings() -> Iterator[None]:
     """64-bit mode, outside any `jit`, mesh or strict checks of the user's, in this thread alone."""
-    with (
-        jax.core.eval_context(),
-        _without_mesh(),
-        jax.enable_x64(True),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.transfer_guard("allow"),
-    ):
+    with jax.core.eval_context(), jax.enable_x64(True), contextlib.ExitStack() as stack:
+        if not jax.sharding.get_abstract_mesh().empty:
+            stack.enter_context(jax.set_mesh(None))
+        for check, off in _CHECKS:
+            if check.value not in (off, None):
+                stack.enter_context(check(off))
         yield
-
-
-def _without_mesh() -> contextlib.AbstractContextManager[Any]:
-    if jax.sharding.get_abstract_mesh().empty:
-        return contextlib.nullcontext()
-    return jax.set_mesh(None)

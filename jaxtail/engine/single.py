@@ -70,7 +70,8 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
         arguments = Arguments(tree)
         program = compiled(kernels.observe, arguments.static, device, run.procedure.is_costly)
         with own_jax_settings(), jax.default_device(device):
-            program.prepared(arguments.arrays, meanwhile=compile_blocks)
+            if not program.is_settled:
+                program.prepared(arguments.arrays, meanwhile=compile_blocks)
             found = program(arguments.arrays)
             found = Observation(*fetch(found[:5]), *found[5:])
         while ahead:

@@ -16,7 +16,7 @@ import pytest
 import jaxtail as jt
 from jaxtail.api import machine
 from jaxtail.core import laws
-from jaxtail.engine import identity, programs, store
+from jaxtail.engine import identity, programs, settings, store
 
 from ..samples import K, pair, series
 from .test_promises import counting_compiles
@@ -312,6 +312,18 @@ def test_by_default_it_is_in_the_users_cache_folder(folder, tmp_path, monkeypatc
     monkeypatch.delenv("JAXTAIL_CACHE")
     monkeypatch.setattr("platformdirs.user_cache_dir", lambda name, _: str(tmp_path / name))
     assert compiles() and not compiles() and any((tmp_path / "jaxtail").iterdir())
+
+
+@pytest.mark.parametrize("other", [np.ones(4), np.ones(3, np.float32), [np.ones(3)] * 2])
+def test_a_program_is_not_run_on_other_arrays_even_if_it_reads_none(other, folder):
+    def size(tree):
+        return sum(leaf.nbytes for leaf in jax.tree.leaves(tree))
+
+    for _ in "compiled", "loaded":
+        program = programs.Program(size, tuple(jax.devices()[:1]), programs._ONCE, "size")
+        with settings.own_jax_settings():
+            assert [program(x) for x in (np.ones(3), other, np.ones(3))] == [24, size(other), 24]
+    assert len(list(folder.iterdir())) == 2
 
 
 def test_jax_can_clear_the_programs_in_memory():

@@ -22,6 +22,7 @@ from ..arguments import (
     one_of,
 )
 from ..call import call
+from ..construction import construct
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
@@ -44,10 +45,10 @@ def _formula(arguments: Arguments, resampling: Resampling) -> LinearMethod:
         keeps_ties(arguments["ties"]),
     )
     if estimator != "lmoments":
-        return Index(estimator, keep)
+        return construct(Index, estimator=estimator, keep_ties=keep)
     if resampling.method == "dm":
         raise ValueError("estimator='lmoments' has no direct bootstrap. Use method='pdm'.")
-    return ParetoIndex(keep)
+    return construct(ParetoIndex, keep_ties=keep)
 
 
 def _bounds(estimator: str) -> tuple[float, float]:

@@ -33,11 +33,11 @@ def test_a_device_counts_exactly_as_the_host_does_next_to_the_bar(as_null, dtype
     near = np.concatenate([near, np.nextafter(near, np.inf), np.nextafter(near, -np.inf)])
     values = np.tile(np.concatenate([near, -near])[:, None], bar.size)
     edges = jax.tree.map(np.asarray, totals.Edges.of(bar, as_null, dtype))
-    found = on_one_device(totals.counts, values, len(values), edges)
+    found = on_one_device(totals.counts, values, np.int32(len(values)), edges)
     with np.errstate(over="ignore"):
         assert_array_equal(found.reached[0], (as_null(values.astype(float)) >= bar).sum(axis=0))
     assert found.undefined.all()
-    assert not on_one_device(totals.counts, values, 8, edges).undefined.any()
+    assert not on_one_device(totals.counts, values, np.int32(8), edges).undefined.any()
 
 
 @pytest.mark.parametrize("covariance", [False, True])

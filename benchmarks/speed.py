@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 
 import jax
+import numpy as np
 
 import jaxtail as jt
 
@@ -76,14 +77,16 @@ def first_calls(names: Iterable[str]) -> Iterator[list[str]]:
     def row(name: str, first: float, second: float, *rest: str) -> list[str]:
         return [name, f"{first:.2f}", f"{second:.2f}", f"{first / second:.1f}", *rest]
 
-    times = []
+    totals = np.zeros(2)
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             cold, warm = (in_new_process("benchmarks.speed", name, cache=folder) for _ in range(2))
-        times.append((cold["first"], warm["first"]))
+        if not name.startswith("study"):  # a study holds its user's sampler, so is never stored
+            totals += cold["first"], warm["first"]
         small = f"{1e3 * cold['small']:.1f}" if "small" in cold else ""
-        yield row(name, *times[-1], small, f"{cold['peak']:.2f}")
-    yield row("all", *map(sum, zip(*times, strict=True)), "", "")
+        yield row(name, cold["first"], warm["first"], small, f"{cold['peak']:.2f}")
+    if totals.all():
+        yield row("all but the studies", *totals, "", "")
 
 
 def import_seconds(module: str) -> float:

@@ -11,10 +11,11 @@ from jaxtyping import Array, Int, UInt32, UInt64
 
 from ..core.procedure import Rows
 from ..core.sums import bits
-from ..core.sums.draws import WORD, Draw, Form, PackedMultipliers
+from ..core.sums.draws import WORD, Draw, Form
 from ..core.sums.fusion import one_kernel
 from ..core.sums.lanes import CHUNK, Chunk, over_rows
 from ..core.sums.loops import in_lanes
+from ..core.sums.multipliers import PackedMultipliers
 from . import streams
 from .schemes import Scheme
 

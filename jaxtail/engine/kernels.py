@@ -98,7 +98,7 @@ class Replicator(NamedTuple):
 
     def _replicate(self, draws: list[Draw]) -> Array:
         draw = tuple(draws) if isinstance(self.rows, tuple) else draws[0]
-        axes = jax.tree.map(lambda leaf: -1 if jnp.ndim(leaf) else None, draw)
+        axes = tuple(one.axes() for one in draws) if isinstance(draw, tuple) else draw.axes()
 
         def replicates(procedure: Runnable, state: Any) -> Array:
             return jax.vmap(lambda d: procedure.replicate(state, d), (axes,))(draw)

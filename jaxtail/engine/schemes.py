@@ -10,8 +10,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int, UInt32, UInt64
 
 from ..core.procedure import Rows
-from ..core.sums.draws import WORD, Draw, Form, Multipliers, PackedMultipliers
+from ..core.sums.draws import WORD, Draw, Form, Multipliers
 from ..core.sums.loops import over_chunks
+from ..core.sums.multipliers import PackedMultipliers, UnstoredMultipliers
 from . import streams
 
 
@@ -42,19 +43,22 @@ class ByRow(Scheme):
         """Multipliers from random words."""
 
     def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
-        units = plan.index if (block := plan.block) is None else block
+        offsets = streams.offset(plan.index if (block := plan.block) is None else block)
 
-        def make(units: Array) -> Array:
-            return self.transform(streams.word(seeds, units[:, None]), dtype)
+        def make(states: Array) -> Array:
+            return self.transform(streams.word_of(states), dtype)
 
-        def fill(values: Array, i: Array, units: Array) -> Array:
-            return jax.lax.dynamic_update_slice_in_dim(values, make(units), i * WORD, 0)
+        def fill(values: Array, i: Array, offsets: Array) -> Array:
+            made = make(seeds + offsets[:, None])
+            return jax.lax.dynamic_update_slice_in_dim(values, made, i * WORD, 0)
 
-        if form == "sequential" and plan.count is not None and units.size % WORD == 0:
-            ones = jnp.ones((units.size, seeds.size), dtype)
-            values = over_chunks(fill, ones, units, WORD, plan.count)
+        if form == "parallel":
+            return UnstoredMultipliers(seeds, offsets, make, count=plan.count, form=form)
+        if plan.count is not None and offsets.size % WORD == 0:
+            ones = jnp.ones((offsets.size, seeds.size), dtype)
+            values = over_chunks(fill, ones, offsets, WORD, plan.count)
         else:
-            values = make(units)
+            values = make(seeds + offsets[:, None])
         return Multipliers(values, count=plan.count, form=form)
 
 

@@ -29,17 +29,30 @@ _LOG_SERIES = (
 """Chebyshev's interpolant of `log(1 + t) / t` for `1 + t` from `sqrt(1/2)` to `sqrt(2)`."""
 
 
-def output(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt64[Array, "..."]:
-    """Output number `counter` = 0, 1, ... of the stream that starts at `seed`."""
-    z = seed + (jnp.asarray(counter).astype(jnp.uint64) + 1) * jnp.uint64(_GOLDEN)
+def offset(counter: ArrayLike) -> UInt64[Array, "..."]:
+    """What a stream's state has gained on its seed, at output number `counter` = 0, 1, ..."""
+    return (jnp.asarray(counter).astype(jnp.uint64) + 1) * jnp.uint64(_GOLDEN)
+
+
+def _mixed(z: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
     z = (z ^ (z >> 30)) * jnp.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * jnp.uint64(0x94D049BB133111EB)
     return z ^ (z >> 31)
 
 
+def output(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt64[Array, "..."]:
+    """Output number `counter` of the stream that starts at `seed`."""
+    return _mixed(seed + offset(counter))
+
+
+def word_of(state: UInt64[Array, "..."]) -> UInt32[Array, "..."]:
+    """The top 32 bits of a state's output."""
+    return (_mixed(state) >> 32).astype(jnp.uint32)
+
+
 def word(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt32[Array, "..."]:
     """The top 32 bits of an output."""
-    return (output(seed, counter) >> 32).astype(jnp.uint32)
+    return word_of(seed + offset(counter))
 
 
 def uniform(words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from jaxtail.core import Rows
+from jaxtail.core.sums.walks import Walks
 from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import streams
 from jaxtail.engine.philox import PHILOX
@@ -29,7 +30,7 @@ def over_draws(name, function, form="sequential", block_size=None, slots=SLOTS, 
     def run():
         seeds = streams.output(jnp.uint64(3), jnp.arange(size))
         draw = scheme.draw(scheme.plan(rows), seeds, "float64", form)
-        return jax.vmap(function, (jax.tree.map(lambda x: -1 if x.ndim else None, draw),))(draw)
+        return jax.vmap(function, (draw.axes(),))(draw)
 
     return jax.tree.map(np.asarray, jax.jit(run)())
 
@@ -91,7 +92,8 @@ def test_a_run_of_rows_shares_its_multiplier():
 def test_sums(name, form):
     rng = np.random.default_rng(0)
     w = rng.normal(size=(SLOTS, 3)) * (np.arange(SLOTS) < USED)[:, None]
-    order, masks = rng.permutation(USED)[:64], rng.random((3, 64)) < 0.6
+    orders, which = np.stack([rng.permutation(USED)[:64] for _ in range(2)]), (1, 0, 1)
+    order = orders[0]
     cuts, coefficients = rng.integers(0, 65, (3, 40)), rng.normal(size=(3, 40))
     cuts[0, :3] = 0, 32, 64
 
@@ -104,17 +106,19 @@ def test_sums(name, form):
             draw.weighted_sum(weights),
             draw.fold(step, term, weights[:, 0]),
             draw.fold(step, term, weights[:64, 1], order=slots, maximum=True),
-            draw.running_sums(slots, *map(jnp.asarray, (masks, cuts, coefficients))),
+            draw.running_sums(
+                Walks(jnp.asarray(orders), which, *map(jnp.asarray, (cuts, coefficients)))
+            ),
         )
 
     e, *found = over_draws(name, sums, form, size=20)
-    inside = masks[:, None] & (np.arange(64) < cuts[..., None])
+    inside = np.arange(64) < cuts[..., None]
     expected = [
         e @ w[:, 0],
         e @ w,
         np.abs(np.cumsum(e * w[:, 0], axis=1) * w[:, 0]).sum(axis=1),
         np.abs(np.cumsum(e[:, order] * w[:64, 1], axis=1) * w[:64, 1]).max(axis=1),
-        np.einsum("bj,tmj,tm->bm", e[:, order], inside, coefficients),
+        np.einsum("btj,tmj,tm->bm", e[:, orders[which, :]], inside, coefficients),
     ]
     for actual, desired in zip(found, expected, strict=True):
         assert_allclose(actual, desired, atol=1e-10)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, UInt32
 
-from ..sums.bits import WORD, ones
+from ..sums.bits import WORD, Counts, bit, from_slot, leading, ones, reorder_at_once, union
 from ..sums.fusion import one_kernel
 from ..sums.loops import entry, put, tabulate
-from ..sums.packed import Prefixes, Words, bit, counts_before, doubled, leading
+from ..sums.packed import Prefixes, Words, counts_before, doubled
 
 MOST_ROWS = 2**14
 """Past this many top rows, pairing each word of rows with each word of counts costs too much."""
@@ -30,6 +30,33 @@ class Candidates(NamedTuple):
     number: Int[Array, ""]
     levels: Float[Array, "2 angles"]
     k: Float[Array, ""]
+
+
+def joint_mass_at_once(rows: Candidates, words: UInt32[Array, " words"]) -> Float[Array, " angles"]:
+    """`joint_mass` for one replicate, in a few reductions that store only bits: for a GPU."""
+    capacity, k = rows.orders.shape[1], rows.k.astype(jnp.int32)
+    counts = Counts.of(~reorder_at_once(words, rows.orders))
+
+    # Down each column: a row's rank in the other, or 0 if it is no candidate.
+    real, margin = jnp.arange(rows.ranks.shape[1]) < rows.number, jnp.arange(2)[:, None]
+    at = margin, jnp.where(real, rows.ranks - 1, capacity)
+    other = jnp.zeros_like(rows.orders).at[at].set(rows.ranks[::-1], mode="drop")
+    place = jnp.arange(capacity, dtype=jnp.int32)
+    a, b = counts.until(margin, place + 1), counts.until(1 - margin, other)
+    is_doubled = from_slot(counts.words.ravel(), margin * capacity + place) >> 31 == 1
+    is_alive = is_doubled & (other > 0) & (a * a + b * b <= (k * k) >> 2)
+    alive = union(jnp.where(is_alive, bit(a - 1 - counts.before.repeat(WORD, axis=1)), 0))
+
+    starts = counts.before[:, None] - place[: -(-capacity // (2 * WORD)), None] * WORD
+    sets = Counts.of(jax.lax.reduce_or(_moved(alive[:, None], starts), (2,)))
+    tops = (rows.levels / 2).astype(jnp.int32)
+    joint = sets.until(0, tops[0]) + sets.until(1, tops[1]) - ones(alive[0]).sum(dtype=jnp.int32)
+    return 2 * joint.astype(rows.levels.dtype)
+
+
+def _moved(part: Array, start: Array) -> Array:
+    """What falls in a word, of a part that begins `start` bits after it does."""
+    return part >> start.astype(jnp.uint32) | part << (-start).astype(jnp.uint32)
 
 
 @jax.jit  # traced once for both samples
@@ -84,8 +111,7 @@ def _join(alive: Words, before: Array, used: Array, width: int, k: Array) -> Wor
         first = margin * (len(alive) // 2)
 
         def add(j: Array, found: Array) -> Array:
-            part, start = entry(alive, j), entry(before, j) - w * WORD
-            return found | part >> start.astype(jnp.uint32) | part << (-start).astype(jnp.uint32)
+            return found | _moved(entry(alive, j), entry(before, j) - w * WORD)
 
         stop = jnp.where(w * WORD < k >> 1, used, 0)
         return jax.lax.fori_loop(first + w, first + stop, add, jnp.zeros_like(alive[0]))

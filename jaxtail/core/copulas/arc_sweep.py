@@ -1,14 +1,70 @@
-"""A fast path: the pdm process along the unit circle, in one step for each row and each angle."""
+"""A fast path: the pdm process along the unit circle, in one step for each row and each angle.
 
-import equinox as eqx
+This is equation (3.8) of Bücher and Dette on the `arc`. As the angle grows, the second margin's top
+takes rows in and the first's lets them go. A row that is a joint extreme at some angle is therefore
+inside at least one of them at every angle, and its joint indicator is the sum of the marginal ones
+less 1. The process is then five running sums down the two columns, in place of a product for each
+row and angle.
+
+With ties, a margin's top is a mixture of two: without the rows that tie at its edge, and with them.
+Both move one way with the angle, so the same holds for each of their four pairings.
+"""
+
+import itertools
+
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from ..sums.counting import count, indices, pick, stored
-from ..sums.draws import Draw
+from ..sums.counting import compacted, count, indices, pick, stored
+from ..sums.walks import Walks
 from ..tails.order import whole
 from ..tails.slots import Tail
-from .tail_copula import arc, partial_derivatives
+from .tail_copula import arc, empirical, partial_derivatives
+
+
+def sweep(tail: Tail, k: Int[Array, ""], *, ties: bool) -> tuple[Walks, Array, Array]:
+    """The process on the estimate's scale, the estimate, and its partial derivatives."""
+    at, other = arc(), _other_positions(tail)
+
+    def estimate(points: Array) -> Array:
+        return empirical(tail, k, points) if ties else _joint_counts(other[0], k, points) / k
+
+    slopes = stored(partial_derivatives(estimate, k, at))
+    tops = stored(whole(k * at.T).astype(jnp.int32))
+    mixtures = _mixtures(tail, tops) if ties else [[(top, jnp.ones(len(at)))] for top in tops]
+    orders = list(jnp.where(tail.kept, tail.slot, 0))
+    terms = [(j, top, -slopes[j] * part) for j in range(2) for top, part in mixtures[j]]
+    for (top1, part1), (top2, part2) in itertools.product(*mixtures):
+        walks, cuts, size = _ever_joint(jnp.stack(orders[:2]), other, jnp.stack([top1, top2]))
+        first, part = len(orders), part1 * part2
+        terms += [(first, cuts[0], part), (first + 1, cuts[1], part), (first, size, -part)]
+        orders += list(walks)
+    which, cuts, coefficients = zip(*terms, strict=True)
+    process = Walks(jnp.stack(orders), which, jnp.stack(cuts), jnp.stack(coefficients) / k)
+    return process, estimate(at), slopes
+
+
+def _mixtures(tail: Tail, tops: Int[Array, "2 angles"]) -> list[list[tuple[Array, Array]]]:
+    """For each margin, its tops without and with the tie at the edge, each with its part."""
+    last = jnp.maximum(tops - 1, 0)
+    above, equal = pick(tail.order.above, last), pick(tail.order.equal, last)
+    part = (tops - above) / equal.astype(float)
+    return [[(above[j], 1 - part[j]), (above[j] + equal[j], part[j])] for j in range(2)]
+
+
+def _ever_joint(orders: Array, other: Array, tops: Array) -> tuple[Array, Array, Array]:
+    """The slots that are in both tops at some angle, down each column.
+
+    With them come how many are in each top, and their number, at each angle.
+    """
+    place = indices(orders.shape[1])
+    # For each place in a column, the longest that the other's top gets while it is inside.
+    tops, swapped = stored((tops, tops[::-1]))
+    ever = jnp.max(jnp.where(place[:, None] < tops[:, None], swapped[:, None], -1), axis=2)
+    kept, through = compacted(other < ever)
+    cuts = jnp.where(tops > 0, pick(through, jnp.maximum(tops - 1, 0)), 0)
+    walks = pick(orders, kept)
+    return walks, cuts, jnp.broadcast_to(through[0, -1], tops[0].shape)
 
 
 def _other_positions(tail: Tail) -> Int[Array, "2 capacity"]:
@@ -26,47 +82,3 @@ def _joint_counts(other: Array, k: Array, at: Float[Array, "m 2"]) -> Float[Arra
     return count((indices(other.size) < first[:, None]) & (other < second[:, None])).astype(
         at.dtype
     )
-
-
-class ArcSweep(eqx.Module):
-    """Equation (3.8) of Bücher and Dette on the `arc`, for data without ties.
-
-    As the angle grows, the second margin's top takes rows in and the first's lets them go. A row
-    that is a joint extreme at some angle is therefore inside at least one of them at every angle,
-    and its joint indicator is the sum of the marginal ones less 1. The process is then five
-    running sums down the two columns, in place of a product for each row and angle.
-
-    The fields are the arguments of `Draw.running_sums`. The order runs down the first column and
-    then down the second.
-    """
-
-    order: Int[Array, " steps"]
-    masks: Bool[Array, "5 steps"]
-    cuts: Int[Array, "5 angles"]
-    coefficients: Float[Array, "5 angles"]
-
-    @classmethod
-    def of(cls, tail: Tail, k: Int[Array, ""]) -> tuple["ArcSweep", Array, Array]:
-        """The process, the estimate, and its partial derivatives."""
-        at, capacity = arc(), tail.slot.shape[1]
-        tops, other = stored(whole(k * at.T).astype(jnp.int32)), _other_positions(tail)
-        # For each place in a column, the longest that the other's top gets while it is inside.
-        inside = indices(capacity)[:, None] < tops[:, None]
-        ever = jnp.max(jnp.where(inside, stored(tops[::-1])[:, None], -1), axis=2)
-        order = jnp.where(tail.kept, tail.slot, 0).ravel()
-        first, joint = jnp.arange(order.size) < capacity, (other < ever).ravel()
-        slopes = stored(partial_derivatives(lambda x: _joint_counts(other[0], k, x) / k, k, at))
-        one = jnp.ones(len(at))
-        terms = [
-            (first, tops[0], -slopes[0]),
-            (~first, capacity + tops[1], -slopes[1]),
-            (first & joint, tops[0], one),
-            (~first & joint, capacity + tops[1], one),
-            (first & joint, jnp.full_like(tops[0], capacity), -one),
-        ]
-        masks, cuts, coefficients = map(jnp.stack, zip(*terms, strict=True))
-        return cls(order, masks, cuts, coefficients / k), _joint_counts(other[0], k, at) / k, slopes
-
-    def deviation(self, draw: Draw) -> Float[Array, " angles"]:
-        """The process on the estimate's scale."""
-        return draw.running_sums(self.order, self.masks, self.cuts, self.coefficients)

@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..sums.draws import Draw, PackedMultipliers
+from ..sums.draws import Draw
 from ..sums.loops import entry, in_lanes, pairwise_sum
+from ..sums.multipliers import PackedMultipliers
+from ..sums.walks import Walks
 from ..tails.direct import positions
 from ..tails.order import whole
 from ..tails.slots import Tail
-from .arc_counts import MOST_ROWS, Candidates, joint_mass
+from .arc_counts import MOST_ROWS, Candidates, joint_mass, joint_mass_at_once
 
 _OUT_OF_REACH = 1e30
 _ROWS_AT_ONCE = 16
@@ -88,13 +90,14 @@ class DirectProcess(eqx.Module):
             rows = Candidates(self.orders, self.steps, self.count, self.levels, self.k)
             return draw.choose(
                 lambda: in_lanes(joint_mass)(rows, draw.words[:, None])[:, 0],
-                lambda: self._compared(draw),
+                lambda: joint_mass_at_once(rows, draw.words),
             )
         return self._compared(draw)
 
     def _compared(self, draw: Draw) -> Float[Array, " m"]:
-        every, one = jnp.ones((1, self.orders.shape[1]), bool), jnp.ones_like(self.mass[:1])
-        sums = [draw.running_sums(self.orders[j], every, self.steps[j, None], one) for j in (0, 1)]
+        one = jnp.ones_like(self.mass[:1])
+        walks = (Walks(self.orders[j, None], (0,), self.steps[j, None], one) for j in (0, 1))
+        sums = [draw.running_sums(walk) for walk in walks]
         drawn = sums[0], sums[1], draw.take(self.slots)
 
         def parallel() -> Array:

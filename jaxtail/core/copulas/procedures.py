@@ -15,7 +15,7 @@ from ..tails.forms import LinearForm, curve_spread
 from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.procedure import TailProcedure, harmonic_mean, reach
 from ..tails.slots import Tail
-from .arc_sweep import ArcSweep
+from .arc_sweep import sweep
 from .direct import DirectProcess
 from .tail_copula import (
     ANGLE_STEP,
@@ -72,13 +72,14 @@ class DirectDependenceTest(LinearTest):
 class TailCopulaTest(ArcProcedure):
     """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas.
 
-    With `sweep`, pdm takes the shortcut of `ArcSweep`. Data with ties turn it off.
+    With `sweep`, pdm takes the shortcut of `arc_sweep`, which needs more terms for `ties`.
     """
 
     sweep: bool = eqx.field(static=True, default=False)
+    ties: bool = eqx.field(static=True, default=False)
 
     def generalised(self) -> Self:
-        return dataclasses.replace(self, sweep=False)
+        return dataclasses.replace(self, ties=True)
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -88,7 +89,7 @@ class TailCopulaTest(ArcProcedure):
         processes = forms if processes is None else tuple(unstack(processes))
         flags = jax.vmap(dependence_flags)(tails, k) | jnp.stack([form.flags for form in forms])
         flags = flags.repeat(2)
-        if self.sweep:
+        if self.sweep and not self.ties:
             tied = (survey.order.equal > 1) & (survey.order.above < survey.depth[:, None])
             flags |= Status.NEEDS_GENERAL_FORM.when(
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
@@ -103,7 +104,9 @@ class TailCopulaTest(ArcProcedure):
 
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
         scale, _, processes, parts = state
-        if self.method == "dm" or self.sweep:
+        if self.sweep:
+            gap = draw[0].running_sums(processes[0]) - draw[-1].running_sums(processes[1])
+        elif self.method == "dm":
             gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
         else:
             gap = pairwise_sum([form.total(one) for form, one in zip(processes, draw, strict=True)])
@@ -118,7 +121,7 @@ class TailCopulaTest(ArcProcedure):
         """One sample's linear form, any process that is drawn in its place, and its estimates."""
         at = arc()
         if self.sweep:
-            process, curve, slopes = ArcSweep.of(tail, k)
+            process, curve, slopes = sweep(tail, k, ties=self.ties)
         else:
             process = DirectProcess.of(tail, k, at, on_arc=True) if self.method == "dm" else None
             curve, slopes = empirical(tail, k, at), None

@@ -14,8 +14,9 @@ from jaxtyping import Array, Float, Int
 from ..procedure import Rows, Status
 from ..sums.bits import WORD
 from ..sums.counting import MOST_PAIRS, count, indices, pick, stored
-from ..sums.draws import Form, PackedMultipliers, choose_form
+from ..sums.draws import Form, choose_form
 from ..sums.loops import in_lanes, same_length, unstack
+from ..sums.multipliers import PackedMultipliers
 from ..tails.clusters import is_clustered
 from ..tails.order import TailOrder, tail_order
 from ..tails.procedure import Survey, TailProcedure, reach

@@ -64,6 +64,16 @@ def inverse(index: Int[Array, "... m"], size: int) -> Int[Array, "... size"]:
     return jax.lax.reduce_max(jnp.where(found, indices(index.shape[-1]), -1), (index.ndim,))
 
 
+def compacted(mask: Bool[Array, "... n"]) -> tuple[Int[Array, "... n"], Int[Array, "... n"]]:
+    """The places at which `mask` holds, then any places; and how many hold up to each place."""
+    each = indices(mask.shape[-1])
+    if each.size**2 > MOST_PAIRS // 4:
+        places = jax.lax.sort(jnp.where(mask, each, each.size - 1), is_stable=False)
+        return places, jnp.cumsum(mask, axis=-1, dtype=jnp.int32)
+    through = stored(count(stored(mask)[..., None, :] & (each <= each[:, None])))
+    return jnp.minimum(count(through[..., None, :] <= each[:, None]), each.size - 1), through
+
+
 def standings(values: Float[Array, "... m"], priority: Array) -> tuple[Array, Array, Array]:
     """The order that sorts values downwards, with ties by `priority`, and two counts in that order.
 

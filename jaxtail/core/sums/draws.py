@@ -1,8 +1,9 @@
 """One replicate's multipliers, and the sums that every bootstrap makes of them.
 
-Each sum has two forms. The sequential one walks the slots in unrolled chunks, which a CPU fuses
-and vectorises across replicates. The parallel one is a matrix product or a cumulative sum, for a
-GPU. Throughout, `ε = ξ - 1` is the centred multiplier.
+Each sum has two forms. The sequential one is for a CPU: it walks the slots in short unrolled
+chunks, and stops at the last one in use. The parallel one is for a GPU: a reduction, or a fixed
+number of long chunks, each of which is one kernel that keeps its running sums in registers.
+Throughout, `ε = ξ - 1` is the centred multiplier.
 """
 
 import abc
@@ -14,11 +15,11 @@ from typing import Any, Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
+from jaxtyping import Array, Float, Int, PyTree
 
-from .bits import WORD, from_slot
+from .bits import WORD
 from .loops import UNROLL, entry, in_lanes, over_chunks, pairwise_sum, unstack
-from .packed import packed_running_sums
+from .walks import Walks
 
 Form = Literal["sequential", "parallel"]
 
@@ -59,6 +60,14 @@ class Draw(eqx.Module):
     def unrolled(self, i: Int[Array, ""]) -> list[Array]:
         """The `i`th chunk of `UNROLL` slots, as scalars."""
         return list(jnp.unstack(self.chunk(i, UNROLL)))
+
+    def along(self, order: Int[Array, " steps"]) -> "Draw":
+        """The draw whose slots are these, in this order."""
+        return Multipliers(self.take(order) + 1, form=self.form)
+
+    def axes(self) -> Any:
+        """For `vmap` over a tile of draws: the replicates are the last axis of all but scalars."""
+        return jax.tree.map(lambda leaf: -1 if jnp.ndim(leaf) else None, self)
 
     def multipliers(self) -> Float[Array, " slots"]:
         """All the multipliers `ξ`."""
@@ -112,7 +121,7 @@ class Draw(eqx.Module):
         """
         combine = jnp.maximum if maximum else jnp.add
 
-        def parallel() -> Any:
+        def at_once() -> Any:
             epsilon = self.centred() if order is None else self.take(order)
             terms = jax.vmap(term)(jnp.cumsum(jax.vmap(increment)(epsilon, data)), epsilon, data)
             reduce = (lambda t: t.max(0, initial=0)) if maximum else (lambda t: t.sum(0))
@@ -123,37 +132,35 @@ class Draw(eqx.Module):
             running = carry[0] + increment(epsilon, datum)
             return running, jax.tree.map(combine, carry[1], term(running, epsilon, datum))
 
-        def add_chunk(carry: Any, i: Array, chunk: tuple[Array | None, Any]) -> Any:
-            slots, values = chunk
-            drawn = self.unrolled(i) if slots is None else map(self.at, jnp.unstack(slots))
-            for epsilon, datum in zip(drawn, unstack(values), strict=True):
-                carry = step(carry, epsilon, datum)
-            return carry
+        def walk(drawn: Callable[..., Any], slots: Any, width: int, count: Array | None) -> Any:
+            def add_chunk(carry: Any, i: Array, chunk: tuple[Any, Any]) -> Any:
+                for epsilon, datum in zip(drawn(i, chunk[0]), unstack(chunk[1]), strict=True):
+                    carry = step(carry, epsilon, datum)
+                return carry
 
-        def sequential() -> Any:
             zero = jnp.zeros((), jax.eval_shape(self.centred).dtype)
             first = jax.tree.map(lambda leaf: leaf[0], data)
             start = zero, jax.tree.map(jnp.zeros_like, jax.eval_shape(term, zero, zero, first))
-            count = self.count if order is None else steps
-            return over_chunks(add_chunk, start, (order, data), UNROLL, count)[1]
+            return over_chunks(add_chunk, start, (slots, data), width, count)[1]
+
+        def sequential() -> Any:
+            if order is None:
+                return walk(lambda i, _: self.unrolled(i), None, UNROLL, self.count)
+            return walk(lambda _, slots: map(self.at, jnp.unstack(slots)), order, UNROLL, steps)
+
+        def parallel() -> Any:
+            draw = self if order is None else self.along(order)
+            return walk(lambda i, _: jnp.unstack(draw.chunk(i, WORD)), None, WORD, None)
 
         whole_chunks = len(jax.tree.leaves(data)[0]) % WORD == 0
-        return self.choose(sequential, parallel) if whole_chunks else parallel()
+        return self.choose(sequential, parallel) if whole_chunks else at_once()
 
-    def running_sums(
-        self,
-        order: Int[Array, " steps"],
-        masks: Bool[Array, "terms steps"],
-        cuts: Int[Array, "terms m"],
-        coefficients: Float[Array, "terms m"],
-    ) -> Float[Array, " m"]:
-        """`m` linear combinations of running sums of `ε`, over the slots in `order`.
-
-        Each term sums the steps in its mask among the first `cuts`.
-        """
-        sums = running_sum(jnp.where(masks.T, self.take(order)[:, None], 0), self.form)
-        reached = jnp.take_along_axis(sums.T, jnp.maximum(cuts - 1, 0), axis=1)
-        return jnp.sum(jnp.where(cuts > 0, reached, 0) * coefficients, axis=0)
+    def running_sums(self, walks: Walks) -> Float[Array, " m"]:
+        """Linear combinations of the running sums of `ε` along some walks."""
+        orders = walks.orders
+        sums = running_sum(self.take(orders.ravel()).reshape(orders.shape).T, self.form).T
+        reached = sums[jnp.array(walks.which)[:, None], jnp.maximum(walks.cuts - 1, 0)]
+        return jnp.sum(jnp.where(walks.cuts > 0, reached, 0) * walks.coefficients, axis=0)
 
     def sum_of_squares(self, values: Float[Array, " m"]) -> Float[Array, ""]:
         """`Σ v²` over a replicate's own values. A CPU's plain sum would not be vectorised."""
@@ -236,46 +243,3 @@ class Multipliers(Draw):
 
     def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
         return entry(self.values.reshape(-1, width), i) - 1
-
-
-class PackedMultipliers(Draw):
-    """Two-point multipliers, 32 to a word: from the top bit down, 2 for a clear bit, else 0."""
-
-    words: UInt32[Array, " words"]
-    slots: int = eqx.field(static=True)
-    dtype: Any = eqx.field(static=True)
-
-    def centred(self) -> Float[Array, " slots"]:
-        return self._unpack(self.words)[: self.slots]
-
-    def at(self, slot: Int[Array, ""]) -> Float[Array, ""]:
-        return self._sign(self._from(slot))
-
-    def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
-        return self._unpack(entry(self.words.reshape(-1, width // WORD), i))
-
-    def unrolled(self, i: Int[Array, ""]) -> list[Array]:
-        word = self._from(i * UNROLL)
-        return [self._sign(word << j) for j in range(UNROLL)]
-
-    def running_sums(self, order: Array, masks: Array, cuts: Array, coefficients: Array) -> Array:
-        data, plain = (order, masks, cuts, coefficients), super().running_sums
-        return self.choose(
-            lambda: in_lanes(packed_running_sums)(data, self.words[:, None])[:, 0],
-            lambda: plain(*data),
-        )
-
-    def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
-        signs = in_lanes(lambda slots, words: self._sign(from_slot(words, slots)))
-        return signs(slots, self.words[:, None])[:, 0]
-
-    def _from(self, slot: Array) -> Array:
-        return entry(self.words, slot >> 5) << (slot & 31).astype(jnp.uint32)
-
-    def _unpack(self, words: Array) -> Array:
-        return self._sign(words[:, None] << jnp.arange(WORD, dtype=jnp.uint32)).ravel()
-
-    def _sign(self, bits: Array) -> Array:
-        """±1, by copying the top bit into the sign of a float's 1."""
-        one = (bits & jnp.uint32(0x80000000)) | jnp.uint32(0x3F800000)
-        return jax.lax.bitcast_convert_type(one, jnp.float32).astype(self.dtype)

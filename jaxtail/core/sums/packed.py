@@ -1,27 +1,60 @@
 """Running sums of two-point multipliers, by counting their bits. Replicates are the last axis."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from .bits import WORD, ones, pack
-from .counting import pick
+from .bits import WORD, Counts, bit, leading, ones, reorder_at_once
+from .counting import indices, pick
 from .fusion import one_kernel
-from .loops import UNROLL, entry, pairwise_sum, put, tabulate
+from .loops import UNROLL, entry, loop, pairwise_sum, put, tabulate
+from .walks import Walks
 
 Words = UInt32[Array, "words lanes"]
 
 
+def counted_sums(walks: Walks, words: UInt32[Array, " words"]) -> Float[Array, " m"]:
+    """`Draw.running_sums` on a GPU: the bits are put in order once, and a term is then a count."""
+    counts = Counts.of(reorder_at_once(words, walks.orders))
+    terms = zip(walks.which, walks.cuts, walks.coefficients, strict=True)
+    return pairwise_sum(
+        [c * (cut - 2 * counts.until(walk, cut)).astype(c.dtype) for walk, cut, c in terms]
+    )
+
+
 @jax.jit  # traced once for both samples
-def packed_running_sums(data: Any, words: Words) -> Float[Array, "m lanes"]:
-    """`Draw.running_sums`: the bits are put in order once, and each sum is then one count."""
-    order, masks, cuts, coefficients = data
-    masks = pack((masks & (jnp.arange(order.size) < cuts.max(axis=1, keepdims=True))).T)
-    chosen, wanted = Prefixes(masks, cuts), masks.any(axis=1)
-    halves = chosen.sizes().astype(coefficients.dtype) / 2
-    return one_kernel(lambda: chosen.count(doubled(words, order, wanted), halves, 2 * coefficients))
+def tabled_sums(walks: Walks, words: Words) -> Float[Array, "m lanes"]:
+    """`Draw.running_sums` on a CPU: each walk's counts are tabled, and a term is a look-up."""
+    (number, steps), lanes = walks.orders.shape, words.shape[1]
+    narrow = jnp.int16 if steps < 2**15 else jnp.int32
+    which = jnp.array(walks.which, jnp.int32)
+    lengths = jnp.max(jnp.where(which == indices(number)[:, None], walks.cuts.max(1), 0), 1)
+    rows = (which[:, None] * (steps + 1) + walks.cuts).astype(jnp.int32).T
+    factors, offsets = -2 * walks.coefficients.T, jnp.sum(walks.coefficients * walks.cuts, 0)
+
+    def run() -> Array:
+        halves = (words[:, None] >> jnp.array([[16], [0]], jnp.uint32)).astype(jnp.uint16)
+        halves = halves.reshape(-1, lanes)
+
+        def walk(w: Array, table: Array) -> Array:
+            def step(i: Array, table: Array) -> Array:
+                slot, row = entry(walks.orders.ravel(), w * steps + i), w * (steps + 1) + i
+                bit = entry(halves, slot >> 4) << (slot & 15).astype(jnp.uint16) >> 15
+                return put(table, row + 1, entry(table, row) + bit.astype(narrow))
+
+            return loop(0, entry(lengths, w), step, table)
+
+        table = loop(0, number, walk, jnp.zeros((number * (steps + 1), lanes), narrow))
+
+        def point(i: Array) -> Array:
+            terms = zip(jnp.unstack(entry(rows, i)), jnp.unstack(entry(factors, i)), strict=True)
+            return entry(offsets, i) + pairwise_sum(
+                [factor * entry(table, row).astype(factor.dtype) for row, factor in terms]
+            )
+
+        return tabulate(point, len(rows))
+
+    return one_kernel(run)
 
 
 def doubled(words: Words, order: Int[Array, " steps"], wanted: Bool[Array, " words"]) -> Words:
@@ -51,16 +84,6 @@ def counts_before(bits: Words, masks: UInt32[Array, "words terms"]) -> Int[Array
 
     empty = jnp.zeros((masks.size, bits.shape[1]), jnp.int32)
     return jax.lax.fori_loop(jnp.int32(0), jnp.int32(masks.size - terms), add, empty)
-
-
-def bit(place: Array) -> UInt32[Array, "..."]:
-    """The word with one bit set, `place` from the top; 0 if that is outside it."""
-    return jnp.uint32(1 << 31) >> place.astype(jnp.uint32)
-
-
-def leading(length: Array) -> UInt32[Array, "..."]:
-    """The word whose first `length` bits are set."""
-    return ~(jnp.uint32(0xFFFFFFFF) >> length.astype(jnp.uint32))
 
 
 class Prefixes:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 from jaxtail import models
 from jaxtail.core.copulas.procedures import TailCopulaTest
-from jaxtail.core.sums.draws import PackedMultipliers
+from jaxtail.core.sums.multipliers import PackedMultipliers
 from jaxtail.engine.settings import own_jax_settings
 
 from ...reference import tail_copula as reference
@@ -79,9 +79,9 @@ def test_tail_copula_test_independent(method):
         assert_allclose(found, np.linalg.norm(weights, axis=0), atol=1e-12)
 
 
-@METHODS
+@pytest.mark.parametrize(("method", "ties"), [("pdm", False), ("pdm", True), ("dm", False)])
 @pytest.mark.parametrize(("n", "ks"), [(1000, (5, 64, 121)), (60, (2, 31, 59))])
-def test_drawn_bits_count_as_their_multipliers_do(method, n, ks):
+def test_drawn_bits_count_as_their_multipliers_do(method, ties, n, ks):
     """Drawn two-point multipliers take shortcuts that explicit ones never reach."""
     capacity = 256 if n > 64 else 64
     words = np.random.default_rng(0).integers(0, 2**32, (capacity // 8, 24), dtype=np.uint32)
@@ -92,23 +92,27 @@ def test_drawn_bits_count_as_their_multipliers_do(method, n, ks):
         procedure = TailCopulaTest(
             k=k, k_max=k, capacity=capacity, method=method, paired=True, sweep=method == "pdm"
         )
+        procedure = procedure.generalised() if ties else procedure
         found = procedure.prepare(x, y)
         (rows,) = found.rows
 
         def replicate(own):
-            draw = PackedMultipliers(own, rows.index.size, float, form="sequential")
-            return procedure.replicate(found.state, (draw,)), draw.multipliers()
+            forms = "sequential", "parallel"
+            draws = [PackedMultipliers(own, rows.index.size, float, form=form) for form in forms]
+            return [procedure.replicate(found.state, (d,)) for d in draws], draws[0].multipliers()
 
         return rows.index, *jax.vmap(replicate, 1)(words)
 
     x = pair(0, n)
     for k, y in zip(ks, (pair(1, n), x + pair(2, n) / 9, x * [1, -1]), strict=True):
+        if ties:
+            x, y = x.round(1), (4 * y).round()
         with own_jax_settings():
             rows, found, drawn = map(np.asarray, run(x, y, np.array([k, k])))
-        xi = np.ones((len(found), n + 1))
+        xi = np.ones((len(drawn), n + 1))
         xi[:, rows] = drawn
         _, expected = reference.tail_copula_test(x, y, k, k, xi[:, :n], xi[:, :n], method)
-        assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+        assert_allclose(found, [expected] * 2, rtol=1e-9, atol=1e-12)
 
 
 def test_blocks_centre_the_weights():

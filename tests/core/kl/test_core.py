@@ -12,7 +12,7 @@ from jaxtail.core.kl.divergence import KLTest, Merging, Ranges, contributions
 from jaxtail.core.kl.sets import Sets, exceeds
 from jaxtail.core.kl.thresholds import as_keys, count_reaching, thresholds
 from jaxtail.core.procedure import Status
-from jaxtail.core.sums.draws import PackedMultipliers
+from jaxtail.core.sums.multipliers import PackedMultipliers
 from jaxtail.core.tails.over_k import OverK
 from jaxtail.engine import kernels
 from jaxtail.engine.halves import Halves

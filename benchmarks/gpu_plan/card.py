@@ -1,0 +1,107 @@
+"""A described card, and the programs that a public call would send to it."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+from unittest import mock
+
+import jax
+from jax.experimental import topologies
+
+from jaxtail.engine import devices, programs, settings
+
+NAME = "NVIDIA RTX A6000"
+BANDWIDTH = 768_096_000_000
+MEMORY = 51_041_271_808
+_RESERVED = 0.75
+"""The share of the memory that JAX takes by default."""
+_DEVICE = {
+    "cuda_compute_capability": "{major: 8 minor: 6}",
+    "core_count": 84,
+    "fpus_per_core": 128,
+    "clock_rate_ghz": 1.8,
+    "memory_bandwidth": BANDWIDTH,
+    "device_memory_size": MEMORY,
+    "l2_cache_size": 6 * 2**20,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 1536,
+    "registers_per_block_limit": 2**16,
+    "registers_per_core_limit": 2**16,
+    "shared_memory_per_block": 48 * 1024,
+    "shared_memory_per_block_optin": 99 * 1024,
+    "shared_memory_per_core": 100 * 1024,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+}
+
+
+@functools.cache
+def card() -> Any:
+    """A device that can be compiled for, but runs nothing."""
+    info = " ".join(f"{name}: {value}" for name, value in _DEVICE.items())
+    described = (
+        f'gpu_device_info {{{info}}} platform_name: "CUDA" device_description_str: "{NAME}" '
+        "dnn_version_info {major: 9 minor: 12}"
+    )
+    try:
+        found = topologies.get_topology_desc("", "cuda", target_config=described, topology="1x1x1")
+    except (RuntimeError, NotImplementedError) as error:
+        plugins = " ".join(f"jax-cuda13-{part}=={jax.__version__}" for part in ("pjrt", "plugin"))
+        raise SystemExit(
+            f"XLA's GPU compiler is missing: pip install --no-deps {plugins}"
+        ) from error
+    return found.devices[0]
+
+
+class Sent(NamedTuple):
+    """A function and the arguments that the engine would launch it with."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def compile(self) -> Any:
+        place = jax.sharding.SingleDeviceSharding(card())
+        with settings.own_jax_settings():
+            shapes = jax.tree.map(
+                lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), self.arguments
+            )
+            return jax.jit(self.function).lower(*shapes).compile()
+
+
+class _Caught(BaseException):
+    """Ends a call at its first block, which a CPU would take too long to run."""
+
+
+def programs_of(call: Callable[[], Any]) -> dict[str, Sent]:
+    """The "observe" and "block" programs of a call, as the engine would size them for the card.
+
+    The observation runs on the CPU, since ties decide which programs follow.
+    """
+    sent, run = {}, programs.Program.__call__
+
+    def spy(program: programs.Program, *arguments: Any) -> Any:
+        sent[program.function.__name__] = Sent(program.function, arguments)
+        if "block" in sent:
+            raise _Caught
+        return run(program, *arguments)
+
+    with (
+        _as_the_card(),
+        mock.patch.object(programs.Program, "__call__", spy),
+        contextlib.suppress(_Caught),
+    ):
+        call()
+    return sent
+
+
+@contextlib.contextmanager
+def _as_the_card() -> Iterator[None]:
+    with (
+        settings.Change(form="parallel", progress=False),
+        mock.patch.object(devices.Team, "platform", "gpu"),
+        mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
+    ):
+        yield

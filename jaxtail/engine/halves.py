@@ -75,7 +75,8 @@ class Halves(Scheme):
         half = _first_half(-(-slots // WORD), form)
         words = half((plan.units, plan.below), seeds)
         if plan.unit_of is not None:
-            words = bits.reorder(words, plan.unit_of)
+            at_once = jax.vmap(bits.reorder_at_once, (1, None), 1)
+            words = (bits.reorder if form == "sequential" else at_once)(words, plan.unit_of)
         return PackedMultipliers(words, slots, dtype, count=plan.rows.count, form=form)
 
     def numbers(self, rows: Rows) -> int:

@@ -52,10 +52,7 @@ def half_counts(
     sets: Sets, samples: Splittable, words: UInt32[Array, "samples words lanes"], form: Form
 ) -> Float[Array, "sets 2 samples lanes"]:
     """Each half's exceedances in each set; NaN if a partition gave a label that is not one."""
-    if form == "parallel":
-        counts = jax.vmap(lambda *one: _counts(sets, form, *one))(samples, words)
-    else:
-        counts = jax.lax.map(lambda one: _counts(sets, form, *one), (samples, words))
+    counts = jax.lax.map(lambda one: _counts(sets, form, *one), (samples, words))
     counts = counts.reshape(len(words), 2, -1, words.shape[-1]).transpose(2, 1, 0, 3)
     valid = counts[: sets.size].astype(samples.guess.dtype)
     return jnp.where(counts[-1].any((0, 1)), jnp.nan, valid) if callable(sets.partition) else valid

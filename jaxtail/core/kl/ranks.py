@@ -64,9 +64,10 @@ class HalfRanks(eqx.Module):
         if form == "sequential":
             return cls(ranking, *fused(lambda: _word_by_word(words, ranking.slots, used), form))
         d, lanes = len(ranking.slots), words.shape[1]
-        ordered = bits.reorder(words, ranking.slots.ravel())
-        ones = bits.ones(ordered).reshape(d, -1, lanes)
-        before = (jnp.cumsum(ones, axis=1, dtype=jnp.int32) - ones).reshape(-1, lanes)
+        ordered = jax.vmap(bits.reorder_at_once, (1, None), 1)(words, ranking.slots.ravel())
+        narrow = jnp.uint16 if ranking.slots.shape[1] < 2**15 else jnp.int32  # a GPU stores ranks
+        ones = bits.ones(ordered).astype(narrow).reshape(d, -1, lanes)
+        before = (jnp.cumsum(ones, axis=1, dtype=narrow) - ones).reshape(-1, lanes)
         return cls(ranking, ordered, before, jnp.zeros(len(before), jnp.int32))
 
     def doubled(self, chunk: Chunk, first: Bool[Array, "chunk lanes"]) -> list[Array]:
@@ -95,7 +96,7 @@ def _doubled(
     def ones_until(position: Array, left_out: int) -> Array:
         at, shift = column + position, (position & 31).astype(jnp.uint32)
         word = bits.word_of(ordered, at) & ~(jnp.uint32(left_out) >> shift)[:, None]
-        return bits.word_of(before, at) + bits.ones(word)
+        return bits.word_of(before, at) + bits.ones(word).astype(before.dtype)
 
     found = ones_until(start, 0xFFFFFFFF) + ones_until(end, 0x7FFFFFFF)
     return 1 + jnp.where(first, found, (start + end + 1)[:, None] - found)

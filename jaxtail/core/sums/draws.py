@@ -77,7 +77,7 @@ class Draw(eqx.Module):
         """`Σ ε_j w_j`, for one vector of weights or for each column of a matrix."""
 
         def parallel() -> Array:
-            return product(self.centred(), weights)
+            return self.dot(weights)
 
         def add_terms(total: Array, i: Array, w: Array) -> Array:
             terms = zip(self.unrolled(i), jnp.unstack(w), strict=True)
@@ -93,6 +93,10 @@ class Draw(eqx.Module):
             return over_chunks(add_product, zero, weights, math.gcd(len(weights), 64), self.count)
 
         return self.choose(sequential, parallel) if len(weights) % WORD == 0 else parallel()
+
+    def dot(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
+        """`weighted_sum` as one product."""
+        return product(self.centred(), weights)
 
     def fold(
         self,
@@ -132,9 +136,9 @@ class Draw(eqx.Module):
             running = carry[0] + increment(epsilon, datum)
             return running, jax.tree.map(combine, carry[1], term(running, epsilon, datum))
 
-        def walk(drawn: Callable[..., Any], slots: Any, width: int, count: Array | None) -> Any:
+        def walk(read: Callable[..., Any], slots: Any, width: int, count: Array | None) -> Any:
             def add_chunk(carry: Any, i: Array, chunk: tuple[Any, Any]) -> Any:
-                for epsilon, datum in zip(drawn(i, chunk[0]), unstack(chunk[1]), strict=True):
+                for epsilon, datum in read(i, *chunk):
                     carry = step(carry, epsilon, datum)
                 return carry
 
@@ -144,13 +148,23 @@ class Draw(eqx.Module):
             return over_chunks(add_chunk, start, (slots, data), width, count)[1]
 
         def sequential() -> Any:
-            if order is None:
-                return walk(lambda i, _: self.unrolled(i), None, UNROLL, self.count)
-            return walk(lambda _, slots: map(self.at, jnp.unstack(slots)), order, UNROLL, steps)
+            def read(i: Array, slots: Array | None, values: Any) -> Any:
+                drawn = self.unrolled(i) if slots is None else map(self.at, jnp.unstack(slots))
+                return zip(drawn, unstack(values), strict=True)
+
+            return walk(read, order, UNROLL, self.count if order is None else steps)
 
         def parallel() -> Any:
             draw = self if order is None else self.along(order)
-            return walk(lambda i, _: jnp.unstack(draw.chunk(i, WORD)), None, WORD, None)
+            # XLA takes shared scalars into a kernel last, and would first split it for having too
+            # many inputs. So the data are made to seem the replicate's own.
+            zero = jax.lax.optimization_barrier(0 * self.at(jnp.int32(0)))
+
+            def read(i: Array, _: None, values: Any) -> Any:
+                own = jax.tree.map(lambda v: v + zero if v.dtype == zero.dtype else v, values)
+                return unstack((draw.chunk(i, WORD), own))
+
+            return walk(read, None, WORD, None)
 
         whole_chunks = len(jax.tree.leaves(data)[0]) % WORD == 0
         return self.choose(sequential, parallel) if whole_chunks else at_once()

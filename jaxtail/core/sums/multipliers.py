@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32, UInt64
 
 from .bits import WORD, from_slot, reorder_at_once
-from .draws import Draw
+from .draws import Draw, product
 from .loops import UNROLL, entry, in_lanes
 from .packed import counted_sums, tabled_sums
 from .walks import Walks
@@ -67,6 +67,12 @@ class PackedMultipliers(Draw):
 
     def along(self, order: Int[Array, " steps"]) -> Draw:
         return dataclasses.replace(self, words=reorder_at_once(self.words, order), slots=len(order))
+
+    def dot(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
+        if weights.ndim == 1:
+            return super().dot(weights)
+        signs = jax.lax.optimization_barrier(self.centred().astype(jnp.int8))
+        return product(signs.astype(self.dtype), weights)
 
     def running_sums(self, walks: Walks) -> Float[Array, " m"]:
         return self.choose(

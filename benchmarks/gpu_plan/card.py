@@ -2,14 +2,14 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from unittest import mock
 
 import jax
 from jax.experimental import topologies
 
-from jaxtail.engine import devices, programs, settings
+from jaxtail.engine import devices, many, programs, settings, single
 
 NAME = "NVIDIA RTX A6000"
 BANDWIDTH = 768_096_000_000
@@ -75,33 +75,34 @@ class _Caught(BaseException):
     """Ends a call at its first block, which a CPU would take too long to run."""
 
 
-def programs_of(call: Callable[[], Any]) -> dict[str, Sent]:
-    """The "observe" and "block" programs of a call, as the engine would size them for the card.
+def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
+    """A call's last program, as the engine would size it for the card; and what one launch makes.
 
-    The observation runs on the CPU, since ties decide which programs follow.
+    That is a tile of replicates, or of a study's data sets, or else one observation. Observations
+    run on the CPU, since ties decide which programs follow.
     """
-    sent, run = {}, programs.Program.__call__
+    sent, sizes, run = [], [1], programs.Program.__call__
 
     def spy(program: programs.Program, *arguments: Any) -> Any:
-        sent[program.function.__name__] = Sent(program.function, arguments)
-        if "block" in sent:
+        sent.append(Sent(program.function, arguments))
+        if program.function.__name__ == "block":
             raise _Caught
         return run(program, *arguments)
 
-    with (
-        _as_the_card(),
-        mock.patch.object(programs.Program, "__call__", spy),
-        contextlib.suppress(_Caught),
-    ):
-        call()
-    return sent
+    def noting(module: Any, name: str) -> Any:
+        size = getattr(module, name)
+        return mock.patch.object(module, name, lambda *a: sizes.append(size(*a)) or sizes[-1])
 
-
-@contextlib.contextmanager
-def _as_the_card() -> Iterator[None]:
     with (
         settings.Change(form="parallel", progress=False),
         mock.patch.object(devices.Team, "platform", "gpu"),
         mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
+        mock.patch.object(programs.Program, "__call__", spy),
+        mock.patch.object(single, "_compile_blocks", lambda *_: None),
+        noting(single, "tile_size"),
+        noting(many, "data_sets_at_once"),
+        contextlib.suppress(_Caught),
     ):
-        yield
+        call()
+    ours = [one for one in sent if one.function.__name__ in ("observe", "block")]
+    return ours[-1], sizes[-1]

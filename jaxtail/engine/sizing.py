@@ -7,9 +7,10 @@ from .kernels import Replicator, as_tuple
 _CPU_TILE_NUMBERS = 2**18
 """The numbers in a CPU tile's draws: about a core's cache."""
 _CPU_TILES = (256, 1024)
-_BLOCK_WORK = {"cpu": 2**25}
-"""Slots times replicates in a block: a fraction of a second, at the slowest method's pace."""
-_ACCELERATOR_BLOCK_WORK = 2**31
+_ACCELERATOR_TILES = (2**10, 2**14, 2**17, 2**20)
+_ACCELERATOR_TILE_NUMBERS = 2**24
+_BLOCK_WORK = 2**25
+"""Slots times replicates in a CPU's block: a fraction of a second, at the slowest method's pace."""
 _BLOCK_NUMBERS = 2**20
 _STUDY_TILE = 256
 _STUDY_STORED = 2**17
@@ -28,15 +29,17 @@ def slots_of(source: Replicator) -> int:
 def replicate_bytes(source: Replicator, outputs: int) -> int:
     """A generous guess at one replicate's working memory. If it is too low, the tile is halved."""
     itemsize = 4 if source.dtype == "float32" else 8
-    return 8 * itemsize * (slots_of(source) * source.procedure.copies + outputs)
+    arrays = 8 if source.form == "sequential" else 2
+    return arrays * itemsize * (slots_of(source) * source.procedure.copies + outputs)
 
 
 def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
     """Draws in a tile. It takes few values, so that a new `B` seldom compiles again."""
     fits = power_of_two(team.budget() // replicate_bytes(source, outputs))
     if team.platform != "cpu":
-        each = max(draws // team.size, 1)
-        return min(fits, 1024 * 16 ** max((each.bit_length() - 10) // 4, 0))
+        enough = (tile for tile in _ACCELERATOR_TILES if 2 * tile * team.size >= draws)
+        most = power_of_two(_ACCELERATOR_TILE_NUMBERS // outputs)
+        return min(fits, most, next(enough, _ACCELERATOR_TILES[-1]))
     scheme, rows = source.scheme, as_tuple(source.rows)
     numbers = slots_of(source) if scheme is None else sum(map(scheme.numbers, rows))
     numbers += source.procedure.workspace
@@ -45,9 +48,11 @@ def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
 
 
 def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
-    """The most tiles that one device runs in a block."""
-    work = _BLOCK_WORK.get(team.platform, _ACCELERATOR_BLOCK_WORK)
-    draws = min(work // (slots_of(source) * source.procedure.copies), _BLOCK_NUMBERS // outputs)
+    """The most tiles that one device runs in a block. A loop over them would hold up a GPU."""
+    if team.platform != "cpu":
+        return 1
+    work = slots_of(source) * source.procedure.copies
+    draws = min(_BLOCK_WORK // work, _BLOCK_NUMBERS // outputs)
     return max(draws // tile, 1)
 
 

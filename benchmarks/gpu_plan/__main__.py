@@ -84,9 +84,10 @@ def main() -> int:
     card.card()
     print(
         f"Compiled for an {card.NAME} by JAX {jax.__version__}, with n = {N} and k = {K}.\n"
-        "Bytes and the bound are for one replicate; in a study, or with no bootstrap, one data set.\n"
-        f"The bound has {card.BANDWIDTH / 1e9:.0f} GB/s, {1e6 * LAUNCH_SECONDS:.0f} µs a launch, no "
-        f"cache and free arithmetic.\n* The data end some loops. Each counts as {OPEN_STEPS} steps."
+        "Bytes and the bound are for a replicate; in a study, or with no bootstrap, a data set.\n"
+        f"The bound has {card.BANDWIDTH / 1e9:.0f} GB/s, {1e6 * LAUNCH_SECONDS:.0f} µs a launch, "
+        "no cache and free arithmetic.\n"
+        f"* The data end some loops. Each counts as {OPEN_STEPS} steps."
     )
     plans: list[Plan] = []
 

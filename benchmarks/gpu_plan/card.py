@@ -68,7 +68,11 @@ class Sent(NamedTuple):
             shapes = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), self.arguments
             )
-            return jax.jit(self.function).lower(*shapes).compile()
+            return (
+                jax.jit(self.function)
+                .lower(*shapes)
+                .compile({"xla_disable_hlo_passes": "fusion-block-level-rewriter"})
+            )
 
 
 class _Caught(BaseException):

@@ -182,6 +182,8 @@ class Runnable(Procedure):
     copies, workspace
         For sizing batches: how many times a replicate works through the slots at once, and about
         how many numbers it holds beside its draw.
+    reuses_draws
+        Whether a replicate reads its multipliers often enough for a CPU to store them.
     resolution
         Values of the statistic that are closer than this count as equal.
     """
@@ -190,6 +192,7 @@ class Runnable(Procedure):
     per_draw = 1
     copies = 1
     workspace = 0
+    reuses_draws = True
     resolution = 0.0
 
     def in_turn(self, replicates: Callable[["Runnable", Any], Array], state: Any) -> Array:

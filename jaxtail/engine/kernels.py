@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from ..core.laws import NullLaw
 from ..core.procedure import Rows, Runnable, Status
+from ..core.sums.counting import stored
 from ..core.sums.draws import Draw, Form, Multipliers
 from . import streams
 from .schemes import Scheme
@@ -85,8 +86,10 @@ class Replicator(NamedTuple):
         plans = self.plans if isinstance(self.rows, tuple) else (self.plans,)
         draws = []
         for sample, (plan, rows) in enumerate(zip(plans, as_tuple(self.rows), strict=True)):
-            seeds = streams.output(streams.output(self.seed, sample), numbers)
+            seeds = stored(streams.output(streams.output(self.seed, sample), numbers))
             draws.append(self.scheme.draw(plan, seeds, self.dtype, self.form))
+            if self.form == "sequential" and self.procedure.reuses_draws:
+                draws[-1] = draws[-1].for_reuse()
             if rows.block_size is not None:
                 draws[-1] = dataclasses.replace(draws[-1], luck=streams.luck(seeds, self.dtype))
         return self._replicate(draws)

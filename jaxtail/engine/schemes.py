@@ -1,6 +1,7 @@
 """The laws of the multipliers. A scheme draws; what is done with a draw is the method's affair."""
 
 import abc
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -11,7 +12,7 @@ from jaxtyping import Array, Float, Int, UInt32, UInt64
 
 from ..core.procedure import Rows
 from ..core.sums.draws import WORD, Draw, Form, Multipliers
-from ..core.sums.loops import over_chunks
+from ..core.sums.loops import largest, tabulate
 from ..core.sums.multipliers import PackedMultipliers, UnstoredMultipliers
 from . import streams
 
@@ -44,22 +45,10 @@ class ByRow(Scheme):
 
     def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
         offsets = streams.offset(plan.index if (block := plan.block) is None else block)
-
-        def make(states: Array) -> Array:
-            return self.transform(streams.word_of(states), dtype)
-
-        def fill(values: Array, i: Array, offsets: Array) -> Array:
-            made = make(seeds + offsets[:, None])
-            return jax.lax.dynamic_update_slice_in_dim(values, made, i * WORD, 0)
-
-        if form == "parallel":
-            return UnstoredMultipliers(seeds, offsets, make, count=plan.count, form=form)
-        if plan.count is not None and offsets.size % WORD == 0:
-            ones = jnp.ones((offsets.size, seeds.size), dtype)
-            values = over_chunks(fill, ones, offsets, WORD, plan.count)
-        else:
-            values = make(seeds + offsets[:, None])
-        return Multipliers(values, count=plan.count, form=form)
+        law = functools.partial(self.transform, dtype=dtype)
+        return UnstoredMultipliers(
+            seeds, offsets, streams.word_of, law, count=plan.count, form=form
+        )
 
 
 class Exponential(ByRow):
@@ -85,7 +74,12 @@ class TwoPoint(ByRow):
     def draw(self, plan: Rows, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
         if plan.block_size is not None:
             return super().draw(plan, seeds, dtype, form)
-        words = streams.word(seeds, jnp.arange(self.numbers(plan))[:, None])
+        size = self.numbers(plan)
+        if form == "sequential" and plan.count is not None:
+            used = (largest(plan.count) + WORD - 1) // WORD
+            words = tabulate(lambda i: streams.word(seeds, i), size, used)
+        else:
+            words = streams.word(seeds, jnp.arange(size)[:, None])
         return PackedMultipliers(words, plan.index.size, dtype, count=plan.count, form=form)
 
     def numbers(self, rows: Rows) -> int:

@@ -12,6 +12,8 @@ _ACCELERATOR_TILE_NUMBERS = 2**24
 _BLOCK_WORK = 2**25
 """Slots times replicates in a CPU's block: a fraction of a second, at the slowest method's pace."""
 _BLOCK_NUMBERS = 2**20
+_BLOCK_DRAWS = 2**16
+"""A block clears the room for all its draws, however few it makes."""
 _STUDY_TILE = 256
 _STUDY_STORED = 2**17
 _CPU_DATA_SETS = 32
@@ -52,7 +54,7 @@ def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
     if team.platform != "cpu":
         return 1
     work = slots_of(source) * source.procedure.copies
-    draws = min(_BLOCK_WORK // work, _BLOCK_NUMBERS // outputs)
+    draws = min(_BLOCK_WORK // work, _BLOCK_NUMBERS // outputs, _BLOCK_DRAWS)
     return max(draws // tile, 1)
 
 

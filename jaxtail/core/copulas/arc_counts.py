@@ -16,7 +16,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from ..sums.bits import WORD, Counts, bit, from_slot, leading, ones, reorder_at_once, union
 from ..sums.fusion import one_kernel
 from ..sums.loops import entry, put, tabulate
-from ..sums.packed import Prefixes, Words, counts_before, doubled
+from ..sums.packed import Prefixes, Words, as_bytes, counts_before, doubled
 
 MOST_ROWS = 2**14
 """Past this many top rows, pairing each word of rows with each word of counts costs too much."""
@@ -66,7 +66,7 @@ def joint_mass(rows: Candidates, words: Words) -> Float[Array, "angles lanes"]:
     k, tops = rows.k.astype(jnp.int32), (rows.levels / 2).astype(jnp.int32)
     real = jnp.arange(rows.ranks.shape[1]) < rows.number
     used = (jnp.max(jnp.where(real, rows.ranks, 0)) + WORD - 1) >> 5
-    wanted = jnp.tile(jnp.arange(size) < used, 2)
+    filled = (rows.orders.max() >> 5) + 1
     places = rows.ranks - 1 + jnp.array([[0], [size * WORD]], jnp.int32)
 
     # The first margin's set, the second's, and all the live rows. No count exceeds `k / 2`.
@@ -78,9 +78,11 @@ def joint_mass(rows: Candidates, words: Words) -> Float[Array, "angles lanes"]:
     factors = jnp.broadcast_to(jnp.array([[2], [2], [-2]], rows.levels.dtype), cuts.shape)
 
     def mass() -> Array:
-        bits = doubled(words, rows.orders.ravel(), wanted)
+        source = as_bytes(words, filled)
+        columns = [doubled(source, order, used) for order in rows.orders]
+        bits = jnp.concatenate(columns)
         every = jnp.full((size, 1), 0xFFFFFFFF, jnp.uint32)
-        before = jnp.concatenate([counts_before(half, every) for half in jnp.split(bits, 2)])
+        before = jnp.concatenate([counts_before(column, every) for column in columns])
         alive = _alive_by_word(bits, before, places.T, rows.number, k)
         return chosen.count(_join(alive, before, used, width, k), jnp.zeros_like(factors), factors)
 

@@ -2,8 +2,8 @@
 
 This is equation (3.8) of Bücher and Dette on the `arc`. As the angle grows, the second margin's top
 takes rows in and the first's lets them go. A row that is a joint extreme at some angle is therefore
-inside at least one of them at every angle, and its joint indicator is the sum of the marginal ones
-less 1. The process is then five running sums down the two columns, in place of a product for each
+inside at least one of them at every angle, and its joint indicator is that of being inside the first
+top, less that of being outside the second. The process is then four running sums, in place of a product for each
 row and angle.
 
 With ties, a margin's top is a mixture of two: without the rows that tie at its edge, and with them.
@@ -35,13 +35,13 @@ def sweep(tail: Tail, k: Int[Array, ""], *, ties: bool) -> tuple[Walks, Array, A
     orders = list(jnp.where(tail.kept, tail.slot, 0))
     terms = [(j, top, -slopes[j] * part) for j in range(2) for top, part in mixtures[j]]
     for (top1, part1), (top2, part2) in itertools.product(*mixtures):
-        walks, cuts, size = _ever_joint(jnp.stack(orders[:2]), other, jnp.stack([top1, top2]))
+        walks, cuts = _ever_joint(jnp.stack(orders[:2]), other, jnp.stack([top1, top2]))
         first, part = len(orders), part1 * part2
-        terms += [(first, cuts[0], part), (first + 1, cuts[1], part), (first, size, -part)]
+        terms += [(first, cuts[0], part), (first + 1, cuts[1], -part)]
         orders += list(walks)
     which, cuts, coefficients = zip(*terms, strict=True)
     process = Walks(jnp.stack(orders), which, jnp.stack(cuts), jnp.stack(coefficients) / k)
-    return process, estimate(at), slopes
+    return process.with_few_rows(), estimate(at), slopes
 
 
 def _mixtures(tail: Tail, tops: Int[Array, "2 angles"]) -> list[list[tuple[Array, Array]]]:
@@ -52,10 +52,10 @@ def _mixtures(tail: Tail, tops: Int[Array, "2 angles"]) -> list[list[tuple[Array
     return [[(above[j], 1 - part[j]), (above[j] + equal[j], part[j])] for j in range(2)]
 
 
-def _ever_joint(orders: Array, other: Array, tops: Array) -> tuple[Array, Array, Array]:
-    """The slots that are in both tops at some angle, down each column.
+def _ever_joint(orders: Array, other: Array, tops: Array) -> tuple[Array, Array]:
+    """The slots that are in both tops at some angle, down the first column and up the second.
 
-    With them come how many are in each top, and their number, at each angle.
+    With them come how many are inside the first top, and outside the second, at each angle.
     """
     place = indices(orders.shape[1])
     # For each place in a column, the longest that the other's top gets while it is inside.
@@ -63,8 +63,9 @@ def _ever_joint(orders: Array, other: Array, tops: Array) -> tuple[Array, Array,
     ever = jnp.max(jnp.where(place[:, None] < tops[:, None], swapped[:, None], -1), axis=2)
     kept, through = compacted(other < ever)
     cuts = jnp.where(tops > 0, pick(through, jnp.maximum(tops - 1, 0)), 0)
-    walks = pick(orders, kept)
-    return walks, cuts, jnp.broadcast_to(through[0, -1], tops[0].shape)
+    size = through[0, -1]
+    kept = jnp.stack([kept[0], pick(kept[1], jnp.maximum(size - 1 - place, 0))])
+    return pick(orders, kept), jnp.stack([cuts[0], size - cuts[1]])
 
 
 def _other_positions(tail: Tail) -> Int[Array, "2 capacity"]:

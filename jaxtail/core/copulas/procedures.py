@@ -10,8 +10,9 @@ from jaxtyping import Array, Float
 
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw
-from ..sums.loops import pairwise_sum, unstack
-from ..tails.forms import LinearForm, curve_spread
+from ..sums.loops import unstack
+from ..sums.multipliers import squared_difference
+from ..tails.forms import LinearForm, SquaredSum, curve_spread
 from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.procedure import TailProcedure, harmonic_mean, reach
 from ..tails.slots import Tail
@@ -45,6 +46,7 @@ class DirectTailCopula(LinearEstimate):
     on_arc: bool = eqx.field(static=True, default=False)
 
     workspace = ArcProcedure.workspace
+    reuses_draws = True
 
     def depth(self, k: Any) -> Any:
         return reach(k * greater(self.formula.extent, 1))
@@ -61,6 +63,7 @@ class DirectDependenceTest(LinearTest):
     """The test that a `TailCopula` is equal at one point, with the direct bootstrap."""
 
     workspace = ArcProcedure.workspace
+    reuses_draws = True
 
     def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> list[DirectProcess]:
         return [DirectProcess.of(tails[j], k[j], self.formula.at[None]) for j in range(2)]
@@ -86,7 +89,7 @@ class TailCopulaTest(ArcProcedure):
         tails, k = self.stacked_tails(survey, 2), survey.k[::2]
         forms, processes, report = jax.vmap(self._sample)(tails, k)
         forms, curves = self.difference(*unstack(forms)), report["estimates"]
-        processes = forms if processes is None else tuple(unstack(processes))
+        processes = SquaredSum.of(forms) if processes is None else tuple(unstack(processes))
         flags = jax.vmap(dependence_flags)(tails, k) | jnp.stack([form.flags for form in forms])
         flags = flags.repeat(2)
         if self.sweep and not self.ties:
@@ -105,17 +108,18 @@ class TailCopulaTest(ArcProcedure):
     def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
         scale, _, processes, parts = state
         if self.sweep:
-            gap = draw[0].running_sums(processes[0]) - draw[-1].running_sums(processes[1])
+            squares = squared_difference((draw[0], draw[-1]), processes)
         elif self.method == "dm":
             gap = processes[0].deviation(draw[0]) - processes[1].deviation(draw[-1])
+            squares = draw[0].sum_of_squares(gap)
         else:
-            gap = pairwise_sum([form.total(one) for form, one in zip(processes, draw, strict=True)])
+            squares = processes(draw)
         if self.has_blocks:
             # One factor serves both samples, with Satterthwaite's degrees of freedom.
-            first, second = (form.freedom for form in (processes[0], processes[-1]))
+            first, second = processes.forms[0].freedom, processes.forms[-1].freedom
             freedom = first if self.paired else 1 / (parts[1] ** 2 / first + parts[0] ** 2 / second)
             scale *= draw[0].student(freedom) ** 2
-        return scale * ANGLE_STEP * draw[0].sum_of_squares(gap)
+        return scale * ANGLE_STEP * squares
 
     def _sample(self, tail: Tail, k: Array) -> tuple[LinearForm, Any, dict[str, Array]]:
         """One sample's linear form, any process that is drawn in its place, and its estimates."""

@@ -3,14 +3,15 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, UInt8, UInt32
+from jaxtyping import Array, Bool, Int, UInt32
 
 from ..sums import bits
 from ..sums.bits import WORD
 from ..sums.counting import indices, pick
 from ..sums.draws import Form
 from ..sums.lanes import Chunk, fill, fused, over_rows
-from ..sums.loops import entry, put
+from ..sums.loops import put
+from ..sums.packed import as_bytes, gathered, joined
 
 _BYTE = 8
 
@@ -106,19 +107,18 @@ def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[Array, ...]:
     """The three tables of `HalfRanks`, as far as the slots are in use."""
     (d, room), lanes, form = slots.shape, words.shape[1], "sequential"
     filled = (used + WORD - 1) >> 5
-    source, slots = _as_bytes(words, filled), slots.ravel()
+    source, slots = as_bytes(words, filled), slots.ravel()
     zero = jnp.zeros(lanes, jnp.int32)
 
     def add_column(column: Chunk, tables: tuple[Array, ...]) -> tuple[Array, ...]:
         offset = column.start * room
 
         def byte(chunk: Chunk) -> Array:
-            return _gathered(source, slots, offset + _BYTE * chunk.start)[None]
+            return gathered(source, slots, offset + _BYTE * chunk.start)[None]
 
         def add_word(chunk: Chunk, state: tuple[Array, ...]) -> tuple[Array, ...]:
             *tables, before = state
-            parts = Chunk(4 * chunk.start, 4).of(in_order).astype(jnp.uint32)
-            word = jax.lax.reduce_or(parts << jnp.array([[24], [16], [8], [0]], jnp.uint32), (0,))
+            word = joined(in_order, chunk.start)
             fewest = jnp.minimum(before, WORD * chunk.start - before).min()
             at = [chunk.start + (offset >> 5)] * 3
             return *map(put, tables, at, (word, before, fewest)), before + bits.ones(word)
@@ -128,29 +128,3 @@ def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[Array, ...]:
 
     empty = jnp.zeros((d * room // WORD, lanes), jnp.int32)
     return over_rows(add_column, (empty.astype(jnp.uint32), empty, empty[:, 0]), d, form, width=1)
-
-
-def _as_bytes(words: Array, filled: Array) -> UInt8[Array, "bytes lanes"]:
-    """The first `filled` words, cut up. Moving a bit as part of a byte takes a quarter the work."""
-
-    def byte(chunk: Chunk) -> Array:
-        shift = (24 - _BYTE * (chunk.start & 3)).astype(jnp.uint32)
-        return (entry(words, chunk.start >> 2) >> shift).astype(jnp.uint8)[None]
-
-    empty = jnp.zeros((4 * len(words), words.shape[1]), jnp.uint8)
-    return fill(empty, byte, 4 * filled, "sequential")
-
-
-def _gathered(source: Array, slots: Array, position: Array) -> UInt8[Array, " lanes"]:
-    """The bits of the eight slots from `position` on."""
-
-    @jax.jit  # traced once, however often it is unrolled
-    def append(byte: Array, j: int) -> Array:
-        slot = entry(slots, position + j)
-        hit = entry(source, slot >> 3) & (128 >> (slot & 7)).astype(jnp.uint8) != 0
-        return jnp.where(hit, byte | jnp.uint8(128 >> j), byte)
-
-    byte = jnp.zeros(source.shape[1], jnp.uint8)
-    for j in range(_BYTE):
-        byte = append(byte, j)
-    return byte

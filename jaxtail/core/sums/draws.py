@@ -18,6 +18,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from .bits import WORD
+from .folds import Fold, Steps
 from .loops import UNROLL, entry, in_lanes, over_chunks, pairwise_sum, unstack
 from .walks import Walks
 
@@ -61,6 +62,10 @@ class Draw(eqx.Module):
         """The `i`th chunk of `UNROLL` slots, as scalars."""
         return list(jnp.unstack(self.chunk(i, UNROLL)))
 
+    def each(self, slots: Int[Array, " m"]) -> list[Array]:
+        """The centred multipliers of a few slots, as scalars."""
+        return [self.at(slot) for slot in jnp.unstack(slots)]
+
     def along(self, order: Int[Array, " steps"]) -> "Draw":
         """The draw whose slots are these, in this order."""
         return Multipliers(self.take(order) + 1, form=self.form)
@@ -68,6 +73,10 @@ class Draw(eqx.Module):
     def axes(self) -> Any:
         """For `vmap` over a tile of draws: the replicates are the last axis of all but scalars."""
         return jax.tree.map(lambda leaf: -1 if jnp.ndim(leaf) else None, self)
+
+    def for_reuse(self) -> "Draw":
+        """A tile of draws, in the shape that suits a CPU which reads each multiplier often."""
+        return self
 
     def multipliers(self) -> Float[Array, " slots"]:
         """All the multipliers `ξ`."""
@@ -123,36 +132,19 @@ class Draw(eqx.Module):
             The slot to visit at each step, and the number of steps that matter; later ones must
             not change the result. By default the slots in use are visited in turn.
         """
-        combine = jnp.maximum if maximum else jnp.add
+        return self.folded(Fold(increment, term, data, maximum), order, steps)
 
-        def at_once() -> Any:
-            epsilon = self.centred() if order is None else self.take(order)
-            terms = jax.vmap(term)(jnp.cumsum(jax.vmap(increment)(epsilon, data)), epsilon, data)
-            reduce = (lambda t: t.max(0, initial=0)) if maximum else (lambda t: t.sum(0))
-            return jax.tree.map(reduce, terms)
-
-        @jax.jit  # traced once, however often it is unrolled
-        def step(carry: tuple[Array, Any], epsilon: Array, datum: Any) -> tuple[Array, Any]:
-            running = carry[0] + increment(epsilon, datum)
-            return running, jax.tree.map(combine, carry[1], term(running, epsilon, datum))
-
-        def walk(read: Callable[..., Any], slots: Any, width: int, count: Array | None) -> Any:
-            def add_chunk(carry: Any, i: Array, chunk: tuple[Any, Any]) -> Any:
-                for epsilon, datum in read(i, *chunk):
-                    carry = step(carry, epsilon, datum)
-                return carry
-
-            zero = jnp.zeros((), jax.eval_shape(self.centred).dtype)
-            first = jax.tree.map(lambda leaf: leaf[0], data)
-            start = zero, jax.tree.map(jnp.zeros_like, jax.eval_shape(term, zero, zero, first))
-            return over_chunks(add_chunk, start, (slots, data), width, count)[1]
+    def folded(self, fold: Fold, order: Array | None, steps: Array | None) -> Any:
+        """`fold`, with its functions and data in one."""
+        dtype = jax.eval_shape(self.at, jnp.int32(0)).dtype
 
         def sequential() -> Any:
-            def read(i: Array, slots: Array | None, values: Any) -> Any:
-                drawn = self.unrolled(i) if slots is None else map(self.at, jnp.unstack(slots))
-                return zip(drawn, unstack(values), strict=True)
+            def read(i: Array, data: Any) -> Steps:
+                slots = None if order is None else entry(order.reshape(-1, UNROLL), i)
+                drawn = self.unrolled(i) if slots is None else self.each(slots)
+                return zip(drawn, unstack(data), strict=True)
 
-            return walk(read, order, UNROLL, self.count if order is None else steps)
+            return fold.in_chunks(read, dtype, UNROLL, self.count if order is None else steps)
 
         def parallel() -> Any:
             draw = self if order is None else self.along(order)
@@ -160,14 +152,15 @@ class Draw(eqx.Module):
             # many inputs. So the data are made to seem the replicate's own.
             zero = jax.lax.optimization_barrier(0 * self.at(jnp.int32(0)))
 
-            def read(i: Array, _: None, values: Any) -> Any:
-                own = jax.tree.map(lambda v: v + zero if v.dtype == zero.dtype else v, values)
+            def read(i: Array, data: Any) -> Steps:
+                own = jax.tree.map(lambda v: v + zero if v.dtype == dtype else v, data)
                 return unstack((draw.chunk(i, WORD), own))
 
-            return walk(read, None, WORD, None)
+            return fold.in_chunks(read, dtype, WORD, None)
 
-        whole_chunks = len(jax.tree.leaves(data)[0]) % WORD == 0
-        return self.choose(sequential, parallel) if whole_chunks else at_once()
+        if fold.length % WORD:
+            return fold.at_once(self.centred() if order is None else self.take(order))
+        return self.choose(sequential, parallel)
 
     def running_sums(self, walks: Walks) -> Float[Array, " m"]:
         """Linear combinations of the running sums of `ε` along some walks."""

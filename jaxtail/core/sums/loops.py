@@ -83,11 +83,12 @@ def over_chunks(
     data: PyTree,
     width: int,
     count: Int[Array, ""] | None,
+    goes_on: Callable[[Any, Array], Array] | None = None,
 ) -> Any:
     """Run `carry = step(carry, i, chunk)` over chunks of `width` leading entries of `data`.
 
-    The loop ends with the chunk that holds entry `count - 1`, so padding costs nothing. The
-    length of `data` must be a multiple of `width`.
+    The loop ends with the chunk that holds entry `count - 1`, so padding costs nothing. It also
+    ends unless `goes_on(carry, i)`. The length of `data` must be a multiple of `width`.
     """
     length = len(jax.tree.leaves(data)[0])
     if length % width:
@@ -98,7 +99,13 @@ def over_chunks(
     def body(i: Array, carry: Any) -> Any:
         return step(carry, i, jax.tree.map(lambda leaf: entry(leaf, i), chunks))
 
-    return loop(0, stop, body, carry)
+    if goes_on is None:
+        return loop(0, stop, body, carry)
+    return jax.lax.while_loop(
+        lambda s: (s[0] < stop) & goes_on(s[1], s[0]),
+        lambda s: (s[0] + 1, body(*s)),
+        (jnp.int32(0), carry),
+    )[1]
 
 
 def entry(array: Array, i: Array) -> Array:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from ..sums.draws import Draw
+from ..sums.folds import Fold
 from .slots import Tail
 
 
@@ -32,14 +33,17 @@ class Descent(eqx.Module):
     slack: Float[Array, " capacity"]
 
     def total(self, draw: Draw, term: Callable[[Array, Array, Array, Any], Any], data: Any) -> Any:
-        """The sum over positions of `term(kept, Σ ε, ε, data)`."""
-        return draw.fold(
+        """The sum over positions of `term(kept, Σ ε, ε, data)`.
+
+        The term must be 0 at a position past `k` that is not kept.
+        """
+        fold = Fold(
             lambda epsilon, _: epsilon,
             lambda running, epsilon, step: term(running <= step[0], running, epsilon, step[1]),
             (self.slack, data),
-            order=self.slots,
-            steps=self.steps,
+            ended=lambda running, step: (running > step[0]) & (step[0] <= 0),
         )
+        return draw.folded(fold, self.slots, self.steps)
 
     def cut(self, draw: Draw) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """The number of top values that a replicate keeps, and the sum of their multipliers."""

@@ -5,6 +5,8 @@ sums are centred on the estimate, and so too small, most of all in a block that 
 data. Their spread is also noisy. The allowances are Bell and McCaffrey's (2002).
 """
 
+import functools
+import itertools
 from typing import Any
 
 import equinox as eqx
@@ -14,9 +16,11 @@ from jaxtyping import Array, Float, Int
 
 from ..procedure import Status
 from ..sums.draws import Draw, product
+from ..sums.loops import over_chunks, pairwise_sum
 from .slots import Tail
 
 _MOST_SHARE = 0.99
+_MOST_FOR_GRAM = 128
 FEWEST_FREEDOM = 4 - 1e-6
 
 
@@ -100,6 +104,43 @@ class LinearForm(eqx.Module):
     def spread(self) -> dict[str, Any]:
         """For an estimate's report, where long tails make the replicates' own spread unstable."""
         return {"exact_error": self.standard_error, "exact_covariance": self.covariance}
+
+
+class SquaredSum(eqx.Module):
+    """The sum over a curve's points of the squared `total` of some forms, each with its own draw.
+
+    For few blocks that is `εᵀ G ε`, and the Gram matrix `G` is smaller than the weights.
+    """
+
+    forms: tuple[LinearForm, ...]
+    gram: Float[Array, "units units"] | None
+
+    @classmethod
+    def of(cls, forms: tuple[LinearForm, ...]) -> "SquaredSum":
+        weights = jnp.concatenate([form.adjusted for form in forms])
+        return cls(forms, product(weights, weights.T) if len(weights) <= _MOST_FOR_GRAM else None)
+
+    def __call__(self, draws: tuple[Draw, ...]) -> Float[Array, ""]:
+        def plain() -> Array:
+            totals = [form.total(draw) for form, draw in zip(self.forms, draws, strict=True)]
+            return draws[0].sum_of_squares(pairwise_sum(totals))
+
+        if self.gram is None or draws[0].luck is None:
+            return plain()
+        return draws[0].choose(functools.partial(_quadratic, self.gram, draws), plain)
+
+
+def _quadratic(gram: Array, draws: tuple[Draw, ...]) -> Float[Array, ""]:
+    """`εᵀ G ε`, a row at a time, as far as the slots are in use. The draws have equally many."""
+    size, total = len(gram) // len(draws), jnp.zeros((), gram.dtype)
+    parts = gram.reshape(len(draws), size, len(draws), size)
+    for i, j in itertools.combinations_with_replacement(range(len(draws)), 2):
+
+        def add(total: Array, row: Array, weights: Array, i: int = i, j: int = j) -> Array:
+            return total + draws[i].at(row) * draws[j].weighted_sum(weights[0])
+
+        total = over_chunks(add, total, parts[i, :, j] * (1 + (i < j)), 1, draws[i].count)
+    return jnp.maximum(total, 0)
 
 
 def joint_error(forms: tuple[LinearForm, ...]) -> Float[Array, "..."]:

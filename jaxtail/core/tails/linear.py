@@ -78,6 +78,8 @@ class LinearProcedure(TailProcedure):
     sign: int = eqx.field(static=True, default=1)
     per_year: Any = None
 
+    reuses_draws = False
+
     def depth(self, k: Any) -> Any:
         return super().depth(k) if self.method == "dm" else self.formula.depth(k)
 

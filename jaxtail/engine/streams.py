@@ -42,7 +42,7 @@ def _mixed(z: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
 
 def output(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt64[Array, "..."]:
     """Output number `counter` of the stream that starts at `seed`."""
-    return _mixed(seed + offset(counter))
+    return _mixed(offset(counter) + seed)
 
 
 def word_of(state: UInt64[Array, "..."]) -> UInt32[Array, "..."]:
@@ -52,7 +52,7 @@ def word_of(state: UInt64[Array, "..."]) -> UInt32[Array, "..."]:
 
 def word(seed: UInt64[ArrayLike, "..."], counter: ArrayLike) -> UInt32[Array, "..."]:
     """The top 32 bits of an output."""
-    return word_of(seed + offset(counter))
+    return word_of(offset(counter) + seed)
 
 
 def uniform(words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:

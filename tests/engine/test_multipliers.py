@@ -1,5 +1,7 @@
 """The generator, the laws of the multipliers, and the sums made of them."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from jaxtail.core import Rows
+from jaxtail.core import Multipliers, Rows
 from jaxtail.core.sums.walks import Walks
+from jaxtail.core.tails.direct import Descent
+from jaxtail.core.tails.forms import LinearForm, SquaredSum
 from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import streams
 from jaxtail.engine.philox import PHILOX
@@ -23,13 +27,16 @@ def x64():
         yield
 
 
-def over_draws(name, function, form="sequential", block_size=None, slots=SLOTS, size=B):
-    scheme = SCHEMES[name]
+def over_draws(
+    name, function, form="sequential", block_size=None, slots=SLOTS, size=B, dtype="float64"
+):
+    scheme, reused, form = SCHEMES[name], form == "reused", form.replace("reused", "sequential")
     rows = Rows(jnp.minimum(jnp.arange(slots), N), N, jnp.int32(USED), block_size)
 
     def run():
         seeds = streams.output(jnp.uint64(3), jnp.arange(size))
-        draw = scheme.draw(scheme.plan(rows), seeds, "float64", form)
+        draw = scheme.draw(scheme.plan(rows), seeds, dtype, form)
+        draw = draw.for_reuse() if reused else draw
         return jax.vmap(function, (draw.axes(),))(draw)
 
     return jax.tree.map(np.asarray, jax.jit(run)())
@@ -87,7 +94,7 @@ def test_a_run_of_rows_shares_its_multiplier():
     assert_allclose(np.cov(xi[:, ::7].T), np.eye(10), atol=0.04)
 
 
-@pytest.mark.parametrize("form", ["sequential", "parallel"])
+@pytest.mark.parametrize("form", ["sequential", "reused", "parallel"])
 @pytest.mark.parametrize("name", ["two-point", "exponential"])
 def test_sums(name, form):
     rng = np.random.default_rng(0)
@@ -99,6 +106,7 @@ def test_sums(name, form):
 
     def sums(draw):
         weights, slots = jnp.asarray(w), jnp.asarray(order)
+        walks = Walks(jnp.asarray(orders), which, *map(jnp.asarray, (cuts, coefficients)))
         step, term = (lambda e, w: e * w), (lambda s, e, w: jnp.abs(s * w))
         return (
             draw.centred(),
@@ -106,9 +114,8 @@ def test_sums(name, form):
             draw.weighted_sum(weights),
             draw.fold(step, term, weights[:, 0]),
             draw.fold(step, term, weights[:64, 1], order=slots, maximum=True),
-            draw.running_sums(
-                Walks(jnp.asarray(orders), which, *map(jnp.asarray, (cuts, coefficients)))
-            ),
+            draw.running_sums(walks),
+            draw.running_sums(walks.with_few_rows()),
         )
 
     e, *found = over_draws(name, sums, form, size=20)
@@ -118,10 +125,57 @@ def test_sums(name, form):
         e @ w,
         np.abs(np.cumsum(e * w[:, 0], axis=1) * w[:, 0]).sum(axis=1),
         np.abs(np.cumsum(e[:, order] * w[:64, 1], axis=1) * w[:64, 1]).max(axis=1),
-        np.einsum("btj,tmj,tm->bm", e[:, orders[which, :]], inside, coefficients),
+        *[np.einsum("btj,tmj,tm->bm", e[:, orders[which, :]], inside, coefficients)] * 2,
     ]
     for actual, desired in zip(found, expected, strict=True):
         assert_allclose(actual, desired, atol=1e-10)
+
+
+@pytest.mark.parametrize("scale", [0.0, 1e-30, 1.0, 1e30])
+def test_a_float32_sum_of_bits_is_right_at_any_scale(scale):
+    w = np.random.default_rng(0).normal(size=SLOTS) * (np.arange(SLOTS) < USED) * scale
+
+    def both(draw):
+        return draw.centred(), draw.weighted_sum(jnp.asarray(w, "float32"))
+
+    e, found = over_draws("two-point", both, size=200, dtype="float32")
+    assert_allclose(found, e @ w, rtol=0, atol=1e-5 * scale)
+
+
+@pytest.mark.parametrize("name", ["two-point", "exponential"])
+@pytest.mark.parametrize("size", [1, 300])
+def test_a_descent_that_stops_early_loses_no_term(name, size):
+    k, order = 24, np.random.default_rng(0).permutation(USED)[:64]
+    walk = Descent(jnp.asarray(order), jnp.int32(64), k - jnp.arange(1.0, 65))
+
+    def both(draw):
+        lost = walk.total(draw, lambda kept, _, __, top: top * ~kept, 1.0 * (jnp.arange(64) < k))
+        return draw.multipliers(), lost, *walk.cut(draw)
+
+    xi, lost, number, total = over_draws(name, both, size=size)
+    kept = np.cumsum(xi[:, order], axis=1) <= k
+    assert_array_equal([lost, number], [np.sum(~kept[:, :k], axis=1), kept.sum(axis=1)])
+    assert_allclose(total, np.sum(kept * xi[:, order], axis=1))
+
+
+@pytest.mark.parametrize("counts", [(11,), (5, 32)])
+def test_a_gram_matrix_gives_the_squares_of_a_curve(counts):
+    rng = np.random.default_rng(0)
+    used = np.arange(32) < np.array(counts)[:, None]
+    xi, weights = (
+        rng.normal(1, 1, used.shape),
+        rng.normal(size=(*used.shape, 100)) * used[..., None],
+    )
+    shares = used / used.sum(axis=1, keepdims=True)
+    squares = SquaredSum.of(tuple(map(LinearForm, jnp.asarray(weights), jnp.asarray(shares))))
+    draws = tuple(
+        Multipliers(jnp.asarray(own), count=jnp.int32(count), form="sequential", luck=jnp.ones(2))
+        for own, count in zip(xi, counts, strict=True)
+    )
+    curve = np.einsum("dr,drm->m", (xi - 1) / np.sqrt(1 - shares), weights)
+    assert squares.gram is not None
+    for one in squares, dataclasses.replace(squares, gram=None):
+        assert_allclose(one(draws), curve @ curve)
 
 
 @pytest.mark.parametrize("k", [2, 50, 200, 10_000])

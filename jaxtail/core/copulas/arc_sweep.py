@@ -2,9 +2,9 @@
 
 This is equation (3.8) of Bücher and Dette on the `arc`. As the angle grows, the second margin's top
 takes rows in and the first's lets them go. A row that is a joint extreme at some angle is therefore
-inside at least one of them at every angle, and its joint indicator is that of being inside the first
-top, less that of being outside the second. The process is then four running sums, in place of a product for each
-row and angle.
+inside at least one of them at every angle, and its joint indicator is that of being inside the
+first, less that of being outside the second. The process is then four running sums, in place of a
+product for each row and angle.
 
 With ties, a margin's top is a mixture of two: without the rows that tie at its edge, and with them.
 Both move one way with the angle, so the same holds for each of their four pairings.

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from .fusion import by_platform
 
@@ -118,7 +118,7 @@ def window(array: Array, start: Array, length: int, axis: int = 0) -> Array:
     return jax.lax.dynamic_slice_in_dim(array, start, length, axis, allow_negative_indices=False)
 
 
-def put(array: Array, i: Array, value: Array) -> Array:
+def put(array: Array, i: Array, value: ArrayLike) -> Array:
     """`array.at[i].set(value)`, as a plain write and not a scatter. A window starts at `i`."""
     return jax.lax.dynamic_update_index_in_dim(array, value, i, 0, allow_negative_indices=False)
 

@@ -31,6 +31,9 @@ class UnstoredMultipliers(Draw):
     def centred(self) -> Float[Array, " slots"]:
         return self._centred(self.offsets)
 
+    def multipliers(self) -> Float[Array, " slots"]:
+        return self.law(self.word(self.seed + self.offsets))
+
     def at(self, slot: Int[Array, ""]) -> Float[Array, ""]:
         return self.law(self.word(self.seed + entry(self.offsets, slot))) - 1
 

@@ -68,11 +68,7 @@ class Sent(NamedTuple):
             shapes = jax.tree.map(
                 lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), self.arguments
             )
-            return (
-                jax.jit(self.function)
-                .lower(*shapes)
-                .compile({"xla_disable_hlo_passes": "fusion-block-level-rewriter"})
-            )
+            return jax.jit(self.function).lower(*shapes).compile(programs.GPU_OPTIONS)
 
 
 class _Caught(BaseException):
@@ -98,7 +94,7 @@ def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
         return mock.patch.object(module, name, lambda *a: sizes.append(size(*a)) or sizes[-1])
 
     with (
-        settings.Change(form="parallel", progress=False),
+        settings.Change(form="parallel", progress=False, cache=False),
         mock.patch.object(devices.Team, "platform", "gpu"),
         mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
         mock.patch.object(programs.Program, "__call__", spy),

@@ -207,6 +207,10 @@ class Runnable(Procedure):
         """This procedure with the run's key, for one that breaks ties at random."""
         return self
 
+    def with_own_normals(self) -> Self:
+        """This procedure, given normal multipliers that no other statistic shares."""
+        return self
+
     def enlarged(self) -> Self:
         """This procedure with room for more rows, in answer to `Status.NEEDS_ROOM`."""
         raise NotImplementedError(f"{type(self).__name__} asked for room but has no `enlarged`.")

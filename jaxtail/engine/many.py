@@ -18,7 +18,7 @@ from .devices import Team
 from .kernels import Observation, Replicator
 from .pipeline import halving, in_order
 from .programs import Arguments, sharded
-from .schemes import Scheme
+from .schemes import Normal, Scheme
 from .settings import own_jax_settings
 from .single import Run
 from .sizing import data_sets_at_once, study_tiles
@@ -65,7 +65,10 @@ class Outcomes(NamedTuple):
 
 
 class Job(NamedTuple):
-    """What the program needs. `stored` tiles of replicates are kept for the critical value."""
+    """What the program needs. `stored` tiles of replicates are kept for the critical value.
+
+    A GPU is told the number of `tiles`, since it would wait on a loop of unknown length.
+    """
 
     procedure: Runnable
     source: Source
@@ -76,6 +79,7 @@ class Job(NamedTuple):
     form: Form
     tile: int
     stored: int
+    tiles: int | None
 
 
 def run_many(
@@ -116,6 +120,7 @@ def run_many(
         team.form,
         tile,
         stored if critical_values else 0,
+        -(-run.draws // tile) if team.form == "parallel" else None,
     )
 
     def attempt(width: int) -> None:
@@ -188,6 +193,7 @@ def block(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
 
 def _observe(job: Job, number: Array, datum: Any) -> Observed:
     procedure, samples, flags = job.source.data_set(job.procedure, number, datum)
+    procedure = procedure.with_own_normals() if isinstance(job.scheme, Normal) else procedure
     seed = streams.output(streams.output(job.seed, 2**61), number)
     found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
     both = found.report["estimates"] if "difference" in found.report else jnp.full(2, jnp.nan)
@@ -239,9 +245,8 @@ def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:
 
     stored = jnp.full((*shape, job.stored + 1, size), -jnp.inf, job.dtype)  # the last is a dump
     start = jnp.int64(0), jnp.zeros(shape), stored
-    _, reached, stored = jax.lax.while_loop(
-        lambda s: s[0] * size < job.n_resamples, add_tile, start
-    )
+    stop = -(-job.n_resamples // size) if job.tiles is None else job.tiles
+    _, reached, stored = jax.lax.while_loop(lambda state: state[0] < stop, add_tile, start)
     return reached, stored[..., :-1, :].reshape(*shape, job.stored * size)
 
 

@@ -34,6 +34,8 @@ _ONCE: dict[str, Any] = _REPEATED | {
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 """For a program of many small steps that runs once a call, these compile four times faster."""
+GPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "fusion-block-level-rewriter"}
+"""That pass unrolls a study's counts into kernels that take minutes to compile, and spill."""
 
 _ARRAYS = jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct
 
@@ -119,7 +121,8 @@ class Program:
         origin: Any = None,
     ) -> None:
         self.function, self._devices = function, devices
-        self._options = tuple(options.items()) if devices[0].platform == "cpu" else ()
+        by_platform = {"cpu": options, "gpu": GPU_OPTIONS}
+        self._options = tuple(by_platform.get(devices[0].platform, {}).items())
         self._ready: dict[Any, Callable[..., Any]] = {}
         self._only: Callable[..., Any] | None = None
         self._lock = threading.Lock()
@@ -194,7 +197,7 @@ _shape_and_type = operator.attrgetter("shape", "dtype")
 
 @functools.cache
 def _known(*options: tuple[str, Any]) -> tuple[tuple[str, Any], ...]:
-    """Those of some CPU options that XLA accepts. They affect speed alone, and come and go."""
+    """Those of some options that XLA accepts. They affect speed alone, and come and go."""
     if not options:
         return ()
     try:

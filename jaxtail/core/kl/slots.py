@@ -108,7 +108,8 @@ class SplitProcedure(TailProcedure):
         survey = whole.survey(*padded)
         if self.check_clusters:  # which needs the top alone
             top = jax.tree.map(lambda v: v[:, : self.capacity] if v.ndim > 1 else v, survey.order)
-            clustered = Status.CLUSTERED.when(jax.vmap(is_clustered)(top, survey.k))
+            found = jax.vmap(is_clustered, (0, 0, None))(top, survey.k, len(padded[0]))
+            clustered = Status.CLUSTERED.when(found)
             survey = dataclasses.replace(survey, status=survey.status | clustered)
         order = jax.tree.map(lambda leaf: leaf.reshape(2, -1, *leaf.shape[1:]), survey.order)
         x = jnp.where(indices(len(padded[0])) < order.n[:, :1, None], jnp.stack(padded).mT, 1)

@@ -4,33 +4,36 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..sums.counting import MOST_RANKED, count, stored, total
+from ..sums.bits import WORD, bit, leading, ones
+from ..sums.counting import MOST_PAIRS, indices, pick, stored, total
 from .order import TailOrder
 
 MOST_AUTO_BLOCKS = 512
 _FEWEST_AUTO_BLOCKS = 8
 
 
-def is_clustered(order: TailOrder, k: Int[Array, ""]) -> Bool[Array, ""]:
+def is_clustered(order: TailOrder, k: Int[Array, ""], rows: int) -> Bool[Array, ""]:
     """Whether one column has clearly more close pairs of exceedances than distant ones.
 
     Comparing with pairs a little further apart, and not with a constant rate, keeps a slow
-    trend from counting as clustering.
+    trend from counting as clustering. The padded column has so many `rows`.
     """
     r = jnp.minimum(order.n // k, order.n // 150)
-    close, within_4r, within_8r = _pairs_within(order, k, r * jnp.array([1, 4, 8]))
+    close, within_4r, within_8r = _pairs_within(order, k, r * jnp.array([1, 4, 8]), rows)
     distant = (within_8r - within_4r) / 4
     return close - distant > 3 * jnp.sqrt(1.25 * jnp.maximum(distant, 1))
 
 
-def automatic_blocks(order: TailOrder, k: Array, n: Int[Array, " samples"]) -> tuple[Array, Array]:
+def automatic_blocks(
+    order: TailOrder, k: Array, n: Int[Array, " samples"], rows: int
+) -> tuple[Array, Array]:
     """Each sample's block size, and whether the record is too short for blocks as long as needed.
 
     Blocks need twelve times the longest lag at which exceedances cluster. An octave of lags
     clusters if its excess is above 2 and so is the next shorter one's, or if it is above 4. A short
     record often hides its clusters, so every column of both samples counts, and so does their sum.
     """
-    excess, lags = jax.vmap(_excess_pairs)(order, k)
+    excess, lags = jax.vmap(_excess_pairs, (0, 0, None))(order, k, rows)
     pooled = excess.mean(axis=0) * min(len(excess), 4) ** 0.5  # more may repeat each other
     excess, lags = jnp.vstack([excess, pooled]), jnp.vstack([lags, lags.min(axis=0)])
     shorter = jnp.pad(excess[:, 1:], ((0, 0), (0, 1)))
@@ -39,7 +42,7 @@ def automatic_blocks(order: TailOrder, k: Array, n: Int[Array, " samples"]) -> t
     return jnp.clip(needed, -(-n // MOST_AUTO_BLOCKS), most), needed > jnp.maximum(most, 12)
 
 
-def _excess_pairs(order: TailOrder, k: Int[Array, ""]) -> tuple[Array, Array]:
+def _excess_pairs(order: TailOrder, k: Int[Array, ""], rows: int) -> tuple[Array, Array]:
     """For each octave of lags `(L/2, L]`, one column's excess of pairs of exceedances; and `L`.
 
     It is in standard deviations, against the rate at the distant lags `(n/16, n/8]`. Short clusters
@@ -47,7 +50,7 @@ def _excess_pairs(order: TailOrder, k: Int[Array, ""]) -> tuple[Array, Array]:
     """
     n = order.n
     lags = n >> jnp.arange(3, 28, dtype=n.dtype)
-    pairs = _pairs_within(order, k, lags)
+    pairs = _pairs_within(order, k, lags, rows)
     width = lags.astype(pairs.dtype)
     room = width * (n - (width + 1) / 2)  # pairs of rows within each lag
     found, room = pairs[:-1] - pairs[1:], room[:-1] - room[1:]
@@ -58,16 +61,22 @@ def _excess_pairs(order: TailOrder, k: Int[Array, ""]) -> tuple[Array, Array]:
     return (found - expected) / spread, lags[:-1]
 
 
-def _pairs_within(order: TailOrder, k: Array, lags: Int[Array, " m"]) -> Float[Array, " m"]:
+def _pairs_within(
+    order: TailOrder, k: Array, lags: Int[Array, " m"], rows: int
+) -> Float[Array, " m"]:
     """The number of pairs of exceedances that are at most each lag apart."""
     never = 2**30
     times = jnp.where(order.values > order.values[k], order.rows, never)
-    if times.size <= MOST_RANKED:
-        times, lags = stored((times, lags))
-        gaps = times - jnp.where(times < never, times, -never // 2)[:, None] - 1
-        # As unsigned numbers, the gaps to earlier rows are huge.
-        later = count(gaps.astype(jnp.uint32) < lags[:, None, None].astype(jnp.uint32))
-        return total(later).astype(order.values.dtype)
+    each = indices(-(-rows // WORD))
+    if each.size * (each.size + times.size) <= MOST_PAIRS // 2:  # the times as a set of bits
+        times, lags = stored((times, lags.astype(times.dtype)))
+        words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
+        before = stored(total(jnp.where(each < each[:, None], stored(ones(words)), 0)))
+        ends = jnp.minimum(times + lags[:, None], rows - 1)
+        reached = pick(before, ends >> 5) + ones(pick(words, ends >> 5) & leading((ends & 31) + 1))
+        number = total((times < never).astype(jnp.int32))
+        later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
+        return later.astype(order.values.dtype)
     times = jax.lax.sort(times, is_stable=False)
     reached = jnp.searchsorted(times, times + lags[:, None].astype(times.dtype), side="right")
     later = jnp.where(times < never, reached - jnp.arange(1, times.size + 1), 0)

@@ -63,6 +63,11 @@ class LinearForm(eqx.Module):
         shares = jax.tree.map(lambda a, b: (a + b) / 2, self.shares, other.shares)
         return LinearForm(self.weights - other.weights, shares)
 
+    def in_one_slot(self) -> "LinearForm":
+        """A number's form with the same standard error and freedom, and only its first weight."""
+        first = LinearForm((jnp.arange(len(self.weights)) == 0) * 1.0, self.shares)
+        return LinearForm(first.weights * self.standard_error / first.standard_error, self.shares)
+
     def __call__(self, draw: Draw) -> Float[Array, "..."]:
         """The deviation. Drawn blocks get Student's factor, and explicit ones are left alone."""
         total = self.total(draw)

@@ -71,14 +71,20 @@ class LinearProcedure(TailProcedure):
         -1 for a value in the data's units, where the data were negated for their lower tail.
     per_year
         For a return period, each sample's rows in a year.
+    one_normal
+        Whether each sum `Σ ε w` is drawn as one normal variable, which is its exact law.
     """
 
     formula: Any  # a LinearMethod
     _: dataclasses.KW_ONLY
     sign: int = eqx.field(static=True, default=1)
     per_year: Any = None
+    one_normal: bool = eqx.field(static=True, default=False)
 
     reuses_draws = False
+
+    def with_own_normals(self) -> Self:
+        return dataclasses.replace(self, one_normal=True)
 
     def depth(self, k: Any) -> Any:
         return super().depth(k) if self.method == "dm" else self.formula.depth(k)
@@ -110,9 +116,11 @@ class LinearProcedure(TailProcedure):
         flags = jnp.stack([jnp.asarray(one.flags, int) for one in found])
         status = survey.flags((flags | jnp.stack([form.flags for form in drawn])).repeat(columns))
         status = status if self.formula.minds_ties else status & ~Status.MANY_TIES.value
-        return Prepared(
-            (*state, self.bootstrap(tails, k, drawn)), self.units(tails), status, report
-        )
+        units = self.units(tails)
+        if self.one_normal and values.ndim == 1:
+            drawn = tuple(form.in_one_slot() for form in drawn)
+            units = tuple(dataclasses.replace(one, count=jnp.int32(1)) for one in units)
+        return Prepared((*state, self.bootstrap(tails, k, drawn)), units, status, report)
 
     @abc.abstractmethod
     def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:

@@ -148,7 +148,9 @@ class TailProcedure(PlainMethods, Runnable):
         depth = jnp.minimum(order.n if self.all_rows else self.depth(k_max), order.n) * 1.0
         status = _threshold_flags(x, order, k, jnp.maximum(depth, k_max))
         if self.check_clusters:
-            status |= Status.CLUSTERED.when(jax.vmap(is_clustered)(order, k))
+            status |= Status.CLUSTERED.when(
+                jax.vmap(is_clustered, (0, 0, None))(order, k, x.shape[1])
+            )
         if not self.has_blocks:
             return Survey(order, k, depth, status, None, x.shape[1])
 
@@ -157,7 +159,7 @@ class TailProcedure(PlainMethods, Runnable):
             blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
             few = blocks.count < _FEWEST_BLOCKS
         else:
-            found, short = automatic_blocks(order, k_max, n)
+            found, short = automatic_blocks(order, k_max, n, x.shape[1])
             if self.minds_long_clusters and samples[0].shape[1] == 1:
                 long = short & (self.block_size == 0)
                 status |= Status.LONG_CLUSTERS.when(long).repeat(len(x) // len(samples))

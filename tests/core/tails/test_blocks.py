@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
+from jaxtail.core.tails import clusters
+from jaxtail.core.tails.order import tail_order
 
 N, K = 2516, 200
 
@@ -89,3 +91,24 @@ def test_one_series_warns_when_its_clusters_outlast_the_blocks():
     with pytest.warns(jt.JaxtailWarning, match="no room for blocks of the length needed"):
         assert jt.constant_scedasis_test(x, block_size="auto", **options).block_size == 250
     assert jt.constant_scedasis_test(x, block_size=250, **options).warnings == ()
+
+
+@pytest.mark.parametrize(("n", "rows"), [(1000, 1000), (1000, 1024), (1000, 2**16)])
+def test_close_pairs_of_exceedances_are_counted(n, rows):
+    x, lags = np.random.default_rng(0).normal(size=n).round(1), np.array([0, 1, 31, 32, 200, 999])
+    x[[0, -1]] = 9
+    times = np.flatnonzero(x > np.sort(x)[-K - 1])
+    gaps = np.subtract.outer(times, times)
+    found = clusters._pairs_within(tail_order(x, 256), K, lags, rows)
+    assert found.tolist() == [np.sum((gaps > 0) & (gaps <= lag)) for lag in lags]
+
+
+def test_a_map_draws_its_blocks_in_the_law_that_single_calls_have():
+    """It takes one normal variable for each sum over the blocks."""
+    x, y = (max_autoregressive(seed, 4) for seed in (0, 1))
+    options = {"k": K, "block_size": len(x) // 8, "paired": False, "n_resamples": 40_000, "rng": 0}
+    found = jt.map_test(jt.evi_test, x, y, **options).pvalue
+    expected = np.array(
+        [jt.evi_test(a, b, **options).pvalue for a, b in zip(x.T, y.T, strict=True)]
+    )
+    assert np.all(np.abs(found - expected) < 4 * np.sqrt(2 * expected * (1 - expected) / 40_000))

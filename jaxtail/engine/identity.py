@@ -41,9 +41,15 @@ class _Empty(eqx.Module):
 
 @functools.cache
 def unset() -> Any:
-    """Equinox's mark for an absent field, which is in every module's structure."""
+    """Equinox's mark for an absent field, which is in every module's structure.
+
+    If a later Equinox keeps it elsewhere, no module can be described, and nothing is stored.
+    """
     node: Any = jax.tree.structure(_Empty()).node_data()
-    return node[1][0]
+    try:
+        return node[1][0]
+    except (TypeError, LookupError):
+        return object()
 
 
 def describe(value: Any) -> str:

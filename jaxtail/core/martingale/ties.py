@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, UInt32
 
 from ..procedure import Status
 from ..sums.counting import count, indices, pick
-from ..tails.order import TailOrder, _scramble, tail_order
+from ..tails.order import TailOrder, scramble, tail_order
 from ..tails.procedure import Survey
 
 _TIE_KEYS = ((1, 2), (0x9E3779B9, 0x7F4A7C15)) * 2
@@ -62,7 +62,7 @@ def whole_order(x: Float[Array, " n"], key: UInt32[Array, "2"]) -> TailOrder:
     size = jnp.abs(jnp.fmax(x, -jnp.inf)).view(jnp.int64)  # in the order of the floats
     keys = jnp.where(x == 0, 0, jnp.where(x > 0, -size, size))
     ordered = jax.lax.sort(keys, is_stable=False)
-    places = jnp.searchsorted(ordered, keys).astype(jnp.int64) << 32 | _scramble(rows, key)
+    places = jnp.searchsorted(ordered, keys).astype(jnp.int64) << 32 | scramble(rows, key)
     settled = jax.lax.sort(places, is_stable=False)
     rows = jnp.zeros_like(rows).at[jnp.searchsorted(settled, places)].set(rows, unique_indices=True)
     above = (settled >> 32).astype(jnp.int32)

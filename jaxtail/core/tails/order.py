@@ -110,12 +110,6 @@ def column_orders(
     return TailOrder(*top, known=jnp.where(n <= capacity, capacity, known), n=n)
 
 
-def spread_ties(x: Float[Array, " n"], key: UInt32[Array, "2"]) -> Float[Array, " n"]:
-    """A whole column with its rounding undone. The `key` orders the tied rows."""
-    order = tail_order(x, key=key)
-    return x.at[order.rows].add(order.offsets())
-
-
 def _by_counting(x: Array, capacity: int, keys: Array | None) -> tuple[Array, ...]:
     """The first five fields of a `TailOrder`, for short columns."""
     if capacity < x.shape[-1]:
@@ -123,7 +117,7 @@ def _by_counting(x: Array, capacity: int, keys: Array | None) -> tuple[Array, ..
     else:
         rows = jnp.broadcast_to(indices(capacity), x.shape)
     values = jnp.fmax(pick(x, rows), -jnp.inf)
-    order, above, equal = standings(values, rows if keys is None else _scramble(rows, keys))
+    order, above, equal = standings(values, rows if keys is None else scramble(rows, keys))
     return pick(values, order), pick(rows, order), above, equal, above[..., -1]
 
 
@@ -131,7 +125,7 @@ def _by_sorting(x: Array, capacity: int, key: Array | None) -> tuple[Array, ...]
     """The first five fields of a `TailOrder`, for one column of any length."""
     keys, rows = _largest(_short_keys(x), capacity)
     values = jnp.where(keys > -jnp.inf, x[rows], -jnp.inf)
-    values, rows = _settle(values, rows, rows if key is None else _scramble(rows, key))
+    values, rows = _settle(values, rows, rows if key is None else scramble(rows, key))
     above = jnp.searchsorted(-values, -values).astype(jnp.int32)
     equal = jnp.zeros_like(above).at[above].add(1)[above]
     return values, rows, above, equal, count(keys > keys[-1])
@@ -179,7 +173,7 @@ def _settle(values: Array, rows: Array, priority: Array) -> tuple[Array, Array]:
     return -low, rows
 
 
-def _scramble(rows: Array, key: Array) -> Array:
+def scramble(rows: Array, key: Array) -> Array:
     """A random one-to-one map of rows: two keyed rounds of MurmurHash3's finaliser."""
     z = rows.astype(jnp.uint32)
     for word in jnp.split(key, 2, axis=-1):

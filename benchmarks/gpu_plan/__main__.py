@@ -19,8 +19,22 @@ from .hlo import OPEN_STEPS, Cost, cost_of
 
 LAUNCH_SECONDS = 5e-6
 LEAST_TILE = 100_000
-LIMITS: dict[str, tuple[int, int]] = {}
-"""For `--check`: the most launches and temporary bytes, a little above what they are."""
+LIMITS = {
+    "evi_test, pdm": (12, 80, 180),
+    "evi_test, dm": (100, 32, 1200),
+    "scedasis_test, pdm": (75, 170, 850),
+    "scedasis_test, pdm, blocks": (95, 32, 700),
+    "scedasis_test, dm": (200, 48, 3300),
+    "tail_copula_test, pdm": (25, 560, 2000),
+    "tail_copula_test, pdm, ties": (25, 1400, 4400),
+    "tail_copula_test, pdm, blocks": (25, 1200, 2700),
+    "tail_copula_test, dm": (50, 1100, 4500),
+    "tail_copula, pdm": (20, 1150, 4800),
+    "kl_test": (850, 13_500, 480_000),
+    "study of tail_copula_test, dm": (240, 300_000, 6_200_000),
+    "study of evi_test, GARCH, blocks": (250, 170_000, 2_800_000),
+}
+"""For `--check`: the most launches, temporary bytes and bytes moved; about a quarter to spare."""
 
 
 class Plan(NamedTuple):
@@ -49,10 +63,11 @@ class Plan(NamedTuple):
         ]
 
     def faults(self) -> list[str]:
-        launches, temporary = LIMITS[self.name]
+        launches, temporary, moved = LIMITS[self.name]
         wrong = {
             f"more than {launches} launches": self.cost.launches > launches,
             f"more than {temporary:,} temporary bytes": self.temporary > temporary * self.tile,
+            f"more than {moved:,} bytes moved": self.cost.traffic > moved * self.tile,
             f"a tile below {LEAST_TILE:,}": self.tile < LEAST_TILE and not is_study(self.name),
         }
         return [f"{self.name}: {text}" for text, holds in wrong.items() if holds]

@@ -245,5 +245,6 @@ def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
         variance = np.diagonal(spread) if tally.covariance else spread
         fields["covariance"] = number_or_array(spread)
         fields["standard_error"] = number_or_array(np.sqrt(variance))
-        fields["bootstrap_distribution"] = tally.stored + found.statistic
+        # In place, since a copy of a curve's replicates takes as long as making them.
+        fields["bootstrap_distribution"] = np.add(tally.stored, found.statistic, out=tally.stored)
     return fields

@@ -67,6 +67,12 @@ class Status(enum.IntFlag):
         return jnp.where(condition, jnp.asarray(self.value, int), 0)
 
 
+class PlainMethods(eqx.Module):
+    """Equinox makes a pytree of each method that is looked up, which is a tenth of a small call."""
+
+    __getattribute__ = object.__getattribute__
+
+
 class Rows(eqx.Module):
     """The rows of one sample that need a multiplier. Each takes a *slot*.
 

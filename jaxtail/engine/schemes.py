@@ -4,20 +4,19 @@ import abc
 import functools
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int, UInt32, UInt64
 
-from ..core.procedure import Rows
+from ..core.procedure import PlainMethods, Rows
 from ..core.sums.draws import WORD, Draw, Form, Multipliers
 from ..core.sums.loops import largest, tabulate
 from ..core.sums.multipliers import PackedMultipliers, UnstoredMultipliers
 from . import streams
 
 
-class Scheme(eqx.Module):
+class Scheme(PlainMethods):
     """A way to draw one sample's multipliers for a tile of replicates.
 
     The arrays of a draw have the replicates on their last axis; its scalars are common to all.

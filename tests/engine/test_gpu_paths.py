@@ -63,6 +63,41 @@ def test_a_study_lowers_for_cuda(lowered):
     assert study.complete and "callback" not in lowered["block"]
 
 
+@pytest.mark.parametrize("test", [jt.evi_test, jt.scedasis_test, jt.tail_copula_test, jt.kl_test])
+@pytest.mark.parametrize("blocks", [1, 50])
+def test_the_gpu_forms_agree_on_rounded_data_and_with_blocks(test, blocks):
+    samples = series(0) if test in (jt.evi_test, jt.scedasis_test) else (pair(0), pair(1))
+    options = {"k": K, "block_size": blocks, "n_resamples": 300}
+    case = machine.Case("", test, tuple(x.round(1) for x in samples), options)
+    with settings.Change(form="parallel"):
+        parallel = case(300)
+    assert machine.disagreement(parallel, case(300)) == ""
+
+
+def test_a_study_has_no_loop_over_its_data_sets_and_agrees_with_the_cpu(monkeypatch):
+    def sampler(key):
+        return tuple(jt.models.Gumbel(2.0).sample(part, 600) for part in jax.random.split(key))
+
+    def study():
+        options = {"k": K, "method": "dm", "n_simulations": 7, "n_resamples": 300, "rng": 0}
+        with jt.options(batch=7):
+            return jt.power_study(jt.tail_copula_test, sampler, **options).pvalues
+
+    expected, texts, run = study(), [], programs.Program.__call__
+
+    def spy(program, *arguments):
+        lowered = jax.jit(program.function).trace(*arguments).lower(lowering_platforms=("cuda",))
+        texts.append(lowered.as_text())
+        return run(program, *arguments)
+
+    monkeypatch.setattr(programs.Program, "__call__", spy)
+    with settings.Change(form="parallel"):
+        assert_allclose(study(), expected, atol=1e-9)
+    conditions = re.findall(r"cond \{(.*?)\} do", texts[-1], re.DOTALL)
+    assert any("dense<2>" in one for one in conditions)  # the loop over two tiles
+    assert not any("dense<7>" in one for one in conditions)
+
+
 def test_both_forms_of_a_running_sum():
     values = np.random.default_rng(0).normal(size=(70, 3))
     for form in "sequential", "parallel", None:

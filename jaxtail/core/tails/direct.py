@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -37,22 +38,38 @@ class Descent(eqx.Module):
 
         The term must be 0 at a position past `k` that is not kept.
         """
-        fold = Fold(
-            lambda epsilon, _: epsilon,
-            lambda running, epsilon, step: term(running <= step[0], running, epsilon, step[1]),
-            (self.slack, data),
-            ended=lambda running, step: (running > step[0]) & (step[0] <= 0),
+        return self._walk(
+            draw, lambda running, e, step: term(running <= step[0], running, e, step[1]), data
         )
-        return draw.folded(fold, self.slots, self.steps)
 
     def cut(self, draw: Draw) -> tuple[Float[Array, ""], Float[Array, ""]]:
         """The number of top values that a replicate keeps, and the sum of their multipliers."""
 
-        def term(kept: Array, _: Array, epsilon: Array, __: None) -> tuple[Array, Array]:
-            return kept.astype(epsilon.dtype), jnp.where(kept, epsilon, 0)
+        def by_sums() -> tuple[Array, Array]:
+            def term(kept: Array, _: Array, epsilon: Array, __: None) -> tuple[Array, Array]:
+                return kept.astype(epsilon.dtype), jnp.where(kept, epsilon, 0)
 
-        number, excess = self.total(draw, term, None)
-        return number, number + excess
+            number, excess = self.total(draw, term, None)
+            return number, number + excess
+
+        def by_the_last() -> tuple[Array, Array]:
+            """A GPU would store a multiplier that two sums use."""
+            k = jax.lax.optimization_barrier(self.slack[0] + 1)  # kept out of the loop
+
+            def term(running: Array, _: Array, step: tuple[Array, None]) -> tuple[Array, Array]:
+                kept, j = running <= step[0], k - step[0]
+                return jnp.where(kept, j, 0), jnp.where(kept, running + j, 0)
+
+            return self._walk(draw, term, None, maximum=True)
+
+        return draw.choose(by_sums, by_the_last)
+
+    def _walk(self, draw: Draw, term: Callable[..., Any], data: Any, maximum: bool = False) -> Any:
+        def ended(running: Array, step: tuple[Array, Any]) -> Array:
+            return (running > step[0]) & (step[0] <= 0)
+
+        fold = Fold(lambda epsilon, _: epsilon, term, (self.slack, data), maximum, ended)
+        return draw.folded(fold, self.slots, self.steps)
 
 
 def descent(tail: Tail, column: int, k: Int[Array, ""]) -> Descent:

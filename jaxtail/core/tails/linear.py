@@ -11,10 +11,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..procedure import Prepared, Status
+from ..procedure import PlainMethods, Prepared, Status
 from ..sums.draws import Draw
 from .forms import LinearForm, joint_error
-from .procedure import PlainMethods, Slots, TailProcedure, harmonic_mean
+from .procedure import Slots, TailProcedure, harmonic_mean
 from .slots import Tail
 
 Alternative = Literal["two-sided", "less", "greater"]

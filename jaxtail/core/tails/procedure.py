@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
-from ..procedure import Rows, Runnable, Status
+from ..procedure import PlainMethods, Rows, Runnable, Status
 from ..sums.counting import MOST_ROWS, count, pick, stored
 from ..sums.loops import unstack
 from .blocks import Blocks
@@ -65,12 +65,6 @@ class Survey(eqx.Module):
             dataclasses.replace(each[-min(j, 1)].of(one.index, one.count), n=jnp.int32(one.n))
             for j, one in enumerate(rows)
         )
-
-
-class PlainMethods(eqx.Module):
-    """Equinox makes a pytree of each method that is looked up, which is a tenth of a small call."""
-
-    __getattribute__ = object.__getattribute__
 
 
 class TailProcedure(PlainMethods, Runnable):

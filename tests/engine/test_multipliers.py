@@ -1,6 +1,7 @@
 """The generator, the laws of the multipliers, and the sums made of them."""
 
 import dataclasses
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from jaxtail.core import Multipliers, Rows
+import jaxtail as jt
+from jaxtail.core import Multipliers, Prepared, Rows
 from jaxtail.core.sums.walks import Walks
 from jaxtail.core.tails.direct import Descent
 from jaxtail.core.tails.forms import LinearForm, SquaredSum
@@ -114,6 +116,7 @@ def test_sums(name, form):
             draw.weighted_sum(weights),
             draw.fold(step, term, weights[:, 0]),
             draw.fold(step, term, weights[:64, 1], order=slots, maximum=True),
+            draw.fold(step, lambda s, e, w: s * w > 0, weights[:, 0]),
             draw.running_sums(walks),
             draw.running_sums(walks.with_few_rows()),
         )
@@ -125,6 +128,7 @@ def test_sums(name, form):
         e @ w,
         np.abs(np.cumsum(e * w[:, 0], axis=1) * w[:, 0]).sum(axis=1),
         np.abs(np.cumsum(e[:, order] * w[:64, 1], axis=1) * w[:64, 1]).max(axis=1),
+        np.sum(np.cumsum(e * w[:, 0], axis=1) * w[:, 0] > 0, axis=1),
         *[np.einsum("btj,tmj,tm->bm", e[:, orders[which, :]], inside, coefficients)] * 2,
     ]
     for actual, desired in zip(found, expected, strict=True):
@@ -140,6 +144,23 @@ def test_a_float32_sum_of_bits_is_right_at_any_scale(scale):
 
     e, found = over_draws("two-point", both, size=200, dtype="float32")
     assert_allclose(found, e @ w, rtol=0, atol=1e-5 * scale)
+
+
+@pytest.mark.parametrize(("n", "ones"), [(960, 480), (2048, 2000), (3200, 320)])
+def test_rounding_does_not_shift_replicates_that_tie_with_the_statistic(n, ones):
+    class Share(jt.Procedure):
+        def prepare(self, x):
+            return Prepared(x / n, Rows(jnp.arange(n), n))
+
+        def statistic(self, _):
+            return jnp.asarray(2 / n)
+
+        def replicate(self, weights, draw):
+            return draw.weighted_sum(weights)
+
+    with warnings.catch_warnings(action="ignore", category=jt.JaxtailWarning):
+        found = jt.run_test(Share(), 1.0 * (np.arange(n) < ones), n_resamples=100_000, rng=0)
+    assert found.pvalue == pytest.approx(stats.binom(ones, 0.5).sf(ones // 2), abs=0.006)
 
 
 @pytest.mark.parametrize("name", ["two-point", "exponential"])

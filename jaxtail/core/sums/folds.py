@@ -54,6 +54,10 @@ class Fold(NamedTuple):
             return (i == 0) | (largest((~self.ended(carry[0], last)).astype(jnp.int32)) > 0)
 
         zero, first = jnp.zeros((), dtype), jax.tree.map(lambda leaf: leaf[0], self.data)
-        start = zero, jax.tree.map(jnp.zeros_like, jax.eval_shape(self.term, zero, zero, first))
+        terms = jax.eval_shape(self.term, zero, zero, first)
+        start = (
+            zero,
+            jax.tree.map(lambda t: jnp.zeros_like(t, int if t.dtype == bool else None), terms),
+        )
         check = None if self.ended is None or count is None else goes_on
         return over_chunks(add_chunk, start, self.data, width, count, check)[1]

@@ -16,6 +16,9 @@ from .loops import UNROLL, entry, in_lanes, over_chunks, pairwise_sum, put
 from .packed import counted_sums, tabled_squares, tabled_sums
 from .walks import Walks
 
+_MOST_BY_EXPONENTS = 2048
+"""More slots take the sum whose rounding is symmetric."""
+
 
 class UnstoredMultipliers(Draw):
     """Multipliers that are made where they are used: `law(word(seed + offset))` for each slot.
@@ -103,19 +106,23 @@ class PackedMultipliers(Draw):
 
     def weighted_sum(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
         plain = super().weighted_sum
-        if weights.ndim > 1 or weights.dtype != jnp.float32 or len(weights) % WORD:
+        is_short = len(weights) % WORD == 0 and len(weights) <= _MOST_BY_EXPONENTS
+        if weights.ndim > 1 or weights.dtype != jnp.float32 or not is_short:
             return plain(weights)
         return self.choose(lambda: self._by_exponents(weights), lambda: plain(weights))
 
     def _by_exponents(self, weights: Float[Array, " slots"]) -> Float[Array, ""]:
         """`Σ w - 2 Σ bit × w`, at a mask and a multiply-add for each slot.
 
-        One bit alone in a float's exponent is a power of two, which its weight then undoes.
+        One bit alone in a float's exponent is a power of two, which its weight then undoes. The
+        two sums cancel within each word, or their rounding would shift all replicates one way.
         """
         places = [30 - j for j in range(UNROLL)]
         undo = jnp.array([2.0 ** (127 - (1 << place - 23)) for place in places], jnp.float32)
         unit = jnp.maximum(jnp.abs(weights).max(), jnp.finfo(jnp.float32).tiny)
-        factors = stored(stored(weights / unit).reshape(-1, UNROLL) * undo).ravel()
+        scaled = stored(weights / unit)
+        factors = stored(scaled.reshape(-1, UNROLL) * undo).ravel()
+        halves = stored(scaled.reshape(-1, WORD).sum(axis=1) / 2)
 
         def add(total: Array, i: Array, factors: Array) -> Array:
             word, terms = entry(self.words, i), []
@@ -123,12 +130,10 @@ class PackedMultipliers(Draw):
                 byte = word >> 1 if j < UNROLL else word << j - j % UNROLL - 1
                 power = byte & jnp.uint32(1 << places[j % UNROLL])
                 terms.append(jax.lax.bitcast_convert_type(power, jnp.float32) * factor)
-            return total + pairwise_sum(
-                [sum(terms[j + 1 : j + 8], terms[j]) for j in (0, 8, 16, 24)]
-            )
+            chains = [sum(terms[j + 1 : j + UNROLL], terms[j]) for j in range(0, WORD, UNROLL)]
+            return total + (entry(halves, i) - pairwise_sum(chains))
 
-        zero = jnp.zeros((), jnp.float32)
-        return weights.sum() - 2 * unit * over_chunks(add, zero, factors, WORD, self.count)
+        return 2 * unit * over_chunks(add, jnp.float32(0), factors, WORD, self.count)
 
     def dot(self, weights: Float[Array, "slots ..."]) -> Float[Array, "..."]:
         if weights.ndim == 1:

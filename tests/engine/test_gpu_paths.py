@@ -81,7 +81,7 @@ def test_a_study_has_no_loop_over_its_data_sets_and_agrees_with_the_cpu(monkeypa
     def study():
         options = {"k": K, "method": "dm", "n_simulations": 7, "n_resamples": 300, "rng": 0}
         with jt.options(batch=7):
-            return jt.power_study(jt.tail_copula_test, sampler, **options).pvalues
+            return jt.power_study(jt.tail_copula_test, sampler, **options).pvalue
 
     expected, texts, run = study(), [], programs.Program.__call__
 

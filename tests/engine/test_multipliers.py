@@ -102,7 +102,7 @@ def test_sums(name, form):
     rng = np.random.default_rng(0)
     w = rng.normal(size=(SLOTS, 3)) * (np.arange(SLOTS) < USED)[:, None]
     orders, which = np.stack([rng.permutation(USED)[:64] for _ in range(2)]), (1, 0, 1)
-    order = orders[0]
+    order, masks = orders[0], rng.random((3, 64)) < 0.6
     cuts, coefficients = rng.integers(0, 65, (3, 40)), rng.normal(size=(3, 40))
     cuts[0, :3] = 0, 32, 64
 
@@ -117,8 +117,9 @@ def test_sums(name, form):
             draw.fold(step, term, weights[:, 0]),
             draw.fold(step, term, weights[:64, 1], order=slots, maximum=True),
             draw.fold(step, lambda s, e, w: s * w > 0, weights[:, 0]),
-            draw.running_sums(walks),
-            draw.running_sums(walks.with_few_rows()),
+            draw.running_sums(slots, *map(jnp.asarray, (masks, cuts, coefficients))),
+            draw.walk(walks),
+            draw.walk(walks.with_few_rows()),
         )
 
     e, *found = over_draws(name, sums, form, size=20)
@@ -129,6 +130,7 @@ def test_sums(name, form):
         np.abs(np.cumsum(e * w[:, 0], axis=1) * w[:, 0]).sum(axis=1),
         np.abs(np.cumsum(e[:, order] * w[:64, 1], axis=1) * w[:64, 1]).max(axis=1),
         np.sum(np.cumsum(e * w[:, 0], axis=1) * w[:, 0] > 0, axis=1),
+        np.einsum("bj,tmj,tm->bm", e[:, order], masks[:, None] & inside, coefficients),
         *[np.einsum("btj,tmj,tm->bm", e[:, orders[which, :]], inside, coefficients)] * 2,
     ]
     for actual, desired in zip(found, expected, strict=True):

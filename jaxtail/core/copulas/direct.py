@@ -97,7 +97,7 @@ class DirectProcess(eqx.Module):
     def _compared(self, draw: Draw) -> Float[Array, " m"]:
         one = jnp.ones_like(self.mass[:1])
         walks = (Walks(self.orders[j, None], (0,), self.steps[j, None], one) for j in (0, 1))
-        sums = [draw.running_sums(walk) for walk in walks]
+        sums = [draw.walk(walk) for walk in walks]
         drawn = sums[0], sums[1], draw.take(self.slots)
 
         def parallel() -> Array:

@@ -15,7 +15,7 @@ from typing import Any, Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from .bits import WORD
 from .folds import Fold, Steps
@@ -162,12 +162,26 @@ class Draw(eqx.Module):
             return fold.at_once(self.centred() if order is None else self.take(order))
         return self.choose(sequential, parallel)
 
-    def running_sums(self, walks: Walks) -> Float[Array, " m"]:
+    def walk(self, walks: Walks) -> Float[Array, " m"]:
         """Linear combinations of the running sums of `ε` along some walks."""
         orders = walks.orders
         sums = running_sum(self.take(orders.ravel()).reshape(orders.shape).T, self.form).T
         reached = sums[jnp.array(walks.which)[:, None], jnp.maximum(walks.cuts - 1, 0)]
         return jnp.sum(jnp.where(walks.cuts > 0, reached, 0) * walks.coefficients, axis=0)
+
+    def running_sums(
+        self,
+        order: Int[Array, " steps"],
+        masks: Bool[Array, "terms steps"],
+        cuts: Int[Array, "terms m"],
+        coefficients: Float[Array, "terms m"],
+    ) -> Float[Array, " m"]:
+        """`walk` for terms that share an `order`, and each sum the steps in their mask."""
+        orders = order[jnp.argsort(~masks, axis=1, stable=True)]
+        inside = jnp.take_along_axis(jnp.pad(masks.cumsum(axis=1), ((0, 0), (1, 0))), cuts, axis=1)
+        orders = jnp.pad(orders, ((0, 0), (0, -len(order) % WORD))).astype(jnp.int32)
+        which = tuple(range(len(masks)))
+        return self.walk(Walks(orders, which, inside.astype(jnp.int32), coefficients))
 
     def sum_of_squares(self, values: Float[Array, " m"]) -> Float[Array, ""]:
         """`Σ v²` over a replicate's own values. A CPU's plain sum would not be vectorised."""

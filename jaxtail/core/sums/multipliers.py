@@ -141,7 +141,7 @@ class PackedMultipliers(Draw):
         signs = jax.lax.optimization_barrier(self.centred().astype(jnp.int8))
         return product(signs.astype(self.dtype), weights)
 
-    def running_sums(self, walks: Walks) -> Float[Array, " m"]:
+    def walk(self, walks: Walks) -> Float[Array, " m"]:
         return self.choose(
             lambda: in_lanes(tabled_sums)(walks, self.words[:, None])[:, 0],
             lambda: counted_sums(walks, self.words),
@@ -167,11 +167,11 @@ class PackedMultipliers(Draw):
 
 
 def squared_difference(draws: tuple[Draw, Draw], walks: tuple[Walks, Walks]) -> Float[Array, ""]:
-    """The sum over the points of the squared difference of two `running_sums`."""
+    """The sum over the points of the squared difference of two draws' `walk`."""
     first, second = draws
 
     def plain() -> Array:
-        return first.sum_of_squares(first.running_sums(walks[0]) - second.running_sums(walks[1]))
+        return first.sum_of_squares(first.walk(walks[0]) - second.walk(walks[1]))
 
     if not (isinstance(first, PackedMultipliers) and isinstance(second, PackedMultipliers)):
         return plain()

@@ -17,7 +17,7 @@ Words = UInt32[Array, "words lanes"]
 
 
 def counted_sums(walks: Walks, words: UInt32[Array, " words"]) -> Float[Array, " m"]:
-    """`Draw.running_sums` on a GPU: the bits are put in order once, and a term is then a count."""
+    """`Draw.walk` on a GPU: the bits are put in order once, and a term is then a count."""
     counts = Counts.of(reorder_at_once(words, walks.orders))
     clear = walks.cuts - 2 * counts.until(jnp.array(walks.which, jnp.int32)[:, None], walks.cuts)
     return jnp.sum(walks.coefficients * clear.astype(walks.coefficients.dtype), axis=0)
@@ -25,7 +25,7 @@ def counted_sums(walks: Walks, words: UInt32[Array, " words"]) -> Float[Array, "
 
 @jax.jit  # traced once for both samples
 def tabled_sums(walks: Walks, words: Words) -> Float[Array, "m lanes"]:
-    """`Draw.running_sums` on a CPU: each walk's counts are tabled, and a term is a look-up."""
+    """`Draw.walk` on a CPU: each walk's counts are tabled, and a term is a look-up."""
     table = _Table(walks)
     return one_kernel(lambda: tabulate(table.reader(words), walks.cuts.shape[1]))
 

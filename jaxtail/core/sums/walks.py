@@ -1,4 +1,4 @@
-"""Linear combinations of running sums, as data for `Draw.running_sums`."""
+"""Linear combinations of running sums, as data for `Draw.walk`."""
 
 import dataclasses
 

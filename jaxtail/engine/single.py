@@ -125,7 +125,9 @@ def _block_program(
     run: Run, source: Replicator, summing: Summing | None, found: Observation, tile: int
 ) -> tuple[Program, list[Any], int]:
     """The program, its arrays, and the most tiles that it runs on a device."""
-    most = 1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.team)
+    most = (
+        1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.draws, run.team)
+    )
     arguments = Arguments((source, summing, tile, most))
     return sharded(block, arguments.static, run.team), arguments.arrays, most
 

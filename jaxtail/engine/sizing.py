@@ -14,6 +14,8 @@ _BLOCK_WORK = 2**25
 _BLOCK_NUMBERS = 2**20
 _BLOCK_DRAWS = 2**16
 """A block clears the room for all its draws, however few it makes."""
+_LONG_RUN = 10**7
+"""Past so many draws, blocks are larger, since the host's work on each would set the pace."""
 _STUDY_TILE = 256
 _STUDY_STORED = 2**17
 _CPU_DATA_SETS = 32
@@ -49,13 +51,13 @@ def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
     return min(fits, max(min(cached, _CPU_TILES[1]), _CPU_TILES[0]))
 
 
-def block_tiles(source: Replicator, outputs: int, tile: int, team: Team) -> int:
+def block_tiles(source: Replicator, outputs: int, tile: int, draws: int, team: Team) -> int:
     """The most tiles that one device runs in a block. A loop over them would hold up a GPU."""
     if team.platform != "cpu":
         return 1
     work = slots_of(source) * source.procedure.copies
-    draws = min(_BLOCK_WORK // work, _BLOCK_NUMBERS // outputs, _BLOCK_DRAWS)
-    return max(draws // tile, 1)
+    size = min(_BLOCK_WORK // work, _BLOCK_DRAWS) * (8 if draws > _LONG_RUN else 1)
+    return max(min(size, _BLOCK_NUMBERS // outputs) // tile, 1)
 
 
 def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:

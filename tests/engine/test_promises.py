@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
 from jaxtail.engine import pipeline, programs, settings, tally
+from jaxtail.engine.progress import Progress
 
 from ..samples import K, pair, series
 
@@ -126,13 +127,18 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch, kind):
 
 
 def test_ctrl_c_gives_the_result_so_far(request, monkeypatch):
-    monkeypatch.setattr(tally, "STORED_NUMBERS", 5000)  # so that one program serves all three calls
+    monkeypatch.setattr(tally, "STORED_NUMBERS", 5000)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     options = {"method": "dm", "rng": 0}
-    jt.scedasis_test(X, Y, K, **options)
-    timer = threading.Timer(1, _thread.interrupt_main)
-    timer.start()
+    timer, advance = threading.Timer(0.2, _thread.interrupt_main), Progress.advance
+
+    def interrupt_once_under_way(progress, count):
+        advance(progress, count)
+        if count and timer.ident is None:
+            timer.start()
+
+    monkeypatch.setattr(Progress, "advance", interrupt_once_under_way)
     with pytest.raises(jt.Interrupted) as stop:
         jt.scedasis_test(X, Y, K, n_resamples=10**9, **options)
     partial = stop.value.partial

@@ -84,7 +84,7 @@ def joint_mass(rows: Candidates, words: Words) -> Float[Array, "angles lanes"]:
         every = jnp.full((size, 1), 0xFFFFFFFF, jnp.uint32)
         before = jnp.concatenate([counts_before(column, every) for column in columns])
         alive = _alive_by_word(bits, before, places.T, rows.number, k)
-        return chosen.count(_join(alive, before, used, width, k), jnp.zeros_like(factors), factors)
+        return chosen.count(_join(alive, before, used, width, k), factors)
 
     return one_kernel(mass)
 

@@ -7,17 +7,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int, UInt32
+from jaxtyping import Array, Int, UInt32
 
 WORD = 32
-
-
-def pack(member: Bool[Array, "slots ..."]) -> UInt32[Array, "words ..."]:
-    """A set bit for each member."""
-    padding = [(0, -len(member) % WORD)] + [(0, 0)] * (member.ndim - 1)
-    bits = jnp.pad(member, padding).reshape(-1, WORD, *member.shape[1:]).astype(jnp.uint32)
-    shifts = jnp.arange(WORD - 1, -1, -1, dtype=jnp.uint32)
-    return jnp.sum(bits << jnp.expand_dims(shifts, range(1, member.ndim)), 1, jnp.uint32)
 
 
 def word_of(table: Array, slot: Int[Array, " m"]) -> Array:

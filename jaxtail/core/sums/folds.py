@@ -48,7 +48,7 @@ class Fold(NamedTuple):
                 carry = step(carry, epsilon, datum)
             return carry
 
-        def goes_on(carry: Any, i: Array) -> Array:
+        def goes_on(i: Array, carry: Any) -> Array:
             assert self.ended is not None
             last = jax.tree.map(lambda leaf: leaf[jnp.maximum(i * width - 1, 0)], self.data)
             return (i == 0) | (largest((~self.ended(carry[0], last)).astype(jnp.int32)) > 0)

@@ -65,10 +65,24 @@ def same_length(samples: tuple[Array, ...], multiple: int = 1) -> list[Array]:
     return [jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples]
 
 
-def loop(start: Any, stop: Any, step: Callable[..., Any], carry: Any, stride: int = 1) -> Any:
-    """`fori_loop` with a 32-bit counter. Never a scan, which moves replicates off the last axis."""
+def loop(
+    start: Any,
+    stop: Any,
+    step: Callable[..., Any],
+    carry: Any,
+    stride: int = 1,
+    goes_on: Callable[[Array, Any], Array] | None = None,
+) -> Any:
+    """`fori_loop` with a 32-bit counter. Never a scan, which moves replicates off the last axis.
+
+    It ends early unless `goes_on(i, carry)`.
+    """
+
+    def unfinished(state: tuple[Array, Any]) -> Array:
+        return state[0] < stop if goes_on is None else (state[0] < stop) & goes_on(*state)
+
     state = jnp.asarray(start, jnp.int32), carry
-    return jax.lax.while_loop(lambda s: s[0] < stop, lambda s: (s[0] + stride, step(*s)), state)[1]
+    return jax.lax.while_loop(unfinished, lambda s: (s[0] + stride, step(*s)), state)[1]
 
 
 def chunking(size: int) -> tuple[int, int]:
@@ -83,12 +97,12 @@ def over_chunks(
     data: PyTree,
     width: int,
     count: Int[Array, ""] | None,
-    goes_on: Callable[[Any, Array], Array] | None = None,
+    goes_on: Callable[[Array, Any], Array] | None = None,
 ) -> Any:
     """Run `carry = step(carry, i, chunk)` over chunks of `width` leading entries of `data`.
 
     The loop ends with the chunk that holds entry `count - 1`, so padding costs nothing. It also
-    ends unless `goes_on(carry, i)`. The length of `data` must be a multiple of `width`.
+    ends unless `goes_on(i, carry)`. The length of `data` must be a multiple of `width`.
     """
     length = len(jax.tree.leaves(data)[0])
     if length % width:
@@ -99,13 +113,7 @@ def over_chunks(
     def body(i: Array, carry: Any) -> Any:
         return step(carry, i, jax.tree.map(lambda leaf: entry(leaf, i), chunks))
 
-    if goes_on is None:
-        return loop(0, stop, body, carry)
-    return jax.lax.while_loop(
-        lambda s: (s[0] < stop) & goes_on(s[1], s[0]),
-        lambda s: (s[0] + 1, body(*s)),
-        (jnp.int32(0), carry),
-    )[1]
+    return loop(0, stop, body, carry, goes_on=goes_on)
 
 
 def entry(array: Array, i: Array) -> Array:

@@ -138,21 +138,17 @@ class Prefixes:
         self.row = self.word * len(cuts) + term
         self.part = pick(masks.ravel(), self.row) & leading(cuts - self.word * WORD)
 
-    def sizes(self) -> Int[Array, "terms m"]:
-        before = counts_before(self.masks[:, :1] | jnp.uint32(0xFFFFFFFF), self.masks)
-        return pick(before[:, 0], self.row) + ones(self.part)
-
-    def count(self, bits: Words, centres: Array, coefficients: Array) -> Float[Array, "m lanes"]:
-        """`Σ coefficient × (set bits in the prefix - centre)` over the terms, at each point."""
+    def count(self, bits: Words, coefficients: Array) -> Float[Array, "m lanes"]:
+        """`Σ coefficient × set bits in the prefix` over the terms, at each point."""
         before = counts_before(bits, self.masks)
-        columns = self.row, self.word, self.part, centres, coefficients
+        columns = self.row, self.word, self.part, coefficients
 
-        def term(row: Array, word: Array, part: Array, centre: Array, factor: Array) -> Array:
+        def term(row: Array, word: Array, part: Array, factor: Array) -> Array:
             found = entry(before, row) + ones(entry(bits, word) & part)
-            return factor * (found.astype(factor.dtype) - centre)
+            return factor * found.astype(factor.dtype)
 
         def point(i: Array) -> Array:
             terms = zip(*(jnp.unstack(entry(column.T, i)) for column in columns), strict=True)
             return pairwise_sum([term(*each) for each in terms])
 
-        return tabulate(point, centres.shape[1])
+        return tabulate(point, coefficients.shape[1])

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..sums.bits import WORD, bit, leading, ones
-from ..sums.counting import MOST_PAIRS, indices, pick, stored, total
+from ..sums.bits import WORD, Counts, bit, ones
+from ..sums.counting import MOST_PAIRS, indices, stored, total
 from .order import TailOrder
 
 MOST_AUTO_BLOCKS = 512
@@ -73,7 +73,7 @@ def _pairs_within(
         words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
         before = stored(total(jnp.where(each < each[:, None], stored(ones(words)), 0)))
         ends = jnp.minimum(times + lags[:, None], rows - 1)
-        reached = pick(before, ends >> 5) + ones(pick(words, ends >> 5) & leading((ends & 31) + 1))
+        reached = Counts(words[None], before[None]).until(0, ends + 1)
         number = total((times < never).astype(jnp.int32))
         later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
         return later.astype(order.values.dtype)

@@ -84,7 +84,7 @@ def results():
     def sampler(key):
         return tuple(model.sample(key, 400).T)
 
-    return {
+    made = {
         "test": jt.evi_test(x, y, k, **boot),
         "test-of-curves": jt.scedasis_test(x, y, k, block_size=20, **boot),
         "test-of-fit": jt.tail_copula_gof_test(a, k, family="logistic", **boot),
@@ -106,15 +106,73 @@ def results():
         "map": jt.map_test(jt.evi_test, *stacks, k=k, **boot),
         "study": jt.power_study(jt.evi_test, {"null": sampler}, n_simulations=9, ks=[k], **boot),
     }
+    return made | (levels_and_tables(jt, boot) if hasattr(jt, "compare") else {})
+
+
+def levels_and_tables(jt, boot):
+    """The kinds of result that came with `compare`: levels, differences, years and labels."""
+    import pandas as pd
+    import xarray as xr
+
+    rng, days = np.random.default_rng(1), pd.date_range("2001", "2012-12-31")
+    values = rng.standard_t(5, (days.size, 1)) + rng.standard_t(5, (days.size, 3))
+    table = pd.DataFrame(values, days, ["north", "south", "west"])
+    x, y, years = table["north"], table["south"], boot | {"block_size": "year"}
+    coords = {"time": days, "lat": [40.0, 41.0], "lon": [1.0, 2.0]}
+    grids = [
+        xr.DataArray(part, coords, name=name, attrs={"units": "mm"})
+        for name, part in zip(
+            ("past", "future"), rng.gamma(2, size=(2, days.size, 2, 2)), strict=True
+        )
+    ]
+
+    def sampler(key, n):
+        return tuple(jt.models.Joint(jt.models.Gumbel(2.0), jt.models.Pareto(2.0)).sample(key, n).T)
+
+    return {
+        "comparison": jt.compare(x, y, **boot),
+        "comparison-of-pairs": jt.compare(
+            table[["north", "south"]], table[["south", "west"]], **boot
+        ),
+        "shortfall": jt.expected_shortfall(x, tail="lower", **years),
+        "shortfall-test": jt.shortfall_test(x, y, alternative="greater", **years),
+        "quantile-test": jt.quantile_test(x, y, return_period=20, **years),
+        "difference": jt.tail_dependence_test(values[:, :2], values[:, 1:], **boot).difference,
+        "return-levels": jt.tail_quantile(x, return_period=[2, 10, 500], **years),
+        "pairwise-levels": jt.pairwise(jt.shortfall_test, table, **years),
+        "pairwise-estimate": jt.pairwise(jt.tail_dependence, table, **boot),
+        "labelled-map": jt.map_test(jt.shortfall_test, *grids, **years),
+        "study-of-sizes": jt.power_study(
+            jt.evi_test, sampler, n_simulations=9, ns=[300, 400], **boot
+        ),
+    }
 
 
 def answers(result):
     """What a result gives, in JSON's types, under the names of the calls that it allows."""
-    found = {"to_dict": result.to_dict(replicates=True)}
+    found = {"to_dict": _stored(result.to_dict(replicates=True))}
     for name, level in ("critical_value", 0.1), ("confidence_interval", 0.9):
         if found["to_dict"].get(name) is not None and callable(getattr(result, name)):
             found[name] = np.asarray(getattr(result, name)(level)).tolist()
+    if hasattr(result, "to_xarray"):
+        found["to_xarray"] = json.loads(
+            json.dumps(result.to_xarray().to_dict(), default=_plain), parse_constant=str
+        )
     return found
+
+
+def _stored(fields):
+    """Without a curve's difference's replicates, which are drawn anew, and what comes of them."""
+    difference = fields.get("difference")
+    if isinstance(difference, dict) and difference["axis"] is not None:
+        fields["difference"] = {"estimate": difference["estimate"]}
+    for inner in fields.get("results", {}).values():
+        _stored(inner)
+    return fields
+
+
+def _plain(value):
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def write(folder):

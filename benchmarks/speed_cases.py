@@ -13,7 +13,7 @@ import numpy as np
 import jaxtail as jt
 from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import settings, streams
-from jaxtail.engine.devices import choose_team
+from jaxtail.engine.devices import choose_group
 from jaxtail.models import Clayton, Frechet, Gumbel, Joint
 
 from .measure import Call, pairs
@@ -70,7 +70,7 @@ def bootstrap_case(
 
 def random_bits(bits: int, n_resamples: int) -> Call:
     """Make each replicate's bits with the engine's generator, on all cores, and discard them."""
-    lanes, tile = choose_team(settings.current()).lanes, 256
+    lanes, tile = choose_group(settings.current()).lanes, 256
 
     def fill(i: jax.Array, _: jax.Array) -> jax.Array:
         seeds = streams.output(jnp.uint64(0), i * tile + jnp.arange(tile))

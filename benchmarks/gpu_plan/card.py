@@ -95,7 +95,7 @@ def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
 
     with (
         settings.Change(form="parallel", progress=False, cache=False),
-        mock.patch.object(devices.Team, "platform", "gpu"),
+        mock.patch.object(devices.DeviceGroup, "platform", "gpu"),
         mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
         mock.patch.object(programs.Program, "__call__", spy),
         mock.patch.object(single, "_compile_blocks", lambda *_: None),

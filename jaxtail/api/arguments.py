@@ -11,11 +11,11 @@ import jax
 import numpy as np
 from jax.core import Tracer
 
-from ..engine.devices import Team, is_typed_key
+from ..engine.devices import DeviceGroup, is_typed_key
 from ..engine.settings import own_jax_settings
 from .inputs import whole_number
 
-Tail = Literal["upper", "lower"]
+TailSide = Literal["upper", "lower"]
 Bootstrap = Literal["pdm", "dm"]
 BlockSize = int | Literal["auto", "year", "quarter", "month"] | Collection[Any]
 Ties = Literal["spread", "keep"]
@@ -74,10 +74,10 @@ def numbers(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def choose_seed(rng: Any, team: Team) -> int:
+def choose_seed(rng: Any, group: DeviceGroup) -> int:
     """The run's seed. Without one, all processes take the first one's fresh seed."""
     if rng is None:
-        return int(team.gather(secrets.randbits(_SEED_BITS))[0])
+        return int(group.gather(secrets.randbits(_SEED_BITS))[0])
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
         return int(np.random.default_rng(rng).integers(2**_SEED_BITS))
     if isinstance(rng, Tracer):
@@ -85,7 +85,7 @@ def choose_seed(rng: Any, team: Team) -> int:
     if isinstance(rng, jax.Array) and _is_key(rng):
         with own_jax_settings():
             words = np.asarray(jax.random.key_data(rng) if is_typed_key(rng) else rng)
-        return choose_seed(np.random.SeedSequence(words.tolist()), team)
+        return choose_seed(np.random.SeedSequence(words.tolist()), group)
     try:
         seed = whole_number(rng, "rng", least=0)
     except TypeError:
@@ -93,7 +93,7 @@ def choose_seed(rng: Any, team: Team) -> int:
             "rng must be an integer, a NumPy Generator, one JAX key or None, but is a "
             f"{type(rng).__name__}."
         ) from None
-    return seed if seed < 2**63 else choose_seed(np.random.SeedSequence(seed), team)
+    return seed if seed < 2**63 else choose_seed(np.random.SeedSequence(seed), group)
 
 
 def _is_key(array: jax.Array) -> bool:

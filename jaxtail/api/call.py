@@ -10,8 +10,8 @@ import numpy as np
 from ..core.procedure import Status
 from ..core.tails.over_k import OverK
 from ..engine import settings, single
-from ..engine.devices import choose_team
-from ..engine.kernels import Observation, as_tuple, bar
+from ..engine.devices import choose_group
+from ..engine.kernels import Observation, as_tuple, cutoff
 from ..engine.tally import Tally
 from ..results.difference import Difference
 from ..results.warn import keeps_warnings
@@ -20,7 +20,7 @@ from .errors import Interrupted
 from .inputs import Sample, read_one, read_two
 from .laws import HostLaw
 from .names import relabelled, sample_labels
-from .plans import METHODS, Arguments, Layout, Method, Plan, room_for
+from .plans import METHODS, Arguments, Layout, Method, Plan, padded_size
 from .resampling import AUTO, block_name, check_explicit
 from .thresholds import thresholds
 from .verdicts import announce, notes
@@ -75,7 +75,9 @@ class Observed:
         found, run = self.found, self.run
         if found.law is not None or run.n_resamples == 0:
             return wrap(None)
-        level = bar(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
+        level = (
+            cutoff(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
+        )
         tally = Tally(run.n_resamples, found.statistic.shape, level, run.procedure.as_null)
         try:
             single.replicate(run, found, tally)
@@ -140,14 +142,14 @@ def read_samples(
 def start_run(plan: Plan, rng: Any, is_test: bool = True) -> single.Run:
     """A plan with its seed, devices and options."""
     options, resampling = settings.current(), plan.resampling
-    team = choose_team(options)
+    group = choose_group(options)
     return single.Run(
         plan.procedure,
         resampling.scheme,
         resampling.explicit,
         resampling.n_resamples,
-        choose_seed(rng, team),
-        team,
+        choose_seed(rng, group),
+        group,
         options,
         covariance=not (is_test or isinstance(plan.procedure, OverK)),
         is_test=is_test,
@@ -185,7 +187,7 @@ def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:
 def _padded(values: list[np.ndarray]) -> tuple[np.ndarray, ...]:
     """Samples with rows of NaN added, up to one of a few lengths."""
     n = max(part.shape[-2] for part in values)
-    size = room_for(n, least=1024)
+    size = padded_size(n, least=1024)
     if n > _EXACT_ROWS:  # finer steps, since doubling would now waste real time and memory
         size = math.ceil(n / (size // 16)) * (size // 16)
     require_memory(40 * size * sum(part[..., 0, :].size for part in values), "The data", "")

@@ -21,7 +21,7 @@ FROM_K = object()
 Builder = TypeVar("Builder", bound=Callable[["Layout", Arguments], "Plan"])
 
 
-def room_for(size: float, least: int = 32) -> int:
+def padded_size(size: float, least: int = 32) -> int:
     """The least power of two that holds `size`. Few sizes mean few compiled programs."""
     return max(least, 1 << (int(np.ceil(size)) - 1).bit_length())
 
@@ -62,7 +62,7 @@ class Layout:
         return replace(self, **own) if own else self
 
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
-        """A procedure of this kind, with the common fields set and with room for its rows."""
+        """A procedure of this kind, with the common fields set and capacity for its rows."""
         k, n = np.array(self.k or [2], np.int32), max(self.n)
         procedure = construct(
             kind,
@@ -75,9 +75,9 @@ class Layout:
             **own,
         )
         most = max(self.k or [2])
-        depth = n if procedure.all_rows else max(procedure.room(most), most)
+        depth = n if procedure.all_rows else max(procedure.sort_depth(most), most)
         # Nobody else holds it yet.
-        object.__setattr__(procedure, "capacity", room_for(min(depth + 2, n)))
+        object.__setattr__(procedure, "capacity", padded_size(min(depth + 2, n)))
         return procedure
 
     def _block_fields(self, size: int) -> dict[str, Any]:
@@ -88,8 +88,8 @@ class Layout:
             single_rows = all(block[-1] == block.size - 1 for block in self.blocks)
             check = self.check_clusters and single_rows
             return {"stretches": stretches(self.blocks), "check_clusters": check}
-        room = MOST_AUTO_BLOCKS if size == AUTO else room_for(max(self.n) / size)
-        return {"block_size": np.int32(size), "max_blocks": room}
+        capacity = MOST_AUTO_BLOCKS if size == AUTO else padded_size(max(self.n) / size)
+        return {"block_size": np.int32(size), "max_blocks": capacity}
 
 
 @dataclass(frozen=True)

@@ -178,6 +178,7 @@ def check_explicit(
         slack = 0.1 + 20 / array.size**0.5
         if abs(mean - 1) > slack or (variance > 0.05 and abs(variance - 1) > slack):
             warn(
+                "multiplier-moments",
                 f"multipliers has mean {mean:.3g} and variance {variance:.3g}. They are used as "
-                "they are, and the bootstrap is valid only if both are 1."
+                "they are, and the bootstrap is valid only if both are 1.",
             )

@@ -226,7 +226,12 @@ def announce(
                 key: _listed([str(one[key]) for one in facts])
                 for key in ("who", "sample", "k", "middle")
             }
-            warn(verdict.message.format(**facts[0] | names), _category(flag), _doubt(flag))
+            warn(
+                str(flag.name),
+                verdict.message.format(**facts[0] | names),
+                _category(flag),
+                _doubt(flag),
+            )
     if fatal := [value for value in flags if is_fatal(value)]:
         raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
 
@@ -241,6 +246,7 @@ def announce_many(status: np.ndarray, unit: str, origins: Sequence[Origin]) -> N
                 advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
                 doubt *= bool(count > _BY_CHANCE * status.size)
             warn(
+                str(flag.name),
                 f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
                 _category(flag),
                 doubt,

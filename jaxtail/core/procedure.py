@@ -57,14 +57,21 @@ class Status(enum.IntFlag):
     NO_VARIANCE = 1 << 30
     CURVED_TAIL = 1 << 31
 
-    P_TOO_LARGE = 1 << 32
+    P_TOO_LARGE = 1 << 32 | INVALID
+    """It includes `INVALID`, so that `FATAL` fits the 32 bits of JAX's default mode."""
     LONG_CLUSTERS = 1 << 33
 
-    FATAL = (1 << 16) - 1 | P_TOO_LARGE
+    FATAL = (1 << 16) - 1
 
     def when(self, condition: ArrayLike) -> Int[Array, "..."]:
         """This flag where `condition` holds, and 0 elsewhere."""
         return jnp.where(condition, jnp.asarray(self.value, int), 0)
+
+
+def own_flag(number: int, *, fatal: bool = False) -> int:
+    """The `number`th of the 14 flags whose meaning a built-in method declares for itself."""
+    assert 0 <= number < 14
+    return 1 << 34 + number | fatal * Status.INVALID.value
 
 
 class PlainMethods(eqx.Module):
@@ -218,8 +225,10 @@ class Runnable(Procedure):
         return self
 
     def enlarged(self) -> Self:
-        """This procedure with room for more rows, in answer to `Status.NEEDS_ROOM`."""
-        raise NotImplementedError(f"{type(self).__name__} asked for room but has no `enlarged`.")
+        """This procedure with the capacity for more rows, in answer to `Status.NEEDS_ROOM`."""
+        raise NotImplementedError(
+            f"{type(self).__name__} asked for more capacity but has no `enlarged`."
+        )
 
     def generalised(self) -> Self:
         """This procedure without its fast path, in answer to `Status.NEEDS_GENERAL_FORM`."""

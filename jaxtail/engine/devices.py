@@ -23,7 +23,7 @@ _WITH_FLOAT64 = ("cpu", "gpu", "cuda", "rocm")
 
 
 @dataclasses.dataclass(frozen=True)
-class Team:
+class DeviceGroup:
     """The devices of one run, all of one platform, and the form of the sums that they use."""
 
     devices: tuple[Any, ...]
@@ -59,7 +59,7 @@ class Team:
         return self.local[0] if self.has_float64 else host_device()
 
     @functools.cached_property
-    def lanes(self) -> int:
+    def queues(self) -> int:
         """Blocks to run at once. A lone CPU device takes one on each of its cores."""
         return _cores() if self.platform == "cpu" and self.size == 1 else 1
 
@@ -107,8 +107,8 @@ class Team:
 
 
 @functools.cache
-def _gatherer(team: Team) -> Any:
-    return jax.jit(lambda array: array, out_shardings=NamedSharding(team.mesh, PartitionSpec()))
+def _gatherer(group: DeviceGroup) -> Any:
+    return jax.jit(lambda array: array, out_shardings=NamedSharding(group.mesh, PartitionSpec()))
 
 
 def host_device() -> Any:
@@ -138,13 +138,13 @@ def _refuse_a_fork() -> None:
         )
 
 
-def choose_team(settings: Settings) -> Team:
+def choose_group(settings: Settings) -> DeviceGroup:
     """The devices that the options name; else JAX's default, if set; else all of the best kind."""
     _refuse_a_fork()
     pinned = jax.default_device.value
     devices = resolve_devices(pinned if settings.devices is None else settings.devices)
     form = "sequential" if devices[0].platform == "cpu" else "parallel"
-    return Team(devices, settings.form or form)
+    return DeviceGroup(devices, settings.form or form)
 
 
 def resolve_devices(choice: Any) -> tuple[Any, ...]:

@@ -23,7 +23,7 @@ _PAIR = 2 * WORD
 """Units that one output of a stream serves."""
 
 
-class Plan(NamedTuple):
+class Units(NamedTuple):
     """A *unit* is what moves as a whole: a row, or a block of rows.
 
     Attributes
@@ -57,7 +57,7 @@ class Halves(Scheme):
 
     all_rows: bool = eqx.field(static=True, default=False)
 
-    def plan(self, rows: Rows) -> Plan:
+    def plan(self, rows: Rows) -> Units:
         slots, total = rows.index.size, jnp.asarray(rows.n_blocks)
         count = jnp.int32(slots) if rows.count is None else rows.count
         unit_of = None
@@ -68,9 +68,9 @@ class Halves(Scheme):
             unit_of = jnp.pad(block.astype(jnp.int32), (0, -slots % WORD))
             count = unit_of.max() + 1
         below = None if self.all_rows else _hypergeometric(total, count, slots)
-        return Plan(jnp.asarray(count, jnp.int32), below, unit_of, rows)
+        return Units(jnp.asarray(count, jnp.int32), below, unit_of, rows)
 
-    def draw(self, plan: Plan, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
+    def draw(self, plan: Units, seeds: UInt64[Array, " tile"], dtype: Any, form: Form) -> Draw:
         slots = plan.rows.index.size
         half = _first_half(-(-slots // WORD), form)
         words = half((plan.units, plan.below), seeds)
@@ -128,15 +128,19 @@ def _quantile(below: UInt64[Array, " most"], uniform: UInt64[Array, " tile"]) ->
 
 
 def _subset(
-    units: Array, size: Int[Array, " tile"], seeds: UInt64[Array, " tile"], room: int, form: Form
-) -> UInt64[Array, "room tile"]:
+    units: Array,
+    size: Int[Array, " tile"],
+    seeds: UInt64[Array, " tile"],
+    capacity: int,
+    form: Form,
+) -> UInt64[Array, "capacity tile"]:
     """A uniform subset of `size` units, in about `log2(units)` rounds of one random bit each.
 
     Every undecided unit tosses a coin. If all the heads fit, they are chosen; if not, the tails
     are ruled out. No unit is treated differently from another, so all subsets are equally likely.
     `trial` holds the chosen units and the last heads, and `count` is their number.
     """
-    pairs, used = jnp.arange(room, dtype=jnp.uint64)[:, None], (units + _PAIR - 1) >> 6
+    pairs, used = jnp.arange(capacity, dtype=jnp.uint64)[:, None], (units + _PAIR - 1) >> 6
     size, ones = size.astype(jnp.uint64), jnp.uint64(2**_PAIR - 1)
 
     # Each array has a loop of its own, in which XLA can change it in place.
@@ -159,6 +163,6 @@ def _subset(
         return turn + 1, undecided, trial, over_rows(add, jnp.zeros_like(size), used, form)
 
     held = jnp.clip(units - _PAIR * pairs.astype(jnp.int32), 0, _PAIR).astype(jnp.uint64)
-    everyone = jnp.broadcast_to(~(ones >> held), (room, seeds.size))
+    everyone = jnp.broadcast_to(~(ones >> held), (capacity, seeds.size))
     start = jnp.uint64(1), everyone, jnp.zeros_like(everyone), jnp.zeros_like(size)
     return jax.lax.while_loop(lambda state: jnp.any(state[3] != size), toss, start)[2]

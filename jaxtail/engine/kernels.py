@@ -91,7 +91,9 @@ class Replicator(NamedTuple):
             if self.form == "sequential" and self.procedure.reuses_draws:
                 draws[-1] = draws[-1].for_reuse()
             if rows.block_size is not None:
-                draws[-1] = dataclasses.replace(draws[-1], luck=streams.luck(seeds, self.dtype))
+                draws[-1] = dataclasses.replace(
+                    draws[-1], luck=streams.student_variates(seeds, self.dtype)
+                )
         return self._replicate(draws)
 
     def given(self, values: tuple[Float[Array, "tile slots"], ...]) -> Array:
@@ -113,7 +115,7 @@ class Replicator(NamedTuple):
         return values.reshape(-1, *values.shape[2:]) if self.procedure.per_draw > 1 else values
 
 
-def bar(procedure: Runnable, statistic: Any, dtype: str) -> Any:
+def cutoff(procedure: Runnable, statistic: Any, dtype: str) -> Any:
     """The least value at which a replicate counts as reaching the statistic, given rounding."""
     slack = 1e-5 if dtype == "float32" else 1e-11
     return statistic - slack * abs(statistic) - procedure.resolution

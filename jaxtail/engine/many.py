@@ -14,10 +14,10 @@ from ..core.procedure import Runnable, Status
 from ..core.sums.draws import Form
 from ..core.sums.fusion import one_kernel
 from . import kernels, streams
-from .devices import Team
+from .devices import DeviceGroup
 from .kernels import Observation, Replicator
 from .pipeline import halving, in_order
-from .programs import Arguments, sharded
+from .programs import SplitTree, sharded
 from .schemes import Normal, Scheme
 from .settings import own_jax_settings
 from .single import Run
@@ -104,10 +104,10 @@ def run_many(
     advance
         Told how many more data sets are done.
     """
-    team = run.team
-    if not team.has_float64:
-        team = Team((team.observer,), "sequential")
-    team.require_same(run.procedure, source, run.n_resamples, run.seed, numbers, data)
+    group = run.group
+    if not group.has_float64:
+        group = DeviceGroup((group.observer,), "sequential")
+    group.require_same(run.procedure, source, run.n_resamples, run.seed, numbers, data)
     tile, stored = study_tiles(run.n_resamples, run.procedure)
     seed, count = np.uint64(run.seed), np.int64(run.n_resamples)
     job = Job(
@@ -117,25 +117,25 @@ def run_many(
         seed,
         count,
         run.settings.dtype,
-        team.form,
+        group.form,
         tile,
         stored if critical_values else 0,
-        -(-run.draws // tile) if team.form == "parallel" else None,
+        -(-run.draws // tile) if group.form == "parallel" else None,
     )
 
     def attempt(width: int) -> None:
         nonlocal job
         while (left := into.not_run(numbers)).size:
-            again = _run_blocks(job, team, width, numbers, data, left, into, advance)
+            again = _run_blocks(job, group, width, numbers, data, left, into, advance)
             job = job._replace(procedure=again)
 
-    width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, team, len(numbers))
-    halving(attempt, width, team)
+    width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, group, len(numbers))
+    halving(attempt, width, group)
 
 
 def _run_blocks(
     job: Job,
-    team: Team,
+    group: DeviceGroup,
     width: int,
     numbers: np.ndarray,
     data: Any,
@@ -145,17 +145,17 @@ def _run_blocks(
 ) -> Runnable:
     """Run the data sets at the positions `left`, until one calls for the procedure returned."""
     with own_jax_settings():
-        arguments = Arguments(team.put((job,)))
-    program, step = sharded(block, arguments.static, team), width * team.size
+        arguments = SplitTree(group.put((job,)))
+    program, step = sharded(block, arguments.static, group), width * group.size
 
     def launch(chosen: np.ndarray) -> Any:
         chosen = chosen.take(np.arange(step), mode="clip")
         part = jax.tree.map(lambda array: array[chosen], (numbers, data))
-        dealt = part if team.size == 1 else team.put(part, split=True)  # else it follows the job
-        return team.collected(program(arguments.arrays, None, dealt))
+        dealt = part if group.size == 1 else group.put(part, split=True)  # else it follows the job
+        return group.collected(program(arguments.arrays, None, dealt))
 
     blocks = (left[start : start + step] for start in range(0, len(left), step))
-    for chosen, found in in_order(team, launch, blocks, lambda: advance(0)):
+    for chosen, found in in_order(group, launch, blocks, lambda: advance(0)):
         found = Outcomes(*(a.reshape(step, *a.shape[2:])[: len(chosen)] for a in found))
         if (again := job.procedure.retried(found.status)) is not None:
             return again
@@ -165,7 +165,7 @@ def _run_blocks(
     return job.procedure
 
 
-class Observed(NamedTuple):
+class DataSet(NamedTuple):
     """One data set's procedure, seed and observation, and the flags that its source raised."""
 
     procedure: Runnable
@@ -191,16 +191,16 @@ def block(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
     return eqx.filter_vmap(lambda *one: _outcome(job, *one))(observed, resampled)
 
 
-def _observe(job: Job, number: Array, datum: Any) -> Observed:
+def _observe(job: Job, number: Array, datum: Any) -> DataSet:
     procedure, samples, flags = job.source.data_set(job.procedure, number, datum)
     procedure = procedure.with_own_normals() if isinstance(job.scheme, Normal) else procedure
     seed = streams.output(streams.output(job.seed, 2**61), number)
     found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
     both = found.report["estimates"] if "difference" in found.report else jnp.full(2, jnp.nan)
-    return Observed(procedure, seed, found._replace(report={"estimates": both}), flags)
+    return DataSet(procedure, seed, found._replace(report={"estimates": both}), flags)
 
 
-def _outcome(job: Job, observed: Observed, resampled: Any) -> Outcomes:
+def _outcome(job: Job, observed: DataSet, resampled: Any) -> Outcomes:
     _, _, found, flags = observed
     shape = found.statistic.shape
     status = jnp.bitwise_or.reduce(found.status.reshape(*shape, -1), axis=-1) | flags
@@ -222,14 +222,14 @@ def _outcome(job: Job, observed: Observed, resampled: Any) -> Outcomes:
     return Outcomes(statistic, pvalue, critical, status, sizes, counts, found.report["estimates"])
 
 
-def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:
+def _bootstrap(job: Job, observed: DataSet) -> tuple[Array, Array]:
     """How many of all replicates reach the statistic, and the replicates that are stored."""
     procedure, seed, found, _ = observed
     source = Replicator(
         procedure, job.scheme, found.state, found.rows, found.plans, seed, job.dtype, job.form
     )
     shape, size = found.statistic.shape, job.tile * source.procedure.per_draw
-    level = kernels.bar(source.procedure, found.statistic, job.dtype)
+    level = kernels.cutoff(source.procedure, found.statistic, job.dtype)
 
     def add_tile(state: tuple[Array, ...]) -> tuple[Array, ...]:
         i, reached, stored = state
@@ -251,7 +251,7 @@ def _bootstrap(job: Job, observed: Observed) -> tuple[Array, Array]:
 
 
 def _critical_value(stored: Array, n_resamples: Array) -> Array:
-    room, one_in = stored.shape[-1], round(1 / LEVEL)
-    top, _ = jax.lax.top_k(stored, room // one_in + 1)
-    rank = (jnp.minimum(n_resamples, room) + 1) // one_in
+    capacity, one_in = stored.shape[-1], round(1 / LEVEL)
+    top, _ = jax.lax.top_k(stored, capacity // one_in + 1)
+    rank = (jnp.minimum(n_resamples, capacity) + 1) // one_in
     return jnp.where(rank > 0, top[..., rank - 1].astype(float), jnp.inf)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from .devices import Team
+from .devices import DeviceGroup
 from .settings import own_jax_settings
 
 Block = TypeVar("Block")
@@ -28,7 +28,10 @@ class _Flight(NamedTuple):
 
 
 def in_order(
-    team: Team, launch: Callable[[Block], Any], blocks: Iterable[Block], tick: Callable[[], None]
+    group: DeviceGroup,
+    launch: Callable[[Block], Any],
+    blocks: Iterable[Block],
+    tick: Callable[[], None],
 ) -> Iterator[tuple[Block, Any]]:
     """Yield each block with its result in NumPy arrays, while the next ones already run.
 
@@ -41,8 +44,8 @@ def in_order(
             return launch(block)
 
     def submit(block: Block) -> _Flight:
-        if team.lanes > 1:  # a CPU device runs one program at a time for each calling thread
-            both = _start("lane", lambda: fetch(launch_in_64_bits(block)), team.lanes)
+        if group.queues > 1:  # a CPU device runs one program at a time for each calling thread
+            both = _start("queue", lambda: fetch(launch_in_64_bits(block)), group.queues)
             return _Flight(block, both, both)
         launched = _start("launch", lambda: launch_in_64_bits(block))  # one thread keeps the order
         return _Flight(block, launched, _start("fetch", lambda: fetch(launched.result())))
@@ -58,32 +61,32 @@ def in_order(
     try:
         for block in blocks:
             flying.append(submit(block))
-            if len(flying) > _AHEAD * team.lanes:
+            if len(flying) > _AHEAD * group.queues:
                 yield oldest()
         while flying:
             yield oldest()
     finally:
         for flight in reversed(flying):
             flight.fetched.cancel()
-            if team.spans_processes:  # all must launch the same programs, in the same order
+            if group.spans_processes:  # all must launch the same programs, in the same order
                 futures.wait([flight.launched])
             else:
                 flight.launched.cancel()
 
 
-def is_brief(team: Team, blocks: float) -> bool:
+def is_brief(group: DeviceGroup, blocks: float) -> bool:
     """Whether so few blocks are better run `at_once`, and this JAX can do it."""
-    return team.lanes > 1 and blocks <= _BRIEF_ROUNDS * team.lanes and _queue() is not None
+    return group.queues > 1 and blocks <= _BRIEF_ROUNDS * group.queues and _queue() is not None
 
 
 def at_once(
-    team: Team, launch: Callable[[Block], Any], blocks: Iterable[Block]
+    group: DeviceGroup, launch: Callable[[Block], Any], blocks: Iterable[Block]
 ) -> Iterator[tuple[Block, Any]]:
     """`in_order` without its threads, which take longer to wake than a brief run can afford."""
     flying = []
     with own_jax_settings():
         for i, block in enumerate(blocks):
-            with _queue()(1 + i % team.lanes):
+            with _queue()(1 + i % group.queues):
                 flying.append((block, launch(block)))
     for block, result in flying:
         yield block, fetch(jax.block_until_ready(result))  # this wait, unlike NumPy's, takes Ctrl-C
@@ -107,7 +110,7 @@ def fetch(tree: Any) -> Any:
     return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
 
 
-def halving(run: Callable[[int], None], size: int, team: Team) -> None:
+def halving(run: Callable[[int], None], size: int, group: DeviceGroup) -> None:
     """Call `run(size)`, and again with half the size each time a device runs out of memory."""
     while True:
         try:
@@ -116,7 +119,7 @@ def halving(run: Callable[[int], None], size: int, team: Team) -> None:
             if not any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory")):
                 raise
             # Processes must launch the same programs, and the others may not have failed.
-            if size == 1 or team.spans_processes:
+            if size == 1 or group.spans_processes:
                 raise MemoryError(
                     f"A device ran out of memory with a batch of {size}. Use a smaller k or "
                     "jt.options(batch=...), or other devices."

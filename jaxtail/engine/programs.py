@@ -1,4 +1,4 @@
-"""Compiling a function of pytrees for a team of devices, and keeping what was compiled."""
+"""Compiling a function of pytrees for a group of devices, and keeping what was compiled."""
 
 import functools
 import operator
@@ -13,7 +13,7 @@ from jax.extend.backend import register_backend_cache
 from jax.sharding import PartitionSpec
 
 from . import store
-from .devices import AXIS, Team, host_device
+from .devices import AXIS, DeviceGroup, host_device
 from .identity import Unknown, describe
 from .settings import own_jax_settings
 
@@ -40,7 +40,7 @@ GPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "fusion-block-level-rew
 _ARRAYS = jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct
 
 
-class Arguments:
+class SplitTree:
     """A pytree, split into the arrays that are traced and the rest, which a program is keyed on."""
 
     def __init__(self, tree: Any) -> None:
@@ -52,7 +52,7 @@ class Arguments:
 
 
 def rebuild(static: Any, arrays: list[Any]) -> Any:
-    """The pytree that `Arguments` split."""
+    """The pytree that `SplitTree` split."""
     structure, rest = static
     remaining = iter(arrays)
     return structure.unflatten([next(remaining) if leaf is None else leaf for leaf in rest])
@@ -73,14 +73,14 @@ def compiled(
 
 def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
     """The array `function(*tree)`, computed in float64 on the `host_device`."""
-    arguments, device = Arguments(tree), host_device()
+    arguments, device = SplitTree(tree), host_device()
     with own_jax_settings(), jax.default_device(device):
         program = compiled(function, arguments.static, device).prepared(arguments.arrays)
         return np.array(program(arguments.arrays))
 
 
 @functools.lru_cache(maxsize=256)
-def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
+def sharded(function: Callable[..., Any], static: Any, group: DeviceGroup) -> "Program":
     """`function(*tree, device, schedule, data)` run on each device, with the results stacked.
 
     The tree's arrays and `schedule` are the same on all devices, `device` is the device's number,
@@ -88,19 +88,19 @@ def sharded(function: Callable[..., Any], static: Any, team: Team) -> "Program":
     """
 
     def program(arrays: list[Any], schedule: Any, data: Any) -> Any:
-        device = 0 if team.size == 1 else jax.lax.axis_index(AXIS)
+        device = 0 if group.size == 1 else jax.lax.axis_index(AXIS)
         result = function(*rebuild(static, arrays), device, schedule, data)
         return jax.tree.map(lambda leaf: leaf[None], result)
 
     program.__name__ = function.__name__
     origin = function, static
-    if team.size == 1:
-        return Program(program, team.devices, _REPEATED, origin)
+    if group.size == 1:
+        return Program(program, group.devices, _REPEATED, origin)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
     mapped = jax.shard_map(
-        program, mesh=team.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
+        program, mesh=group.mesh, in_specs=(same, same, dealt), out_specs=dealt, check_vma=False
     )
-    return Program(mapped, team.devices, _REPEATED, origin)
+    return Program(mapped, group.devices, _REPEATED, origin)
 
 
 for _cache in compiled, sharded:

@@ -15,16 +15,16 @@ from ..core.procedure import Runnable
 from ..core.sums.fusion import one_kernel
 from ..core.sums.loops import tabulate
 from . import kernels
-from .devices import Team
+from .devices import DeviceGroup
 from .kernels import Observation, Replicator
 from .pipeline import at_once, fetch, halving, in_background, in_order, is_brief
-from .programs import Arguments, Program, compiled, sharded
+from .programs import Program, SplitTree, compiled, sharded
 from .progress import Progress
 from .schemes import Scheme
 from .settings import Settings, own_jax_settings
 from .sizing import block_tiles, tile_size
-from .tally import Tally, room
-from .totals import Counts, Edges, Moments, counts, moments
+from .tally import Tally, most_stored
+from .totals import Edges, Moments, Reached, counts, moments
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Run:
     explicit: tuple[np.ndarray, ...] | None
     n_resamples: int
     seed: int
-    team: Team
+    group: DeviceGroup
     settings: Settings
     covariance: bool = False
     is_test: bool = False
@@ -57,17 +57,17 @@ class Run:
 
 
 def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
-    """The observation, with its results on the host, and the run that had room for it."""
-    run.team.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
-    device, ahead = run.team.observer, []
+    """The observation, with its results on the host, and the run that had the capacity for it."""
+    run.group.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
+    device, ahead = run.group.observer, []
 
     def compile_blocks(shapes: Observation) -> None:
-        if run.scheme is not None and run.team.devices == (device,):
+        if run.scheme is not None and run.group.devices == (device,):
             ahead.append(in_background(functools.partial(_compile_blocks, run, shapes)))
 
     while True:
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
-        arguments = Arguments(tree)
+        arguments = SplitTree(tree)
         program = compiled(kernels.observe, arguments.static, device, run.procedure.is_costly)
         with own_jax_settings(), jax.default_device(device):
             if not program.is_settled:
@@ -86,19 +86,19 @@ def _compile_blocks(run: Run, shapes: Observation) -> None:
     source, summing = _replicator(run, shapes), _summing(run, shapes, None)
     tile = _first_tile(run, source, shapes)
     program, arrays, _ = _block_program(run, source, summing, shapes, tile)
-    with own_jax_settings(), jax.default_device(run.team.observer):
+    with own_jax_settings(), jax.default_device(run.group.observer):
         program.prepared(arrays, np.zeros(3, np.int64), None)
 
 
 def _replicator(run: Run, found: Observation) -> Replicator:
-    seed, dtype, form = np.uint64(run.seed), run.settings.dtype, run.team.form
+    seed, dtype, form = np.uint64(run.seed), run.settings.dtype, run.group.form
     return Replicator(
         run.procedure, run.scheme, found.state, found.rows, found.plans, seed, dtype, form
     )
 
 
 def _first_tile(run: Run, source: Replicator, found: Observation) -> int:
-    return run.settings.batch or tile_size(source, found.statistic.size, run.draws, run.team)
+    return run.settings.batch or tile_size(source, found.statistic.size, run.draws, run.group)
 
 
 class Summing(NamedTuple):
@@ -106,19 +106,19 @@ class Summing(NamedTuple):
 
     edges: Edges | None
     covariance: bool
-    room: int
+    stored: int
 
 
 def _summing(run: Run, found: Observation, tally: Tally | None) -> Summing | None:
     """None where the host stores all replicates, and can sum them in passing."""
     shape, dtype = found.statistic.shape, run.settings.dtype
     covariance = run.covariance and len(shape) == 1
-    if run.n_resamples <= room(shape) and not covariance:
+    if run.n_resamples <= most_stored(shape) and not covariance:
         return None
     edges = None
     if run.is_test:
-        edges = Edges.of(tally.bar, tally.as_null, dtype) if tally else Edges.blank(shape, dtype)
-    return Summing(edges, covariance, room(shape))
+        edges = Edges.of(tally.cutoff, tally.as_null, dtype) if tally else Edges.blank(shape, dtype)
+    return Summing(edges, covariance, most_stored(shape))
 
 
 def _block_program(
@@ -126,18 +126,18 @@ def _block_program(
 ) -> tuple[Program, list[Any], int]:
     """The program, its arrays, and the most tiles that it runs on a device."""
     most = (
-        1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.draws, run.team)
+        1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.draws, run.group)
     )
-    arguments = Arguments((source, summing, tile, most))
-    return sharded(block, arguments.static, run.team), arguments.arrays, most
+    arguments = SplitTree((source, summing, tile, most))
+    return sharded(block, arguments.static, run.group), arguments.arrays, most
 
 
 def replicate(run: Run, found: Observation, tally: Tally) -> None:
     """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
-    team, source, summing = run.team, _replicator(run, found), _summing(run, found, tally)
-    if team.size > 1 or not team.has_float64:
+    group, source, summing = run.group, _replicator(run, found), _summing(run, found, tally)
+    if group.size > 1 or not group.has_float64:
         with own_jax_settings():
-            source, summing = team.put((source, summing))
+            source, summing = group.put((source, summing))
     progress = Progress(run.n_resamples, " replicates", run.settings.progress)
     shape, per_draw = found.statistic.shape, run.procedure.per_draw
 
@@ -146,16 +146,16 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
 
         def launch(schedule: np.ndarray) -> Any:
             data = _explicit_block(run, found, schedule[0], tile) if run.explicit else None
-            with jax.default_device(team.devices[0] if team.size == 1 else None):
+            with jax.default_device(group.devices[0] if group.size == 1 else None):
                 values, sums = program(arrays, schedule, data)
-            is_stored = summing is None or schedule[0] * per_draw < summing.room
-            return team.collected((values if is_stored else None, sums))
+            is_stored = summing is None or schedule[0] * per_draw < summing.stored
+            return group.collected((values if is_stored else None, sums))
 
         schedules = _schedules(run, tally.count // per_draw, tile, most)
-        if is_brief(team, run.draws / (most * tile)):
-            made = at_once(team, launch, schedules)
+        if is_brief(group, run.draws / (most * tile)):
+            made = at_once(group, launch, schedules)
         else:
-            made = in_order(team, launch, schedules, lambda: progress.advance(0))
+            made = in_order(group, launch, schedules, lambda: progress.advance(0))
         for (_, tiles, _), (values, sums) in made:
             before, left, each = tally.count, run.n_resamples - tally.count, tiles * tile * per_draw
             values = None if values is None else values[:, :tiles].reshape(-1, *shape)
@@ -163,11 +163,13 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
                 assert values is not None
                 tally.add(values[:left])
             else:
-                tally.add_totals(np.clip(left - each * np.arange(team.size), 0, each), sums, values)
+                tally.add_totals(
+                    np.clip(left - each * np.arange(group.size), 0, each), sums, values
+                )
             progress.advance(tally.count - before)
 
     try:
-        halving(attempt, _first_tile(run, source, found), team)
+        halving(attempt, _first_tile(run, source, found), group)
     finally:
         progress.close()
 
@@ -180,8 +182,8 @@ def block(
     device: Any,
     schedule: Any,
     data: Any,
-) -> tuple[Array, Counts | Moments | None]:
-    """One device's tiles, in a buffer with room for `most`, and their totals."""
+) -> tuple[Array, Reached | Moments | None]:
+    """One device's tiles, in a buffer that holds `most`, and their totals."""
     start, tiles, n_resamples = schedule
     first = start + device * tiles * tile
 
@@ -206,16 +208,16 @@ def block(
         sums = moments(rows, count, summing.covariance, source.form)
     else:
         sums = counts(rows, count, summing.edges)
-    return values[: -(-summing.room // each), : summing.room], sums
+    return values[: -(-summing.stored // each), : summing.stored], sums
 
 
 def _schedules(run: Run, first: int, tile: int, most: int) -> Iterator[np.ndarray]:
-    """Each block's first draw, tiles for each device, and `B`; evened out over the lanes."""
-    draws, team = run.draws, run.team
-    row = tile * team.size
+    """Each block's first draw, tiles for each device, and `B`; evened out over the queues."""
+    draws, group = run.draws, run.group
+    row = tile * group.size
     needed = -(-(draws - first) // row)
-    rounds = -(-needed // (most * team.lanes))
-    tiles = -(-needed // (rounds * team.lanes))
+    rounds = -(-needed // (most * group.queues))
+    tiles = -(-needed // (rounds * group.queues))
     for start in range(first, draws, tiles * row):
         own = min(tiles, math.ceil((draws - start) / row))
         yield np.array([start, own, run.n_resamples], np.int64)
@@ -223,9 +225,9 @@ def _schedules(run: Run, first: int, tile: int, most: int) -> Iterator[np.ndarra
 
 def _explicit_block(run: Run, found: Observation, first: int, tile: int) -> Any:
     """The explicit multipliers of a block's draws, for the rows in the slots."""
-    size, blocks = tile * run.team.size, []
+    size, blocks = tile * run.group.size, []
     for given, rows in zip(run.explicit or (), kernels.as_tuple(found.rows), strict=True):
         part = np.take(given[first : first + size], np.asarray(rows.index), axis=1, mode="clip")
         padded = np.pad(part, ((0, size - len(part)), (0, 0)), constant_values=1)
         blocks.append(padded.astype(run.settings.dtype))
-    return run.team.put(tuple(blocks), split=True)
+    return run.group.put(tuple(blocks), split=True)

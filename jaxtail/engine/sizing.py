@@ -1,7 +1,7 @@
 """How many replicates are vectorised at once (a *tile*), and dispatched at once (a *block*)."""
 
 from ..core.procedure import Runnable
-from .devices import Team
+from .devices import DeviceGroup
 from .kernels import Replicator, as_tuple
 
 _CPU_TILE_NUMBERS = 2**18
@@ -13,7 +13,7 @@ _BLOCK_WORK = 2**25
 """Slots times replicates in a CPU's block: a fraction of a second, at the slowest method's pace."""
 _BLOCK_NUMBERS = 2**20
 _BLOCK_DRAWS = 2**16
-"""A block clears the room for all its draws, however few it makes."""
+"""A block clears the buffer for all its draws, however few it makes."""
 _LONG_RUN = 10**7
 """Past so many draws, blocks are larger, since the host's work on each would set the pace."""
 _STUDY_TILE = 256
@@ -37,11 +37,11 @@ def replicate_bytes(source: Replicator, outputs: int) -> int:
     return arrays * itemsize * (slots_of(source) * source.procedure.copies + outputs)
 
 
-def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
+def tile_size(source: Replicator, outputs: int, draws: int, group: DeviceGroup) -> int:
     """Draws in a tile. It takes few values, so that a new `B` seldom compiles again."""
-    fits = power_of_two(team.budget() // replicate_bytes(source, outputs))
-    if team.platform != "cpu":
-        enough = (tile for tile in _ACCELERATOR_TILES if 2 * tile * team.size >= draws)
+    fits = power_of_two(group.budget() // replicate_bytes(source, outputs))
+    if group.platform != "cpu":
+        enough = (tile for tile in _ACCELERATOR_TILES if 2 * tile * group.size >= draws)
         most = power_of_two(_ACCELERATOR_TILE_NUMBERS // outputs)
         return min(fits, most, next(enough, _ACCELERATOR_TILES[-1]))
     scheme, rows = source.scheme, as_tuple(source.rows)
@@ -51,9 +51,9 @@ def tile_size(source: Replicator, outputs: int, draws: int, team: Team) -> int:
     return min(fits, max(min(cached, _CPU_TILES[1]), _CPU_TILES[0]))
 
 
-def block_tiles(source: Replicator, outputs: int, tile: int, draws: int, team: Team) -> int:
+def block_tiles(source: Replicator, outputs: int, tile: int, draws: int, group: DeviceGroup) -> int:
     """The most tiles that one device runs in a block. A loop over them would hold up a GPU."""
-    if team.platform != "cpu":
+    if group.platform != "cpu":
         return 1
     work = slots_of(source) * source.procedure.copies
     size = min(_BLOCK_WORK // work, _BLOCK_DRAWS) * (8 if draws > _LONG_RUN else 1)
@@ -67,11 +67,13 @@ def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:
     return tile, power_of_two(2 * -(-min(draws, _STUDY_STORED) // tile) - 1)
 
 
-def data_sets_at_once(size: int, tile: int, procedure: Runnable, team: Team, total: int) -> int:
+def data_sets_at_once(
+    size: int, tile: int, procedure: Runnable, group: DeviceGroup, total: int
+) -> int:
     """The data sets of `size` values that one device vectorises."""
-    lanes = tile if team.form == "parallel" else 0  # else they are resampled in turn
-    fits = power_of_two(team.budget() // (size * (512 + 8 * lanes) * procedure.copies))
-    needed = power_of_two(2 * -(-total // team.size) - 1)
-    if team.platform != "cpu":
+    lanes = tile if group.form == "parallel" else 0  # else they are resampled in turn
+    fits = power_of_two(group.budget() // (size * (512 + 8 * lanes) * procedure.copies))
+    needed = power_of_two(2 * -(-total // group.size) - 1)
+    if group.platform != "cpu":
         return min(fits, max(needed, 64))
     return min(fits, _CPU_DATA_SETS // (4 if procedure.is_costly else 1))

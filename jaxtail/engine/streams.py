@@ -77,7 +77,7 @@ def normal(words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
     return math.sqrt(2) * jax.lax.erf_inv(2 * uniform(words, dtype) - 1)
 
 
-def luck(seeds: UInt64[Array, " tile"], dtype: Any) -> Float[Array, "2 tile"]:
+def student_variates(seeds: UInt64[Array, " tile"], dtype: Any) -> Float[Array, "2 tile"]:
     """A normal and an exponential variable for each seed, from words that no multiplier takes."""
     return jnp.stack([normal(word(seeds, 2**62), dtype), exponential(word(seeds, 2**61), dtype)])
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .totals import Counts, Moments
+from .totals import Moments, Reached
 
 STORED_NUMBERS = 10**7
 _ROUNDING = 1e-11
 
 
-def room(shape: tuple[int, ...]) -> int:
+def most_stored(shape: tuple[int, ...]) -> int:
     """How many replicates of this shape are stored."""
     return max(STORED_NUMBERS // math.prod(shape), 1)
 
@@ -20,45 +20,45 @@ def room(shape: tuple[int, ...]) -> int:
 class Tally:
     """The first replicates, and running totals over all of them.
 
-    Given the `bar` that a test's replicates must reach, it counts those that do, once `as_null` has
-    made them values of the statistic. Without one it sums an estimator's deviations, their squares
-    and, if given, their cross products.
+    Given the `cutoff` that a test's replicates must reach, it counts those that do, once `as_null`
+    has made them values of the statistic. Without one it sums an estimator's deviations, their
+    squares and, if given, their cross products.
     """
 
     def __init__(
         self,
         total: int,
         shape: tuple[int, ...],
-        bar: Any = None,
+        cutoff: Any = None,
         as_null: Callable[[Any], Any] = np.asarray,
     ) -> None:
-        self.bar, self.as_null = bar, as_null
+        self.cutoff, self.as_null = cutoff, as_null
         self.count = 0
         self.reached = np.zeros(shape, np.int64)
         self._nan = np.zeros(shape, bool)
-        self._stored = np.empty((min(total, room(shape)), *shape))
+        self._stored = np.empty((min(total, most_stored(shape)), *shape))
         self._sum: Any = 0.0
         self._squares: Any = 0.0
         self._products: Any = 0.0
 
     def add(self, values: np.ndarray) -> None:
-        """Count some replicates, for which there is `room`."""
+        """Count some replicates, all of which can be stored."""
         kept = self._store(values)
-        if self.bar is None:
+        if self.cutoff is None:
             squares = np.einsum("b...,b...->...", kept, kept)
             self._grow(len(kept), _sum=kept.sum(axis=0), _squares=squares)
         else:
             axis = 0 if kept.ndim > 1 else None
-            reached = np.count_nonzero(self.as_null(kept) >= self.bar, axis=axis)
+            reached = np.count_nonzero(self.as_null(kept) >= self.cutoff, axis=axis)
             self._grow(len(kept), reached=reached, _nan=np.isnan(values.min(axis=0)))
 
     def add_totals(
-        self, counts: np.ndarray, totals: Counts | Moments, values: np.ndarray | None
+        self, counts: np.ndarray, totals: Reached | Moments, values: np.ndarray | None
     ) -> None:
         """Take each device's totals over `counts` replicates; and their `values`, to store."""
         if values is not None:
             self._store(values[: counts.sum()])
-        if isinstance(totals, Counts):
+        if isinstance(totals, Reached):
             parts = {"reached": totals.reached.sum(axis=0), "_nan": totals.undefined.any(axis=0)}
         else:
             with np.errstate(invalid="ignore", over="ignore"):

@@ -23,8 +23,8 @@ _HEAD = 64
 """The replicates that give the centre and the unit."""
 
 
-class Counts(NamedTuple):
-    """A test's replicates: how many reach the bar, and whether any is NaN."""
+class Reached(NamedTuple):
+    """A test's replicates: how many reach the cutoff, and whether any is NaN."""
 
     reached: Any
     undefined: Any
@@ -41,12 +41,12 @@ class Moments(NamedTuple):
 
 
 class Edges(NamedTuple):
-    """A test's bar, in terms of the bits of its replicates, where no rounding can move it.
+    """A test's cutoff, in terms of the bits of its replicates, where no rounding can move it.
 
     Attributes
     ----------
     at_zero
-        Whether a replicate of 0 reaches the bar.
+        Whether a replicate of 0 reaches the cutoff.
     above, below
         The bits of the least size at which a positive replicate, or a negative one, does otherwise.
     """
@@ -61,9 +61,9 @@ class Edges(NamedTuple):
         return cls(np.zeros(shape, bool), bits, bits)
 
     @classmethod
-    def of(cls, bar: Any, as_null: Callable[[Any], Any], dtype: str) -> "Edges":
+    def of(cls, cutoff: Any, as_null: Callable[[Any], Any], dtype: str) -> "Edges":
         """Found by bisection, for an `as_null` that is monotone on each side of 0."""
-        at_zero = np.asarray(as_null(np.zeros(np.shape(bar))) >= bar)
+        at_zero = np.asarray(as_null(np.zeros(np.shape(cutoff))) >= cutoff)
 
         def edge(sign: int) -> np.ndarray:
             low = np.zeros(at_zero.shape, _integers(dtype))
@@ -71,14 +71,14 @@ class Edges(NamedTuple):
             while (high - low > 1).any():
                 middle = np.asarray(low + (high - low) // 2)
                 with np.errstate(over="ignore"):
-                    same = (as_null(sign * middle.view(dtype).astype(float)) >= bar) == at_zero
+                    same = (as_null(sign * middle.view(dtype).astype(float)) >= cutoff) == at_zero
                 low, high = np.where(same, middle, low), np.where(same, high, middle)
             return high
 
         return cls(at_zero, edge(1), edge(-1))
 
 
-def counts(values: Float[Array, "replicates ..."], count: Int[Array, ""], edges: Edges) -> Counts:
+def counts(values: Float[Array, "replicates ..."], count: Int[Array, ""], edges: Edges) -> Reached:
     """Of the first `count` replicates."""
     bits = jax.lax.bitcast_convert_type(
         values.astype(f"f{edges.above.itemsize}"), edges.above.dtype
@@ -87,7 +87,7 @@ def counts(values: Float[Array, "replicates ..."], count: Int[Array, ""], edges:
     reaches = (size >= jnp.where(bits < 0, edges.below, edges.above)) ^ edges.at_zero
     wanted, undefined = _first(count, values), jnp.isnan(values)
     reached = (wanted & reaches & ~undefined).sum(axis=0, dtype=jnp.int32)
-    return Counts(reached, (wanted & undefined).any(axis=0))
+    return Reached(reached, (wanted & undefined).any(axis=0))
 
 
 def moments(

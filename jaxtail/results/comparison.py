@@ -109,10 +109,10 @@ class Comparison(Result):
             gap, low, high = (columns[key][i] for key in ("difference", "low", "high"))
             sized = f"{text.number(low)} to {text.number(high)}"
             if columns["adjusted_pvalue"][i] > LEVEL:
-                room = f": the difference may be anywhere from {sized}" if more else ""
+                caveat = f": the difference may be anywhere from {sized}" if more else ""
                 if columns["pvalue"][i] <= LEVEL:
-                    room = ", once the number of questions is allowed for"
-                open_.append(f"The data show no clear difference in {subject}{room}.")
+                    caveat = ", once the number of questions is allowed for"
+                open_.append(f"The data show no clear difference in {subject}{caveat}.")
             elif more:
                 greater = (gap > 0) != (name == "size" and self.tail == "lower")
                 findings.append(

@@ -111,13 +111,15 @@ class PowerStudy(Result):
         where = "" if sizes.ndim == 0 else " in some cells"
         if np.isnan(sizes).any():
             warn(
+                "power-not-reached",
                 f"Even n = {max(self.ns):,} does not give {100 * power:g}% power{where}, so the "
-                "sample size is NaN. Add larger sizes to ns."
+                "sample size is NaN. Add larger sizes to ns.",
             )
         if (sizes == min(self.ns)).any():
             warn(
+                "power-at-least-size",
                 f"The smallest size, n = {min(self.ns):,}, already gives {100 * power:g}% "
-                f"power{where}, so fewer rows may do. Add smaller sizes to ns."
+                f"power{where}, so fewer rows may do. Add smaller sizes to ns.",
             )
         return int(sizes) if sizes.ndim == 0 and np.isfinite(sizes) else _unwrap(sizes)
 

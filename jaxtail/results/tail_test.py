@@ -87,8 +87,8 @@ class TailTestResult(Result):
         own |= {f.name: getattr(self, f.name) for f in fields(Result)}
         own |= {"title": " less ".join(self._names()), "alternative": None, "labels": ()}
         own |= {"quantity": f"difference in {self.quantity}", "reference": ("no difference", 0.0)}
-        room = np.subtract(self._bounds[1], self._bounds[0])
-        return Estimate(**own, axis=self.axis, bounds=(-room, room), _height=self._height)
+        width = np.subtract(self._bounds[1], self._bounds[0])
+        return Estimate(**own, axis=self.axis, bounds=(-width, width), _height=self._height)
 
     def _names(self) -> list[str]:
         """What each of the `estimates` is shown as."""

@@ -24,6 +24,7 @@ class ClusteringWarning(JaxtailWarning):
 class Given(NamedTuple):
     """The arguments of one `warn`."""
 
+    code: str
     message: str
     category: type[JaxtailWarning]
     doubt: str
@@ -36,14 +37,15 @@ _listeners = contextvars.ContextVar[tuple[Listener, ...]]("listeners", default=(
 
 
 def warn(
-    message: str, category: type[JaxtailWarning] = JaxtailWarning, doubt: str = UNNAMED
+    code: str, message: str, category: type[JaxtailWarning] = JaxtailWarning, doubt: str = UNNAMED
 ) -> None:
     """Warn at the first frame outside the package, however deep the call is.
 
+    `code` names the kind of warning: of many runs' warnings, those with one code are given once.
     `doubt` says in a few words why the result cannot be relied on. Pass "" if it still can.
     """
     for heard, holds in _listeners.get():
-        heard.append(Given(message, category, doubt))
+        heard.append(Given(code, message, category, doubt))
         if holds:
             return
     frame, level = sys._getframe(), 1
@@ -68,12 +70,14 @@ def holding_warnings() -> contextlib.AbstractContextManager[list[Given]]:
 
 
 def warn_once_each(held: list[Given]) -> None:
-    """Give the first held warning of each kind, and count the others. A kind ends the same way."""
+    """Give the first held warning with each code, and count the others."""
     kinds: dict[str, list[Given]] = {}
     for one in dict.fromkeys(held):
-        kinds.setdefault(one.message[-40:], []).append(one)
-    for (message, category, doubt), *others in kinds.values():
-        warn(message + f" (And {len(others)} more like this.)" * bool(others), category, doubt)
+        kinds.setdefault(one.code, []).append(one)
+    for (code, message, category, doubt), *others in kinds.values():
+        warn(
+            code, message + f" (And {len(others)} more like this.)" * bool(others), category, doubt
+        )
 
 
 @contextlib.contextmanager

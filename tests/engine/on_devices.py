@@ -1,6 +1,6 @@
 """Runs every bootstrap on some CPU devices, and pickles what it found.
 
-Arguments: the output file; then, to join a second process, a port on 127.0.0.1 and this one's rank.
+SplitTree: the output file; then, to join a second process, a port on 127.0.0.1 and this one's rank.
 """
 
 import pickle
@@ -13,7 +13,7 @@ import numpy as np
 import jaxtail as jt
 from jaxtail.api import machine
 from jaxtail.engine import programs, settings, tally
-from jaxtail.engine.devices import Team, choose_team
+from jaxtail.engine.devices import DeviceGroup, choose_group
 
 B = 2111  # a prime, so that no number of devices divides it
 # These run the procedures of `scedasis` and `sequential_tail_copula`, at other points.
@@ -42,17 +42,17 @@ def sampler(key):
 
 def watch_shards():
     """Record, for each sharded program, how many devices gave how many different results."""
-    collected, seen = Team.collected, set()
+    collected, seen = DeviceGroup.collected, set()
 
-    def spy(team, tree):
-        result = collected(team, tree)
+    def spy(group, tree):
+        result = collected(group, tree)
         leaf = jax.tree.leaves(result)[0]
         parts = {part.tobytes() for part in np.asarray(leaf)}
         shard = leaf.addressable_shards[0].data.shape[0]
         seen.add((len(leaf.sharding.device_set), shard, len(parts)))
         return result
 
-    Team.collected = spy
+    DeviceGroup.collected = spy
     return seen
 
 
@@ -64,7 +64,7 @@ def alone():
         with jt.options(devices=count):
             found[count or 4] = everything(), set(seen)
     with jax.default_device(jax.devices()[2]):
-        assert choose_team(settings.current()).devices == (jax.devices()[2],)
+        assert choose_group(settings.current()).devices == (jax.devices()[2],)
     return found
 
 

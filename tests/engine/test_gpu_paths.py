@@ -115,8 +115,8 @@ def test_a_device_without_float64_leaves_the_statistic_to_the_cpu(monkeypatch):
         def memory_stats(self):
             return {"bytes_limit": 12_000, "bytes_in_use": 4000}
 
-    team = devices.Team((Accelerator(),), "parallel")
-    assert (team.observer.platform, team.budget()) == ("cpu", 2000)
+    group = devices.DeviceGroup((Accelerator(),), "parallel")
+    assert (group.observer.platform, group.budget()) == ("cpu", 2000)
 
 
 def test_the_command_reports_a_mismatch_and_an_unused_gpu(capsys, monkeypatch):

@@ -27,15 +27,15 @@ def on_one_device(function, *arguments):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("as_null", NULLS.values(), ids=NULLS)
 def test_a_device_counts_exactly_as_the_host_does_next_to_the_bar(as_null, dtype):
-    bar = np.array([0.3, -0.3, 0.25, 0, 1e-80, 1e60, -np.inf, np.inf, np.nan])
+    cutoff = np.array([0.3, -0.3, 0.25, 0, 1e-80, 1e60, -np.inf, np.inf, np.nan])
     with np.errstate(over="ignore"):
-        near = np.concatenate([bar, np.sqrt(np.abs(bar))]).astype(dtype)
+        near = np.concatenate([cutoff, np.sqrt(np.abs(cutoff))]).astype(dtype)
     near = np.concatenate([near, np.nextafter(near, np.inf), np.nextafter(near, -np.inf)])
-    values = np.tile(np.concatenate([near, -near])[:, None], bar.size)
-    edges = jax.tree.map(np.asarray, totals.Edges.of(bar, as_null, dtype))
+    values = np.tile(np.concatenate([near, -near])[:, None], cutoff.size)
+    edges = jax.tree.map(np.asarray, totals.Edges.of(cutoff, as_null, dtype))
     found = on_one_device(totals.counts, values, np.int32(len(values)), edges)
     with np.errstate(over="ignore"):
-        assert_array_equal(found.reached[0], (as_null(values.astype(float)) >= bar).sum(axis=0))
+        assert_array_equal(found.reached[0], (as_null(values.astype(float)) >= cutoff).sum(axis=0))
     assert found.undefined.all()
     assert not on_one_device(totals.counts, values, np.int32(8), edges).undefined.any()
 
@@ -133,7 +133,7 @@ def test_a_dispatch_of_one_tile_has_no_loop_and_no_float64(name, like_a_gpu, mon
 
 
 def test_the_host_reads_a_block_while_the_next_launch_blocks(like_a_gpu):
-    team = devices.choose_team(settings.Settings(devices=1))
+    group = devices.choose_group(settings.Settings(devices=1))
     launching, read = ([threading.Event() for _ in range(6)] for _ in range(2))
 
     def launch(i):
@@ -141,7 +141,7 @@ def test_the_host_reads_a_block_while_the_next_launch_blocks(like_a_gpu):
         assert i == 0 or read[i - 1].wait(60), "the host waited for this launch"
         return np.array(i)
 
-    for i, result in pipeline.in_order(team, launch, range(6), lambda: None):
+    for i, result in pipeline.in_order(group, launch, range(6), lambda: None):
         assert result == i
         assert i == 5 or launching[i + 1].wait(60), "the device waited for the host"
         read[i].set()

@@ -9,11 +9,13 @@ import re
 import subprocess
 import sys
 
+import jax
+import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import pytest
 
 from jaxtail import __main__ as command
-from jaxtail import results
+from jaxtail import core, results
 
 from .record import HERE, answers, public_names
 
@@ -114,3 +116,23 @@ def test_pickles_open_before_jaxtail_is_imported():
     script = "import pickle, sys; [pickle.load(open(path, 'rb')) for path in sys.argv[1:]]"
     first = [path for path in PICKLES if "martingale" in path.name]
     subprocess.run([sys.executable, "-c", script, *first, *PICKLES], check=True)
+
+
+@EACH_RELEASE
+def test_core_works_in_jaxs_default_mode(release):
+    """Users' own jitted code has 32-bit integers, and takes the flags as plain values."""
+    assert not jax.config.jax_enable_x64
+    first = json.loads((HERE / "49db8b0" / "names.json").read_text(encoding="utf-8"))
+    names = json.loads((release / "names.json").read_text(encoding="utf-8"))
+    flags = [f for f in core.Status.__members__ if f"jaxtail.core.Status.{f}" in names]
+    flags = [core.Status[f] for f in flags if f"jaxtail.core.Status.{f}" in first]
+    assert core.Status.FATAL in flags
+
+    @jax.jit
+    def own(x):
+        found = [flag.when(core.hill(x, 2) > 0) & flag.value for flag in flags]
+        return jnp.stack(found), core.tail_order(x).shares(2)
+
+    found, shares = own(jnp.arange(1.0, 5.0))
+    assert found.tolist() == [flag.value for flag in flags] and shares.tolist() == [1, 1, 0, 0]
+    assert core.Status.P_TOO_LARGE & core.Status.FATAL

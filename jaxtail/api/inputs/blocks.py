@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .floats import is_from, is_missing_type
-from .labels import Labels, read_index
-from .pairing import Rows, Side
+from .labels import RowLabels, read_index
+from .pairing import Side, UsedRows
 
 MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 ENOUGH_YEARS = 10
@@ -19,13 +19,13 @@ class Origin(NamedTuple):
     """An input, and those of its rows that are in use."""
 
     side: Side
-    rows: Rows
+    rows: UsedRows
     can_have_dates: bool = True
 
     @classmethod
     def simulated(cls, n: int) -> "Origin":
         side = Side("the sampler's data", (n,), n, None)
-        return cls(side, Rows(None, n, None), False)
+        return cls(side, UsedRows(None, n, None), False)
 
     def remedy(self, otherwise: str) -> str:
         """The ways out when dates are lacking."""
@@ -105,14 +105,14 @@ def row_blocks(block_size: Any, origins: Sequence[Origin], paired: bool) -> list
 
 
 def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = None) -> np.ndarray:
-    """Each sample's stretches of rows in one block: `(samples, 2, room)` first rows and blocks.
+    """Each sample's stretches of rows in one block: `(samples, 2, capacity)` first rows and blocks.
 
     With `kept`, a mask of rows for each cell of each sample, the cells come on a first axis.
     """
     starts = [np.flatnonzero(np.diff(own, prepend=-1)) for own in blocks]
-    room = max(32, 1 << (max(map(len, starts)) - 1).bit_length())
+    capacity = max(32, 1 << (max(map(len, starts)) - 1).bit_length())
     cells = () if kept is None else kept[0].shape[:1]
-    table = np.zeros((*cells, len(blocks), 2, room), np.int32)
+    table = np.zeros((*cells, len(blocks), 2, capacity), np.int32)
     table[..., 0, :] = _NO_STRETCH
     for j, first in enumerate(starts):
         table[..., j, 1, : first.size] = blocks[j][first]
@@ -168,7 +168,7 @@ def _labelled(given: Any, origin: Origin) -> np.ndarray:
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
 
 
-def _differ(index: Any, labels: Labels | None) -> bool:
+def _differ(index: Any, labels: RowLabels | None) -> bool:
     """Whether an index is of the same kind as the data's, and yet not the same."""
     own = read_index(index, "block_size")
     if labels is None or own.kind != labels.kind:

@@ -107,14 +107,16 @@ def choose_k(
     if min(ks) < FEW_EXTREMES:
         origin = "The default k" if k is None else "k"
         warn(
+            "small-k",
             f"{origin} = {min(ks)} is below {FEW_EXTREMES}: with so few extremes, p-values and "
-            "intervals are unreliable. Use a larger k or a longer sample."
+            "intervals are unreliable. Use a larger k or a longer sample.",
         )
     for one, n in zip(ks, ns, strict=True):
         if 2 * one > n:
             warn(
+                "large-k",
                 f"k = {one} is more than half of the {n} rows, so the result describes the body "
-                "of the distribution and not its tail. Use a smaller k."
+                "of the distribution and not its tail. Use a smaller k.",
             )
             break
     if sequence_of == "sample" and ns[0] * ks[1] != ns[1] * ks[0] and shares_differ(ks, ns):
@@ -122,10 +124,11 @@ def choose_k(
         share = max(share, min(*ks, _ENOUGH_EXTREMES) / min(ns))
         equal = tuple(round(share * n) for n in ns)
         warn(
+            "unequal-shares",
             f"k takes {100 * ks[0] / ns[0]:.3g}% of the first sample's rows and "
             f"{100 * ks[1] / ns[1]:.3g}% of the second's. An estimate's bias depends on that "
             "share, so equal tails can look different. Pass "
-            f"k={equal}, or leave k out, to take the same share of both samples' rows."
+            f"k={equal}, or leave k out, to take the same share of both samples' rows.",
         )
     return ks
 

@@ -39,6 +39,7 @@ def decode(data: Any, array: np.ndarray, what: str) -> np.ndarray:
     if str(attributes.get("_Unsigned")).lower() == "true":
         values = values % 2.0 ** (8 * array.itemsize)
     warn(
+        "packed-integers",
         f"{what} holds packed integers: its scale_factor ({scale:g}) and add_offset ({offset:g}) "
         "had not been applied, so jaxtail applied them. To do so yourself, open the file with "
         "mask_and_scale=True, or use xarray.decode_cf.",

@@ -14,7 +14,7 @@ from .sources import dimension_labels, take_apart
 from .table import Columns, check_column_order, fits
 
 
-class Grid(NamedTuple):
+class Stack(NamedTuple):
     """One stack, with all its rows."""
 
     side: Side
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
     """The names of the variables, or of a frame's columns."""
 
 
-def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -> list[Grid]:
+def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -> list[Stack]:
     """Parse the stacks, and check that they have the same cells and variables."""
     if len(stacks) not in (1, 2):
         raise TypeError(f"map_test takes one or two stacks of data, but got {len(stacks)}.")
@@ -72,8 +72,9 @@ def _time_dimension(stacks: list[Any], axis: Any, dim: Any) -> Any:
         dated = next(filter(None, map(_dated_dimensions, stacks)), dims[:1])
         if len(dated) > 1:
             warn(
+                "several-time-dimensions",
                 f"The dimensions {tuple(dated)} all hold dates, and the observations are taken to "
-                f"run along {dated[0]!r}. Pass dim to choose."
+                f"run along {dated[0]!r}. Pass dim to choose.",
             )
         return dated[0] if dated and dated[0] in dims else _time_dimension(stacks, 0, None)
     if dim is None and not isinstance(axis, str):
@@ -120,7 +121,7 @@ def _arrange(values: np.ndarray, time: int, columns: Columns) -> np.ndarray:
     return values[..., None] if columns == 1 else values.swapaxes(-1, -2)
 
 
-def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Grid:
+def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Stack:
     values, labels, keys, _ = take_apart(stack, name)
     shape = values.shape
     time = _position(axis, shape)
@@ -132,17 +133,17 @@ def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Grid:
     _check_layout(shape, time, name, columns)
     arranged = _arrange(values, time, columns)
     if keys is None:
-        return Grid(Side(name, shape, shape[time], None), arranged)
+        return Stack(Side(name, shape, shape[time], None), arranged)
     if time != 0:
         raise ValueError(
             f"{name} is a frame, whose rows are the observations. Transpose it and pass axis=0."
         )
     names = tuple(map(str, keys))
     coords = {"column": np.array(keys if all(type(k) is int for k in keys) else names)}
-    return Grid(Side(name, shape, shape[0], labels), arranged, ("column",), coords, names)
+    return Stack(Side(name, shape, shape[0], labels), arranged, ("column",), coords, names)
 
 
-def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any) -> Grid:
+def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any) -> Stack:
     if set(stack.dims) != set(first.dims):
         raise ValueError(
             f"x and y must have the same dimensions, but have {first.dims} and {stack.dims}. "
@@ -155,7 +156,7 @@ def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any)
     variables = None
     if columns != 1 and (last := dims.pop()) in stack.coords:
         variables = tuple(map(str, stack[last].values))
-    return Grid(
+    return Stack(
         Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name)),
         _arrange(decode(stack, load(stack), name), position, columns),
         tuple(map(str, dims)),
@@ -164,7 +165,7 @@ def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any)
     )
 
 
-def _check_same_cells(x: Grid, y: Grid, *, by_coordinates: bool) -> None:
+def _check_same_cells(x: Stack, y: Stack, *, by_coordinates: bool) -> None:
     if x.values.shape[:-2] != y.values.shape[:-2] or x.values.shape[-1] != y.values.shape[-1]:
         raise ValueError(
             f"x and y must have the same cells and variables, but have shapes {x.side.shape} and "

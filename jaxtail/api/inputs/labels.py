@@ -15,7 +15,7 @@ _COMPACT = re.compile(r"[0-9]{8}$")
 _NAT = np.iinfo(np.int64).min
 
 
-class Labels(NamedTuple):
+class RowLabels(NamedTuple):
     """The labels of a table's rows, in the order given."""
 
     kind: Literal["row numbers", "numbers", "dates", "durations", "text"]
@@ -27,11 +27,11 @@ class Labels(NamedTuple):
     """The instants, if the dates have a time zone."""
     calendar: str | None = None
     """The name of a model calendar with days that the ordinary one lacks. Its keys are text."""
-    dated_level: "Labels | None" = None
+    dated_level: "RowLabels | None" = None
     """Of several levels, the one that holds dates."""
 
 
-ROW_NUMBERS = Labels("row numbers", np.empty(0, dtype=np.int64))
+ROW_NUMBERS = RowLabels("row numbers", np.empty(0, dtype=np.int64))
 
 
 def show(label: Any) -> str:
@@ -41,7 +41,7 @@ def show(label: Any) -> str:
     return repr(str(label)) if isinstance(label, str) else str(label)
 
 
-def read_index(index: Any, name: str) -> Labels:
+def read_index(index: Any, name: str) -> RowLabels:
     """The labels of a pandas index, which is also what xarray keeps its coordinates in."""
     if is_from(index, "pandas", "RangeIndex") and index.start == 0 and index.step == 1:
         return ROW_NUMBERS
@@ -72,23 +72,23 @@ def holds_dates(index: Any) -> bool:
     return False
 
 
-def _from_array(keys: np.ndarray, name: str) -> Labels:
+def _from_array(keys: np.ndarray, name: str) -> RowLabels:
     if len(keys) == 0:
         return ROW_NUMBERS
     if keys.dtype.kind == "M":
         return _dates(keys)
     if keys.dtype.kind == "m":
-        return Labels("durations", keys, _time_order(keys))
+        return RowLabels("durations", keys, _time_order(keys))
     if keys.dtype.kind in "iuf":
         if keys[0] == 0 and keys[-1] == len(keys) - 1 and (np.diff(keys) == 1).all():
             return ROW_NUMBERS
         dates = compact_dates(keys)
-        return Labels("numbers", keys) if dates is None else _dates(dates)
+        return RowLabels("numbers", keys) if dates is None else _dates(dates)
     return _from_objects(keys.astype(object, copy=False), name)
 
 
-def _dates(local: np.ndarray, utc: np.ndarray | None = None) -> Labels:
-    return Labels("dates", local, _time_order(local if utc is None else utc), utc)
+def _dates(local: np.ndarray, utc: np.ndarray | None = None) -> RowLabels:
+    return RowLabels("dates", local, _time_order(local if utc is None else utc), utc)
 
 
 def _time_order(times: np.ndarray) -> np.ndarray | None:
@@ -134,7 +134,7 @@ def _as_text(label: Any) -> str | None:
     return str(label) if isoformat is None else isoformat()
 
 
-def _from_objects(keys: np.ndarray, name: str) -> Labels:
+def _from_objects(keys: np.ndarray, name: str) -> RowLabels:
     probe = [text for key in keys[:: max(1, len(keys) // 50)] if (text := _as_text(key))]
     if 2 * sum(ISO_DATE.match(text) is not None for text in probe) <= len(probe):
         if all(type(key) in (int, float) for key in keys):
@@ -145,7 +145,7 @@ def _from_objects(keys: np.ndarray, name: str) -> Labels:
             dates = compact_dates(keys.astype(np.int64))
             if dates is not None:
                 return _dates(dates)
-        return Labels("text", keys)
+        return RowLabels("text", keys)
 
     texts = [_as_text(key) for key in keys]
     for row, text in enumerate(texts):
@@ -161,7 +161,7 @@ def _from_objects(keys: np.ndarray, name: str) -> Labels:
     except ValueError:  # a model calendar with a 30 February: ISO text still sorts by time
         order = np.flatnonzero(known)[np.argsort(present, kind="stable")]
         calendar = getattr(keys[order[0]], "calendar", "model")
-        return Labels("text", np.array(texts, dtype=object), order, calendar=calendar)
+        return RowLabels("text", np.array(texts, dtype=object), order, calendar=calendar)
     return _dates(_spread(local, known), None if utc is None else _spread(utc, known))
 
 

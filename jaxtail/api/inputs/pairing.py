@@ -8,7 +8,7 @@ import numpy as np
 from ...results.warn import warn
 from ..errors import Untestable
 from .floats import DATE_TEXT
-from .labels import Labels, show
+from .labels import RowLabels, show
 
 _BY_POSITION = "pass arrays to pair them by position"
 APART = (
@@ -25,10 +25,10 @@ class Side(NamedTuple):
     title: str
     shape: tuple[int, ...]
     n: int
-    labels: Labels | None
+    labels: RowLabels | None
 
 
-class Rows(NamedTuple):
+class UsedRows(NamedTuple):
     """The rows of one sample that take part, before missing values are looked at."""
 
     positions: np.ndarray | None
@@ -39,14 +39,14 @@ class Rows(NamedTuple):
     """The date of each of these rows."""
 
 
-def own_rows(labels: Labels | None, n: int) -> Rows:
+def own_rows(labels: RowLabels | None, n: int) -> UsedRows:
     """The rows of a sample that stands alone."""
     if labels is None:
-        return Rows(None, n, None)
-    return Rows(labels.order, n, _dates_at(labels, labels.order))
+        return UsedRows(None, n, None)
+    return UsedRows(labels.order, n, _dates_at(labels, labels.order))
 
 
-def pair_rows(x: Side, y: Side, paired: Any, filled: Filled) -> tuple[Rows, Rows, bool]:
+def pair_rows(x: Side, y: Side, paired: Any, filled: Filled) -> tuple[UsedRows, UsedRows, bool]:
     """The rows of each sample, matched one to one if the samples are paired."""
     if not (paired is None or isinstance(paired, bool | np.bool_)):
         raise ValueError(f"paired must be True, False or None, but is {paired!r}.")
@@ -68,7 +68,7 @@ def pair_rows(x: Side, y: Side, paired: Any, filled: Filled) -> tuple[Rows, Rows
     return own_rows(a, x.n), own_rows(b, y.n), False
 
 
-def _in_use(own: Labels | None, other: Labels | None) -> Labels | None:
+def _in_use(own: RowLabels | None, other: RowLabels | None) -> RowLabels | None:
     """A default index is no label, except beside the integers that dropna or a slice leaves."""
     if own is not None and own.kind == "row numbers":
         beside_integers = other and other.kind == "numbers" and other.keys.dtype.kind in "iu"
@@ -76,15 +76,15 @@ def _in_use(own: Labels | None, other: Labels | None) -> Labels | None:
     return own
 
 
-def _dates_at(labels: Labels, index: np.ndarray | None) -> np.ndarray | None:
+def _dates_at(labels: RowLabels, index: np.ndarray | None) -> np.ndarray | None:
     if labels.kind != "dates":
         return None
     return labels.keys if index is None else labels.keys[index]
 
 
 def _by_label(
-    x: Side, y: Side, a: Labels, b: Labels, paired: bool | None, filled: Filled
-) -> tuple[Rows, Rows] | None:
+    x: Side, y: Side, a: RowLabels, b: RowLabels, paired: bool | None, filled: Filled
+) -> tuple[UsedRows, UsedRows] | None:
     """The matched rows of two labelled samples, or None if they are to be independent."""
     both = f"{x.title} and {y.title}"
     dated = a.kind == b.kind == "dates"
@@ -100,7 +100,7 @@ def _by_label(
         )
     keys_x, keys_y = _comparable(a, b, x.n, y.n)
     if paired is not False and (keys_x is keys_y or np.array_equal(keys_x, keys_y)):
-        return own_rows(a, x.n), Rows(a.order, y.n, _dates_at(b, a.order))
+        return own_rows(a, x.n), UsedRows(a.order, y.n, _dates_at(b, a.order))
 
     rows_x = np.arange(x.n) if a.order is None else a.order
     rows_y = np.arange(y.n) if b.order is None else b.order
@@ -116,9 +116,10 @@ def _by_label(
             _warn_of_overlap(both, a, rows[in_x[rows] & in_y[rows_y[partner[found]]]], paired)
         elif days := _shared_days(a, b):
             warn(
+                "times-of-day",
                 f"{both} share {days} dates, at different times of day, but are taken as "
                 f"independent. If their extremes tend to coincide, the p-value is wrong. "
-                + _by_day(a, b)
+                + _by_day(a, b),
             )
         return None
     if shared == 0:
@@ -141,10 +142,12 @@ def _by_label(
     # An undated row most likely stands for a date that the other sample has: count it once.
     total = max(len(rows_x) + len(rows_y) - shared, x.n, y.n)
     rows_x, rows_y = rows_x[found], rows_y[partner[found]]
-    return Rows(rows_x, total, _dates_at(a, rows_x)), Rows(rows_y, total, _dates_at(b, rows_y))
+    return UsedRows(rows_x, total, _dates_at(a, rows_x)), UsedRows(
+        rows_y, total, _dates_at(b, rows_y)
+    )
 
 
-def _ends_before(a: Labels, b: Labels) -> bool:
+def _ends_before(a: RowLabels, b: RowLabels) -> bool:
     """Whether one run of dates plainly ends on an earlier day than the other begins."""
     if a.order is not None or b.order is not None:
         return False
@@ -153,7 +156,7 @@ def _ends_before(a: Labels, b: Labels) -> bool:
     return a.keys[-1].astype("M8[D]") < b.keys[0].astype("M8[D]")
 
 
-def _obstacle(x: Side, y: Side, a: Labels, b: Labels) -> str | None:
+def _obstacle(x: Side, y: Side, a: RowLabels, b: RowLabels) -> str | None:
     """Why two sets of labels cannot be compared, if they cannot."""
     if "dates" in (a.kind, b.kind) and (calendar := a.calendar or b.calendar):
         model, other = (x, y) if a.calendar else (y, x)
@@ -172,11 +175,11 @@ def _obstacle(x: Side, y: Side, a: Labels, b: Labels) -> str | None:
     return None
 
 
-def _whole_days(labels: Labels) -> bool:
+def _whole_days(labels: RowLabels) -> bool:
     return np.array_equal(labels.keys.astype("M8[D]"), labels.keys, equal_nan=True)
 
 
-def _comparable(a: Labels, b: Labels, n_x: int, n_y: int) -> tuple[np.ndarray, np.ndarray]:
+def _comparable(a: RowLabels, b: RowLabels, n_x: int, n_y: int) -> tuple[np.ndarray, np.ndarray]:
     """Both samples' labels, in forms that are equal just where the rows belong together."""
     x = np.arange(n_x) if a.kind == "row numbers" else a.keys
     y = np.arange(n_y) if b.kind == "row numbers" else b.keys
@@ -210,26 +213,27 @@ def _rises(keys: np.ndarray) -> bool:
     return bool((keys[1:] > keys[:-1]).all())
 
 
-def _span(side: Side, labels: Labels) -> str:
+def _span(side: Side, labels: RowLabels) -> str:
     first, last = (0, side.n - 1) if labels.kind == "row numbers" else labels.keys[[0, -1]]
     return f"{side.title} runs from {show(first)} to {show(last)}"
 
 
-def _warn_of_overlap(both: str, a: Labels, rows: np.ndarray, paired: bool | None) -> None:
+def _warn_of_overlap(both: str, a: RowLabels, rows: np.ndarray, paired: bool | None) -> None:
     """Warn if samples that are taken as independent were both observed in these `rows` of `a`."""
     shared = rows.size
     if shared and (paired is None or a.kind == "dates" or DATE_TEXT.match(str(a.keys[rows[0]]))):
         noun = ("date" if a.kind == "dates" else "label") + "s" * (shared > 1)
         first = show(rows[0] if a.kind == "row numbers" else a.keys[rows[0]])
         warn(
+            "overlap",
             f"{both} share {shared} {noun} (the first is {first}), but are taken as independent"
             f"{', since that is too few to pair them' if paired is None else ''}. If their "
             "extremes tend to coincide, the p-value is wrong. Use periods that do not overlap, "
-            "or paired=True where the test has it."
+            "or paired=True where the test has it.",
         )
 
 
-def _shared_days(a: Labels, b: Labels) -> int:
+def _shared_days(a: RowLabels, b: RowLabels) -> int:
     """The days on which both samples have a row, if there are more than a few."""
     if not a.kind == b.kind == "dates":
         return 0
@@ -238,7 +242,7 @@ def _shared_days(a: Labels, b: Labels) -> int:
     return common if common > max(1, min(len(days_x), len(days_y)) // 10) else 0
 
 
-def _by_day(a: Labels, b: Labels) -> str:
+def _by_day(a: RowLabels, b: RowLabels) -> str:
     """How to pair daily rows. Berlin's midnight falls on the day before in UTC."""
     if a.utc is None and b.utc is None:
         return (

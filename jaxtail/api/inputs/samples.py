@@ -9,13 +9,13 @@ import numpy as np
 from ...results.warn import warn
 from ..errors import Untestable
 from .blocks import Origin
-from .pairing import APART, Rows, Side, own_rows, pair_rows
+from .pairing import APART, Side, UsedRows, own_rows, pair_rows
 from .screening import check_policies, doubts, is_heavy
 from .sources import read_table
 from .spacing import check_dates
 from .table import Columns, Table, check_column_order, check_shape, read_only
 
-Ranges = list[tuple[float, float]]
+Extents = list[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def _distinct_labels(a: Table, b: Table) -> tuple[str, str]:
 
 def _clean(
     tables: tuple[Table, ...],
-    rows: tuple[Rows, ...],
+    rows: tuple[UsedRows, ...],
     labels: tuple[str, ...],
     tail: str,
     nan_policy: str,
@@ -110,7 +110,7 @@ def _clean(
     if keep is not None:
         kept = np.flatnonzero(keep)
         rows = tuple(
-            Rows(kept if index is None else index[kept], total, None if d is None else d[kept])
+            UsedRows(kept if index is None else index[kept], total, None if d is None else d[kept])
             for index, total, d in rows
         )
     index, total, _ = rows[0]
@@ -141,7 +141,7 @@ def _take(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     return values.take(index, axis=0) if values.flags.c_contiguous else values[index]
 
 
-def _ranges(values: np.ndarray) -> Ranges:
+def _ranges(values: np.ndarray) -> Extents:
     """Each column's least and greatest value; NaN if it has one."""
     d = values.shape[1]
     if d > 8:
@@ -204,6 +204,7 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
         if len(tables) > 1:
             why = "the samples are paired, and these rows are missing from one or both"
         warn(
+            "omitted-rows",
             f"{omitted} of the {total} rows of {who} ({omitted / total:.0%}) were omitted: {why}. "
             "The result describes the other rows only, and is biased if gaps go with extremes.",
             doubt="",
@@ -220,7 +221,7 @@ def _ends_in_total(column: np.ndarray) -> bool:
 def _screen(
     table: Table,
     values: np.ndarray,
-    ranges: Ranges,
+    ranges: Extents,
     dates: np.ndarray | None,
     tail: str,
     paired: bool,
@@ -235,12 +236,13 @@ def _screen(
             )
         if values.item(-1, j) in (low, high) and _ends_in_total(values[:, j]):
             warn(
+                "total-row",
                 f"The last value of {table.column_title(j)}, {values[-1, j]:g}, is the sum of all "
-                "the others. If that row is a table's total, drop it."
+                "the others. If that row is a table's total, drop it.",
             )
     n, d = values.shape
     may_be_sorted = not (paired or d > 1 or table.own_name or dates is not None)  # a bare array
     series = np.ascontiguousarray(values.T)
     for doubt in doubts(series, np.full(d, n), np.array(ranges).T, dates, tail):
         if doubt.kind != "monotone" or not may_be_sorted:
-            warn(doubt.words(table.column_title(doubt.series)), doubt=doubt.briefly)
+            warn(doubt.kind, doubt.words(table.column_title(doubt.series)), doubt=doubt.briefly)

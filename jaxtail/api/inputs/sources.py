@@ -18,7 +18,7 @@ from .floats import (
     is_number_type,
     to_floats,
 )
-from .labels import Labels, compact_dates, read_index
+from .labels import RowLabels, compact_dates, read_index
 from .table import Table, read_only
 
 _ROW_LABEL = re.compile(
@@ -36,7 +36,7 @@ class Parts(NamedTuple):
     """A container's float64 values, with any number of axes, and what labels them."""
 
     values: np.ndarray
-    labels: Labels | None = None
+    labels: RowLabels | None = None
     keys: Sequence[Any] | None = None
     own_name: Any = None
 
@@ -114,7 +114,7 @@ def take_apart(data: Any, name: str) -> Parts:
     return _sequence(data, name)
 
 
-def dimension_labels(data: Any, dim: Any, name: str) -> Labels | None:
+def dimension_labels(data: Any, dim: Any, name: str) -> RowLabels | None:
     """The labels along one dimension of an xarray object."""
     return read_index(data.indexes[dim], name) if dim in data.indexes else None
 

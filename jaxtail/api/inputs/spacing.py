@@ -6,7 +6,7 @@ import numpy as np
 
 from ...results.warn import warn
 from .blocks import Origin
-from .labels import Labels
+from .labels import RowLabels
 
 _LONGEST_SEASON = 366
 
@@ -20,23 +20,25 @@ def check_dates(origins: list[Origin], timed: bool) -> None:
             if labels.dated_level is None:
                 fate = "interleaved by date, which hides clusters and stretches return periods"
             warn(
+                "pooled-records",
                 f"The dates of {title} restart, as if {count + 1} records were pooled. They are "
                 f"{fate}. Drop any rows that were joined twice; stack an ensemble's members for "
-                "map_test; or, to pool them on purpose, pass an array."
+                "map_test; or, to pool them on purpose, pass an array.",
             )
     for origin in origins if timed else ():
         if drift := _drift(origin):
             warn(
+                "uneven-dates",
                 f"The dates of {origin.side.title} are far from evenly spaced: the share of rows "
                 f"up to a date differs from the share of time by up to {drift:.0%}. Time is the "
                 "row number here, so the frequency of extremes is per row, not per year. Use "
                 "regular rows, such as daily maxima; or, if timing is not the question, pass an "
-                "array."
+                "array.",
             )
             break
 
 
-def _restarts(labels: Labels) -> int:
+def _restarts(labels: RowLabels) -> int:
     """How often the dates turn back to go over the same ground. Shuffled rows do not count."""
     if labels.order is None or labels.order.size < 2:
         return 0

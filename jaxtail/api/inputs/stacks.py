@@ -7,8 +7,8 @@ import numpy as np
 
 from ...results.warn import warn
 from .blocks import Origin
-from .grids import Grid, read_grids
-from .pairing import APART, Rows, own_rows, pair_rows
+from .grids import Stack, read_grids
+from .pairing import APART, UsedRows, own_rows, pair_rows
 from .screening import Doubt, check_policies, doubts, is_heavy
 from .spacing import check_dates
 from .table import Columns, read_only
@@ -111,14 +111,14 @@ def read_stacks(
     )
 
 
-def _flatten(grid: Grid, rows: Rows) -> np.ndarray:
+def _flatten(grid: Stack, rows: UsedRows) -> np.ndarray:
     values = grid.values if rows.positions is None else grid.values[..., rows.positions, :]
     if values.size == 0:
         raise ValueError(f"No row of {grid.side.title} is left: all its dates are missing.")
     return np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
 
 
-def _filled(grid: Grid) -> np.ndarray:
+def _filled(grid: Stack) -> np.ndarray:
     """The rows at which some cell has data."""
     return _complete_rows(grid.values.reshape(-1, *grid.values.shape[-2:])).max(axis=0)
 
@@ -130,7 +130,7 @@ def _complete_rows(stack: np.ndarray) -> np.ndarray:
     return ~missing
 
 
-def _refuse_missing(grid: Grid, rows: Rows, complete: np.ndarray) -> None:
+def _refuse_missing(grid: Stack, rows: UsedRows, complete: np.ndarray) -> None:
     if not complete.all():
         cell, row = divmod(int(np.argmin(complete)), complete.shape[1])
         at = tuple(int(i) for i in np.unravel_index(cell, grid.values.shape[:-2]))
@@ -173,4 +173,6 @@ def _summarise(found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np
             "were omitted; n_omitted has the counts."
         )
     if notes:
-        warn(" ".join(notes), doubt="some cells hold suspect data" if found else "")
+        warn(
+            "suspect-cells", " ".join(notes), doubt="some cells hold suspect data" if found else ""
+        )

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .labels import Labels, show
+from .labels import RowLabels, show
 
 Columns = Literal[1, 2, "any", "several"]
 
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     """Read-only float64 of shape (n, d), NaN where missing. It may share the user's memory."""
     shape: tuple[int, ...]
     """The shape as it was given."""
-    labels: Labels | None = None
+    labels: RowLabels | None = None
     columns: tuple[str, ...] | None = None
     own_name: str | None = None
     """The name that the object carries, as a Series does."""

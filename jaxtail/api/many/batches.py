@@ -50,6 +50,7 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
     blocks = int(np.max(np.asarray(result.n if result.n_blocks is None else result.n_blocks)))
     if factor / (result.n_resamples + 1) > 0.05:
         warn(
+            "too-few-replicates",
             f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "
             f"can be below {min(factor / (result.n_resamples + 1), 1):.3g}, so none can reach "
             f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}.",
@@ -57,6 +58,7 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
         )
     elif result.multipliers == "two-point" and factor * 2.0 ** (1 - blocks) > 0.05:
         warn(
+            "too-few-blocks",
             f"block_size leaves at most {blocks} blocks, which is too few for very small "
             f"p-values. After correction for {n_tests} tests, none is likely to reach 0.05. Test "
             "fewer samples, or longer ones.",

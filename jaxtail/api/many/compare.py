@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.margins.lmoments import CLEARLY_HEAVY
 from ...engine import settings
-from ...engine.devices import choose_team
+from ...engine.devices import choose_group
 from ...results import Comparison, TailTestResult
 from ...results.text import LEVEL
 from ...results.warn import holding_warnings, keeps_warnings, warn, warning_once_each, with_warnings
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail, choose_seed
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide, choose_seed
 from ..call import call_on
 from ..errors import Untestable
 from ..inputs import ENOUGH_YEARS, Sample, default_ks, read_two
@@ -37,7 +37,7 @@ def compare(
     *,
     paired: bool | None = None,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize | None = None,
     rng: Any = None,
@@ -77,7 +77,7 @@ def compare(
         samples, choices, on_data = (first, second), [], held.copy()
         if block_size is None:
             block_size = _blocks(samples, choices)
-        seed = choose_seed(rng, choose_team(settings.current()))
+        seed = choose_seed(rng, choose_group(settings.current()))
         shared = {"tail": tail, "n_resamples": n_resamples, "block_size": block_size, "rng": seed}
         results: dict[str, TailTestResult] = {}
         errors: dict[str, Untestable] = {}
@@ -93,8 +93,9 @@ def compare(
                 errors[name] = error
         if len(results) > LEVEL * (n_resamples + 1):
             warn(
+                "too-few-replicates",
                 f"With n_resamples = {n_resamples} and {len(results)} questions, no adjusted "
-                f"p-value can reach 0.05. Use n_resamples of at least {20 * len(results)}."
+                f"p-value can reach 0.05. Use n_resamples of at least {20 * len(results)}.",
             )
     if not results:
         raise next(iter(errors.values()))

@@ -91,6 +91,7 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         usable = reasons == ""
         if not usable.all():
             warn(
+                "failed",
                 f"{np.count_nonzero(~usable)} of the {len(table)} values of k have no result, and "
                 f"are NaN. The first is k = {table[~usable][0, 0]}: {reasons[~usable][0]}.",
                 doubt="",
@@ -153,7 +154,7 @@ def _test_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> d
     if tally is not None:
         return fields | {
             "null_distribution": _masked(null := tally.null, usable, axis=1),
-            "joint_pvalue": min_p(tally.bar[usable], null[:, usable]),
+            "joint_pvalue": min_p(tally.cutoff[usable], null[:, usable]),
             "joint_method": "min-p",
         }
     assert isinstance(found.law, StackedLaws)

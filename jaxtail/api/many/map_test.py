@@ -173,7 +173,9 @@ def map_test(
     result = wrap()
     tested = int(np.count_nonzero(result.reason == ""))
     if tested == 0:
-        warn(f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}.")
+        warn(
+            "failed", f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}."
+        )
     if k is not None and tested:
         _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
     warn_if_hopeless(result, tested)
@@ -185,14 +187,16 @@ def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> No
     doubtful = ((k < FEW_EXTREMES) | (2 * k > n))[tested].any(axis=1)
     if doubtful.any() and not doubtful.all():
         warn(
+            "small-k",
             f"In {doubtful.sum()} of the {tested.size} cells, so few rows are left that k is below "
-            f"{FEW_EXTREMES} or above half of them. Their p-values are unreliable; see `k` and `n`."
+            f"{FEW_EXTREMES} or above half of them. Their p-values are unreliable; see `k` and `n`.",
         )
     unequal = shares_differ(k, n)[tested] if n.shape[1] == 2 else np.array(False)
     if unequal.any() and not shares_differ(k[tested][0], n[tested].max(axis=0)):
         warn(
+            "unequal-shares",
             f"In {unequal.sum()} of the {tested.size} cells, k takes clearly unequal shares of the "
-            "two samples' rows, so equal tails can look different. Leave k out for equal shares."
+            "two samples' rows, so equal tails can look different. Leave k out for equal shares.",
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import settings
-from ...engine.devices import choose_team
+from ...engine.devices import choose_group
 from ...engine.progress import Progress
 from ...engine.tally import STORED_NUMBERS
 from ...results import Estimate, Pairwise, PairwiseEstimate, TailTestResult
@@ -81,7 +81,7 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
     if isinstance(arguments.get("block_size"), Mapping):
         each["block_size"] = _by_sample("block_size", arguments["block_size"], tables)
     if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
-        arguments["rng"] = choose_seed(arguments["rng"], choose_team(settings.current()))
+        arguments["rng"] = choose_seed(arguments["rng"], choose_group(settings.current()))
     pairs = list(itertools.combinations(range(len(tables)), 2))
     done: dict[tuple[int, int], Any] = {}
     run_pair, collect = (_test, _tests) if method.is_test else (_estimate, _estimates)
@@ -107,6 +107,7 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
         raise errors[0]
     if errors:
         warn(
+            "failed",
             f"{len(errors)} of the {len(pairs)} pairs could not be tested, and are NaN. "
             f"{errors[0]}",
             doubt="",

@@ -145,6 +145,7 @@ def power_study(
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
         warn(
+            "failed",
             f"Some simulations failed, and are left out of the rejection rates ({causes}).",
             doubt="",
         )

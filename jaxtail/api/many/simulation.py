@@ -15,7 +15,7 @@ from ...core.procedure import Runnable, Status
 from ...engine.devices import checksum
 from ...engine.many import Source
 from ...engine.philox import PHILOX
-from ...engine.programs import Arguments, rebuild
+from ...engine.programs import SplitTree, rebuild
 from ...engine.settings import own_jax_settings
 from ...results.warn import warn
 from ..tracing import Traced, on_host
@@ -63,7 +63,7 @@ def trace(
             f"{name} must be a function of a JAX key, such as lambda key: model.sample(key, 1000), "
             f"but is a {type(sampler).__name__}."
         )
-    parts, size = Arguments(sampler), () if n is None else (n,)
+    parts, size = SplitTree(sampler), () if n is None else (n,)
     _check_signature(sampler, name, size)
 
     def samples(arrays: list[Any], key: Array) -> list[Array]:
@@ -121,10 +121,13 @@ def _check_random(jaxpr: Jaxpr, name: str) -> None:
             f"{name} does not use its key, so all simulations would be alike. {_ONLY_JAX}"
         )
     if any(fixed):
-        warn(f"One of {name}'s samples does not depend on the key, so never changes.")
+        warn(
+            "fixed-sample", f"One of {name}'s samples does not depend on the key, so never changes."
+        )
     if reuses_key(jaxpr):
         warn(
+            "shared-key",
             f"{name} draws both samples from one key, so they have the same ranks, or nearly, and "
             "the rejection rate is not that of independent samples. Give each its own key, with "
-            "key_x, key_y = jax.random.split(key); or draw a dependent pair in one call."
+            "key_x, key_y = jax.random.split(key); or draw a dependent pair in one call.",
         )

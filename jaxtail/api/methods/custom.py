@@ -7,7 +7,7 @@ import jax
 
 from ...core.procedure import Procedure
 from ...results import TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call_method
 from ..plans import METHODS, Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap, no_bootstrap
@@ -23,7 +23,7 @@ def run_test(
     *samples: Any,
     paired: bool | None = None,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.copulas.fit import Fit, GoodnessOfFit
 from ...models import TailCopulaFamily, tail_family
 from ...results import Axis, FitEstimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, Tail, one_of
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, TailSide, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
@@ -25,7 +25,7 @@ def fit_tail_copula(
     family: str | TailCopulaFamily,
     estimator: Literal["distance", "moment"] = "distance",
     k_bootstrap: int | None = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -130,7 +130,7 @@ def tail_copula_gof_test(
     k: int | None = None,
     *,
     family: str | TailCopulaFamily,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,

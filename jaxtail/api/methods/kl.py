@@ -11,7 +11,7 @@ from ...core.kl.slots import keeps_all_rows
 from ...engine.halves import Halves
 from ...results import Estimate, KLTestResult
 from ...results.warn import warn
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail, one_of
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import Arguments, Layout, Plan, builds
@@ -34,7 +34,7 @@ def kl_test(
     null: Literal["auto", "bootstrap", "chi2"] = "auto",
     split: Literal["both", "x", "y"] = "both",
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize = 1,
     rng: Any = None,
@@ -135,7 +135,7 @@ def kl_divergence(
     margins: Any = "empirical",
     min_count: int = 10,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     block_size: BlockSize = 1,
     rng: Any = None,
@@ -228,6 +228,7 @@ def _warn_if_mixed(sets: Sets, report: dict[str, Any]) -> None:
     large = np.bitwise_count(members) if sets.partition == "subset" else members
     if share > 0.5 and np.ptp(large) >= max(3, sets.d / 2):
         warn(
+            "merged-set",
             f"One merged set holds {share:.0%} of the extremes, and mixes those in {large.min()} "
             f"of the {sets.d} columns with those in {large.max()}, so a difference between such "
             "extremes goes unseen. Pass partition='count-range' to kl_test or kl_divergence: it "

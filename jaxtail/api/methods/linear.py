@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call_method
 from ..plans import Arguments, Layout, Method, Plan
 from ..resampling import multiplier_bootstrap
@@ -52,7 +52,7 @@ class LinearStatistic:
         x: Any,
         k: int | None = None,
         *,
-        tail: Tail = "upper",
+        tail: TailSide = "upper",
         n_resamples: int = N_RESAMPLES,
         multipliers: Any = None,
         block_size: BlockSize = 1,
@@ -77,7 +77,7 @@ class LinearStatistic:
         alternative: Alternative = "two-sided",
         paired: bool | None = None,
         labels: Labels = None,
-        tail: Tail = "upper",
+        tail: TailSide = "upper",
         n_resamples: int = N_RESAMPLES,
         multipliers: Any = None,
         block_size: BlockSize = 1,

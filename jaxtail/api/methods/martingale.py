@@ -8,7 +8,7 @@ from ...core.martingale.procedure import MartingaleTest, default_k
 from ...core.martingale.wiener import STATISTICS
 from ...results import MartingaleStatistic, MartingaleTestResult
 from ...results.warn import warn
-from ..arguments import Labels, NanPolicy, Tail, flag, one_of, positive
+from ..arguments import Labels, NanPolicy, TailSide, flag, one_of, positive
 from ..call import call
 from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
@@ -29,7 +29,7 @@ def martingale_test(
     bandwidth_factor: float = 1.5,
     edge_correction: bool = True,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     nan_policy: NanPolicy = "omit",
 ) -> MartingaleTestResult:
     """Test whether two independent pairs have the same tail dependence, without a bootstrap.
@@ -85,8 +85,9 @@ def _martingale_test(layout: Layout, arguments: Arguments) -> Plan:
     square = {name: positive(name, arguments[name]) for name in ("delta", "horizon")}
     if any(square["horizon"] * k > n for k, n in zip(layout.k, layout.n, strict=True)):
         warn(
+            "long-horizon",
             f"horizon = {square['horizon']:g} times k is more than the number of rows, so the test "
-            "looks past the end of a sample and may reject a true null. Lower horizon or k."
+            "looks past the end of a sample and may reject a true null. Lower horizon or k.",
         )
     procedure = layout.procedure(
         MartingaleTest,

@@ -15,9 +15,9 @@ from ...core.tails.linear import Influence, LinearMethod
 from ...core.tails.procedure import Slots, TailProcedure
 from ...core.tails.slots import Tail
 from ...engine.kernels import as_tuple, each_sample
-from ...engine.programs import Arguments, rebuild
+from ...engine.programs import SplitTree, rebuild
 from ..inputs import default_k
-from ..plans import Layout, room_for
+from ..plans import Layout, padded_size
 from ..tracing import Traced, traced
 from ..verdicts import OWN_REASON
 
@@ -41,8 +41,8 @@ class Own(TailProcedure):
     def prepare(self, *samples: Array) -> Prepared:
         prepared = self.inner.prepare(*map(_plain, samples))
         ks = [max(default_k(len(sample)), 2) for sample in samples]
-        k, room = jnp.array(ks, jnp.int32), room_for(max(ks) + 2)
-        survey = dataclasses.replace(self, k=k, k_max=k, capacity=room).survey(*samples)
+        k, capacity = jnp.array(ks, jnp.int32), padded_size(max(ks) + 2)
+        survey = dataclasses.replace(self, k=k, k_max=k, capacity=capacity).survey(*samples)
         rows, flags = prepared.rows, survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value
         if any(one is not None and one.block_size is not None for one in as_tuple(rows)):
             if self.has_blocks:
@@ -84,7 +84,7 @@ def trace_procedure(
     procedure: Procedure, layout: Layout, bootstrap: bool
 ) -> tuple[Traced, tuple[str, ...]]:
     """Trace all of a procedure's steps and check what they return; and find its own reasons."""
-    parts, reasons = Arguments(procedure), []
+    parts, reasons = SplitTree(procedure), []
 
     def ones(rows: Rows) -> Multipliers:
         return Multipliers(jnp.ones(rows.index.size), form="parallel")

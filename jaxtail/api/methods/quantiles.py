@@ -14,7 +14,7 @@ from ..arguments import (
     BlockSize,
     Labels,
     NanPolicy,
-    Tail,
+    TailSide,
     Ties,
     keeps_ties,
     numbers,
@@ -42,7 +42,7 @@ def tail_quantile(
     return_period: Any = None,
     estimator: Literal["lmoments", "hill"] = "lmoments",
     ties: Ties = "spread",
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -115,7 +115,7 @@ def quantile_test(
     paired: bool | None = None,
     ties: Ties = "spread",
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -229,6 +229,7 @@ def _warn_if_far(expected: float) -> None:
     """Warn of a level that the shorter record is `expected` to exceed far less than once."""
     if (times := 1 / expected) > _FAR * (1 + 1e-9):
         warn(
+            "far-beyond-record",
             f"The return period is {times:,.0f} times as long as the record. So far out, the "
-            "result rests on the fitted law, and its interval leaves out the doubt about that law."
+            "result rests on the fitted law, and its interval leaves out the doubt about that law.",
         )

@@ -10,7 +10,16 @@ from ...core.margins.scedasis_tests import ConstantScedasisTest, ScedasisTest
 from ...core.tails.smoothing import time_kernel
 from ...engine.programs import evaluate
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, Tail, one_of, positive
+from ..arguments import (
+    N_RESAMPLES,
+    BlockSize,
+    Bootstrap,
+    Labels,
+    NanPolicy,
+    TailSide,
+    one_of,
+    positive,
+)
 from ..call import call
 from ..plans import Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
@@ -30,7 +39,7 @@ def integrated_scedasis(
     k: int | None = None,
     *,
     at: Any = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -83,7 +92,7 @@ def scedasis(
     *,
     at: Any = None,
     bandwidth: float = 0.3,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -164,7 +173,7 @@ def scedasis_test(
     *,
     statistic: Literal["cvm", "ks"] = "cvm",
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -223,7 +232,7 @@ def constant_scedasis_test(
     k: int | None = None,
     *,
     statistic: Literal["cvm", "ks"] = "cvm",
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,

@@ -10,7 +10,7 @@ from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
 from ...results.checks import probability
 from ...results.warn import warn
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call
 from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
@@ -32,13 +32,15 @@ def _rows_beyond(p: Any, ns: tuple[int, ...]) -> tuple[int, ...]:
         )
     if min(ks) < FEW_EXTREMES:
         warn(
+            "few-rows-beyond",
             f"p = {p:g} leaves {min(ks)} rows beyond it, fewer than {FEW_EXTREMES}, so p-values "
-            "and intervals are unreliable. Use a larger p or a longer sample."
+            "and intervals are unreliable. Use a larger p or a longer sample.",
         )
     if p > 0.5:
         warn(
+            "large-p",
             f"p = {p:g} takes the mean of most of the rows, and not of the tail. For the shortfall "
-            f"at level {p:g} pass p={1 - p:.4g}: p is the share of rows that are more extreme."
+            f"at level {p:g} pass p={1 - p:.4g}: p is the share of rows that are more extreme.",
         )
     return ks
 
@@ -48,7 +50,7 @@ def expected_shortfall(
     x: Any,
     *,
     p: float = 0.025,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -93,7 +95,7 @@ def shortfall_test(
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,

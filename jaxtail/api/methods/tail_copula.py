@@ -8,7 +8,7 @@ from ...core.copulas.procedures import DirectDependenceTest, DirectTailCopula, T
 from ...core.copulas.tail_copula import TailCopula
 from ...core.tails.linear import Alternative, LinearEstimate, LinearTest
 from ...results import Estimate, TailTestResult
-from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, Tail
+from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, TailSide
 from ..call import call
 from ..inputs import Sample
 from ..plans import Arguments, Layout, Plan, builds
@@ -37,7 +37,7 @@ def tail_copula(
     k: int | None = None,
     *,
     at: Any = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -90,7 +90,7 @@ def sequential_tail_copula(
     k: int | None = None,
     *,
     at: Any = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -144,7 +144,7 @@ def tail_dependence(
     x: Any,
     k: int | None = None,
     *,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -197,7 +197,7 @@ def tail_dependence_test(
     alternative: Alternative = "two-sided",
     paired: bool | None = None,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
@@ -288,7 +288,7 @@ def tail_copula_test(
     *,
     paired: bool | None = None,
     labels: Labels = None,
-    tail: Tail = "upper",
+    tail: TailSide = "upper",
     n_resamples: int = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
-from ..sums.bits import WORD, Counts, bit, from_slot, leading, ones, reorder_at_once, union
+from ..sums.bits import WORD, PrefixCounts, bit, from_slot, leading, ones, reorder_at_once, union
 from ..sums.fusion import one_kernel
 from ..sums.loops import entry, put, tabulate
 from ..sums.packed import Prefixes, Words, as_bytes, counts_before, doubled
@@ -35,7 +35,7 @@ class Candidates(NamedTuple):
 def joint_mass_at_once(rows: Candidates, words: UInt32[Array, " words"]) -> Float[Array, " angles"]:
     """`joint_mass` for one replicate, in a few reductions that store only bits: for a GPU."""
     capacity, k = rows.orders.shape[1], rows.k.astype(jnp.int32)
-    counts = Counts.of(~reorder_at_once(words, rows.orders))
+    counts = PrefixCounts.of(~reorder_at_once(words, rows.orders))
 
     # Down each column: a row's rank in the other, or 0 if it is no candidate.
     real, margin = jnp.arange(rows.ranks.shape[1]) < rows.number, jnp.arange(2)[:, None]
@@ -48,7 +48,7 @@ def joint_mass_at_once(rows: Candidates, words: UInt32[Array, " words"]) -> Floa
     alive = union(jnp.where(is_alive, bit(a - 1 - counts.before.repeat(WORD, axis=1)), 0))
 
     starts = counts.before[:, None] - place[: -(-capacity // (2 * WORD)), None] * WORD
-    sets = Counts.of(jax.lax.reduce_or(_moved(alive[:, None], starts), (2,)))
+    sets = PrefixCounts.of(jax.lax.reduce_or(_moved(alive[:, None], starts), (2,)))
     tops = (rows.levels / 2).astype(jnp.int32)
     joint = sets.until(0, tops[0]) + sets.until(1, tops[1]) - ones(alive[0]).sum(dtype=jnp.int32)
     return 2 * joint.astype(rows.levels.dtype)

@@ -16,7 +16,7 @@ from ..procedure import Prepared, Status
 from ..tails.forms import FEWEST_FREEDOM
 from .halves import Splittable
 from .sets import exceeds
-from .slots import Sample, SplitProcedure, sum_over_sets, tally
+from .slots import RankedSample, SplitProcedure, sum_over_sets, tally
 
 _THIN = 20
 _MOST_THIN_SETS = 10
@@ -100,7 +100,7 @@ class Ranges(eqx.Module):
         return jnp.zeros_like(counts).at[self.destination].add(counts)
 
 
-class Comparison(eqx.Module):
+class SetCounts(eqx.Module):
     """Two samples' merged counts, and what is needed to split them. Samples come first."""
 
     counts: Float[Array, "2 sets"]
@@ -141,7 +141,7 @@ class KLProcedure(SplitProcedure):
         if survey.blocks is not None:  # unequal ones count as fewer
             blocks = 1 / jnp.sum(jax.vmap(lambda one: one.shares)(survey.blocks) ** 2, axis=1)
             flags |= Status.FEW_BLOCKS.when(blocks - 1 < FEWEST_FREEDOM)[:, None]
-        state = Comparison(jax.vmap(merging)(counts), k, merging, splittable, blocks)
+        state = SetCounts(jax.vmap(merging)(counts), k, merging, splittable, blocks)
         report |= {
             "counts": state.counts,
             "shares": state.shares,  # equation (7)
@@ -162,7 +162,7 @@ class KLProcedure(SplitProcedure):
         status = survey.flags(flags.ravel(), overall)
         return Prepared(state, self.rows_to_split(rows, survey), status, report)
 
-    def _exceedances(self, sample: Sample) -> tuple[Array, Array, dict[str, Array], Any]:
+    def _exceedances(self, sample: RankedSample) -> tuple[Array, Array, dict[str, Array], Any]:
         """One sample's counts in the sets, its flags, points to plot, and what its halves need."""
         sets, order, x = self.sets, sample.order, sample.values
         negative = jnp.any(x < 0, axis=1) & self.known_margins
@@ -192,10 +192,10 @@ class KLProcedure(SplitProcedure):
             report["tail_dependence"] = jnp.sum(both * sample.real) / sample.k
         return counts[:-1], flags, report, halves
 
-    def statistic(self, state: Comparison, /) -> Float[Array, ""]:
+    def statistic(self, state: SetCounts, /) -> Float[Array, ""]:
         return contributions(*state.counts).sum()
 
-    def replicate(self, state: Comparison, draw: Any, /) -> Array:
+    def replicate(self, state: SetCounts, draw: Any, /) -> Array:
         """With blocks, the halves' spread is itself noisy, and gets Student's factor."""
         values = super().replicate(state, draw)
         if state.blocks is None:
@@ -226,12 +226,12 @@ class KLTest(KLProcedure):
     def per_draw(self) -> int:
         return 2 if self.split == "both" else 1
 
-    def from_halves(self, state: Comparison, counts: Float[Array, "sets 2 samples draws"]) -> Array:
+    def from_halves(self, state: SetCounts, counts: Float[Array, "sets 2 samples draws"]) -> Array:
         divergence = sum_over_sets(contributions(counts[:, 0], counts[:, 1]))
         scaled = divergence * (state.k[self.halved, None] // 2) * jnp.sum(1 / state.k) / 2
         return scaled if self.per_draw > 1 else scaled[0]
 
-    def null_law(self, state: Comparison, /) -> NullLaw | None:
+    def null_law(self, state: SetCounts, /) -> NullLaw | None:
         if self.split is not None:
             return None
         sets = jnp.sum(state.counts.sum(0) > 0)
@@ -244,7 +244,7 @@ class KLDivergence(KLProcedure):
     Two halves' shares differ with covariance `2 Σ / ⌊k/2⌋`, where a whole sample's have `Σ / k`.
     """
 
-    def from_halves(self, state: Comparison, counts: Float[Array, "sets 2 samples draws"]) -> Array:
+    def from_halves(self, state: SetCounts, counts: Float[Array, "sets 2 samples draws"]) -> Array:
         scale = jnp.sqrt(state.k // 2 / (2 * state.k))[:, None]
         errors = (shares(counts[:, 0]) - shares(counts[:, 1])) * scale
         return jnp.sum(state.gradient.T[..., None] * errors, axis=0).sum(0)

@@ -31,14 +31,14 @@ class Ranking(eqx.Module):
     start: Int[Array, "d candidates"]
     end: Int[Array, "d candidates"]
 
-    def among(self, used: Int[Array, ""], room: int) -> "Ranking":
-        """The ranking of the first `used` slots alone, in arrays of length `room`."""
+    def among(self, used: Int[Array, ""], capacity: int) -> "Ranking":
+        """The ranking of the first `used` slots alone, in arrays of length `capacity`."""
         kept = self.slots < used
         through = jnp.cumsum(kept, axis=1, dtype=jnp.int32)
         start, end = pick(through - kept, self.start), pick(through, self.end) - 1
-        at = indices(len(kept))[:, None], jnp.where(kept, through - 1, room)
-        slots = jnp.zeros((len(kept), room), jnp.int32).at[at].set(self.slots, mode="drop")
-        return Ranking(slots, *(jnp.clip(edge, 0, room - 1) for edge in (start, end)))
+        at = indices(len(kept))[:, None], jnp.where(kept, through - 1, capacity)
+        slots = jnp.zeros((len(kept), capacity), jnp.int32).at[at].set(self.slots, mode="drop")
+        return Ranking(slots, *(jnp.clip(edge, 0, capacity - 1) for edge in (start, end)))
 
 
 class HalfRanks(eqx.Module):
@@ -105,13 +105,13 @@ def _doubled(
 
 def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[Array, ...]:
     """The three tables of `HalfRanks`, as far as the slots are in use."""
-    (d, room), lanes, form = slots.shape, words.shape[1], "sequential"
+    (d, capacity), lanes, form = slots.shape, words.shape[1], "sequential"
     filled = (used + WORD - 1) >> 5
     source, slots = as_bytes(words, filled), slots.ravel()
     zero = jnp.zeros(lanes, jnp.int32)
 
     def add_column(column: Chunk, tables: tuple[Array, ...]) -> tuple[Array, ...]:
-        offset = column.start * room
+        offset = column.start * capacity
 
         def byte(chunk: Chunk) -> Array:
             return gathered(source, slots, offset + _BYTE * chunk.start)[None]
@@ -126,5 +126,5 @@ def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[Array, ...]:
         in_order = fill(jnp.zeros_like(source), byte, 4 * filled, form)
         return over_rows(add_word, (*tables, zero), filled, form, width=1)[:-1]
 
-    empty = jnp.zeros((d * room // WORD, lanes), jnp.int32)
+    empty = jnp.zeros((d * capacity // WORD, lanes), jnp.int32)
     return over_rows(add_column, (empty.astype(jnp.uint32), empty, empty[:, 0]), d, form, width=1)

@@ -1,4 +1,4 @@
-"""The Kullback-Leibler test's fast path: which rows get slots, and the room that they take."""
+"""The Kullback-Leibler test's fast path: which rows get slots, and how many they need."""
 
 import abc
 import dataclasses
@@ -32,7 +32,7 @@ def keeps_all_rows(sets: Sets, known_margins: bool, *, blocks: bool) -> bool:
     return blocks or not (known_margins or sets.ignores_small_coordinates)
 
 
-class Sample(eqx.Module):
+class RankedSample(eqx.Module):
     """A sample's columns, padded with 1; the full order of each, and each row's place in it."""
 
     values: Float[Array, "d rows"]
@@ -101,7 +101,7 @@ class SplitProcedure(TailProcedure):
             return reach(k + 2)
         return self.sets.d * reach(self.sets.spread * (k + 2))
 
-    def ordered(self, samples: tuple[Array, ...]) -> tuple[Survey, Sample]:
+    def ordered(self, samples: tuple[Array, ...]) -> tuple[Survey, RankedSample]:
         """The survey, and both samples on a first axis. Ranks need the columns sorted in full."""
         padded = same_length(samples, WORD)
         whole = dataclasses.replace(self, capacity=len(padded[0]), check_clusters=False)
@@ -114,34 +114,38 @@ class SplitProcedure(TailProcedure):
         order = jax.tree.map(lambda leaf: leaf.reshape(2, -1, *leaf.shape[1:]), survey.order)
         x = jnp.where(indices(len(padded[0])) < order.n[:, :1, None], jnp.stack(padded).mT, 1)
         place = jax.vmap(jax.vmap(_places))(order.rows)
-        return survey, Sample(x, order, place, jnp.asarray(self.k), self.k_max)
+        return survey, RankedSample(x, order, place, jnp.asarray(self.k), self.k_max)
 
-    def riskiest(self, sample: Sample, x: Array, risk: Array) -> tuple[TailOrder, Array, Array]:
-        """The order by risk; and the leading points that there is room for, and their risks."""
+    def riskiest(
+        self, sample: RankedSample, x: Array, risk: Array
+    ) -> tuple[TailOrder, Array, Array]:
+        """The order by risk; and the leading points that fit, and their risks."""
         order = tail_order(jnp.where(sample.real, risk, jnp.nan))
         return order, pick(x, order.rows[: self.capacity]), order.values[: self.capacity]
 
-    def for_halves(self, sample: Sample, by_risk: TailOrder, threshold: Array) -> tuple[Any, Array]:
-        """One sample's `Splittable` and `Rows`, and a flag that asks for room if they need more."""
+    def for_halves(
+        self, sample: RankedSample, by_risk: TailOrder, threshold: Array
+    ) -> tuple[Any, Array]:
+        """One sample's `Splittable` and `Rows`, and the flag that asks for more capacity."""
         x, n, k, index = sample.values, sample.order.n[0], sample.k, by_risk.rows
-        room = min(self.capacity, index.size)
+        capacity = min(self.capacity, index.size)
         if self._all_candidates:
-            found, room = n, index.size
+            found, capacity = n, index.size
         elif self.known_margins:
             found = count(sample.real & (indices(index.size) < reach(sample.k_max + 2)))
         else:
             index, found = sample.candidates_first(index, self.sets.spread)
-        candidates = jnp.minimum(found, room)
+        candidates = jnp.minimum(found, capacity)
         all_rows = keeps_all_rows(self.sets, self.known_margins, blocks=self.has_blocks)
-        slots, used = (index.size, n) if all_rows else (room, candidates)
+        slots, used = (index.size, n) if all_rows else (capacity, candidates)
         if self.known_margins:
             scale, guess = pick(x, index[:slots]) / threshold, jnp.ones_like(threshold)
         else:
-            scale, guess = sample.ranking(index, room), 2 * threshold
-            scale = scale if all_rows else scale.among(used, room)
+            scale, guess = sample.ranking(index, capacity), 2 * threshold
+            scale = scale if all_rows else scale.among(used, capacity)
         splittable = Splittable(scale, candidates, (k // 2).astype(jnp.int32), used, guess)
         rows = Rows(jnp.where(indices(slots) < used, index[:slots], n), n, used)
-        cramped = (found > room) | ((k >= self.capacity) & (n > self.capacity))
+        cramped = (found > capacity) | ((k >= self.capacity) & (n > self.capacity))
         return (splittable, rows), Status.NEEDS_ROOM.when(cramped)
 
     def rows_to_split(self, rows: Rows, survey: Survey) -> tuple[Rows, ...]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from ..laws import ChiSquared, NullLaw
 from ..procedure import Prepared, Status
 from ..sums.draws import Draw, product, running_sum
-from ..tails.forms import restored, shrinkage
+from ..tails.forms import shrinkage, unshrunk_k
 from ..tails.order import TailOrder
 from ..tails.procedure import TailProcedure
 from .evi import index_flags, log_excesses, log_moments, log_ratio
@@ -28,7 +28,7 @@ class ConstantEviTest(TailProcedure):
     n_periods: int = eqx.field(static=True)
     keep_ties: bool = eqx.field(static=True, default=False)
 
-    minds_long_clusters = True
+    warns_of_long_clusters = True
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, m = self.survey(*samples), self.n_periods
@@ -70,7 +70,7 @@ class ConstantEviTest(TailProcedure):
         _, k, weights, kept = state
         ratios = draw[0].weighted_sum(weights)
         variance = jnp.mean((ratios - ratios.mean()) ** 2)  # `jnp.var` would bring in float64
-        return restored(k, kept, draw[0]) * variance
+        return unshrunk_k(k, kept, draw[0]) * variance
 
 
 def _by_period(x: Array, order: TailOrder, k: Array, last_rows: Array) -> tuple[Array, Array]:

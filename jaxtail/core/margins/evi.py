@@ -15,7 +15,7 @@ from ..tails.linear import Influence, LinearMethod
 from ..tails.order import TailOrder, tail_order
 from ..tails.slots import Tail
 from .lmoments import light_tail
-from .rounding import slope, slope_room, unrounded
+from .rounding import slope, slope_depth, unrounded
 
 
 def log_excesses(order: TailOrder, k: Int[ArrayLike, ""]) -> Float[Array, " capacity"]:
@@ -120,5 +120,5 @@ class Index(LinearMethod):
     def value(self, moments: Float[Array, "2"]) -> Float[Array, ""]:
         return moments[0] if self.estimator == "hill" else moment_index(moments)
 
-    def room(self, k: Any) -> Any:
-        return slope_room(k)
+    def sort_depth(self, k: Any) -> Any:
+        return slope_depth(k)

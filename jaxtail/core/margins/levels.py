@@ -35,7 +35,7 @@ class Level(LinearMethod):
 class Shortfall(Level):
     """The mean of the top `n p` values. `k` is `⌊n p⌋`, and a weight is `e_i (X_i - u) / (n p)`."""
 
-    minds_ties = False
+    warns_of_ties = False
 
     def __call__(self, x: Array, tail: Tail, k: Array, /) -> Influence:
         order = tail.order[0]
@@ -48,7 +48,7 @@ class Shortfall(Level):
         )
         return Influence(order.values[k] + weights.sum(), tail.by_slot(weights)[0], flags)
 
-    def room(self, k: Any) -> Any:
+    def sort_depth(self, k: Any) -> Any:
         """The check on the index needs more extremes than the mean does."""
         return 4 * k
 
@@ -66,7 +66,7 @@ class Quantile(Level):
         found = formula(x, tail, k, log_r)
         return found._replace(flags=found.flags | Status.P_TOO_LARGE.when(log_r.min() < -1e-9))
 
-    def room(self, k: Any) -> Any:
+    def sort_depth(self, k: Any) -> Any:
         return k if self.estimator == "lmoments" else 2 * k
 
     def _pareto(self, _: Array, tail: Tail, k: Array, log_r: Array) -> Influence:

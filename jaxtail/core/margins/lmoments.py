@@ -54,8 +54,8 @@ def shape_variance(index: Array) -> Array:
 
 def light_tail(order: TailOrder, k: Array) -> Int[Array, ""]:
     """The flag for a tail that is too light for Hill's estimator. A small `k` needs more proof."""
-    bar = -0.75 / jnp.sqrt(k * 1.0) * jnp.maximum(200 / k, 1) ** 0.35
-    return Status.LIGHT_TAIL.when(shape(weighted_moments(order, k)[0]) < bar)
+    limit = -0.75 / jnp.sqrt(k * 1.0) * jnp.maximum(200 / k, 1) ** 0.35
+    return Status.LIGHT_TAIL.when(shape(weighted_moments(order, k)[0]) < limit)
 
 
 class ParetoFit(eqx.Module):

@@ -36,7 +36,7 @@ def unrounded(
     return dataclasses.replace(order, values=values), Status.TIES_SPREAD.when(many) | coarse
 
 
-def slope_room(k: Any) -> Any:
+def slope_depth(k: Any) -> Any:
     return k + k**0.75
 
 

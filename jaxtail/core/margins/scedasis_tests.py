@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from ..laws import BridgeIntegral, BridgeSupremum, NullLaw
 from ..procedure import Prepared
 from ..sums.draws import Draw, product, running_sum
-from ..tails.forms import LinearForm, curve_spread, restored, shrinkage
+from ..tails.forms import LinearForm, curve_spread, shrinkage, unshrunk_k
 from ..tails.procedure import TailProcedure, harmonic_mean
 from ..tails.slots import Tail
 from .scedasis import masses
@@ -55,7 +55,7 @@ class ScedasisTest(TailProcedure):
 
     def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
         _, k, kept, bootstrap = state
-        return self._scaled(restored(k, kept, draw[0]), self.resample(bootstrap, draw[0]))
+        return self._scaled(unshrunk_k(k, kept, draw[0]), self.resample(bootstrap, draw[0]))
 
     def bootstrap(self, tail: Tail, k: Array, curves: tuple[Array, Array], width: Array) -> Any:
         """What `resample` needs: here, the steps of `T`, the pooled `C̄`, and the spans' widths."""
@@ -86,7 +86,7 @@ class ConstantScedasisTest(TailProcedure):
 
     ks: bool = eqx.field(static=True)
 
-    minds_long_clusters = True
+    warns_of_long_clusters = True
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -117,7 +117,7 @@ class ConstantScedasisTest(TailProcedure):
             return self._term(running - slot[1] * total, (epsilon + total) / n, slot[2])
 
         value = draw[0].fold(lambda epsilon, slot: epsilon * slot[0], term, data, maximum=self.ks)
-        return self._scaled(restored(k, kept, draw[0]), n, value)
+        return self._scaled(unshrunk_k(k, kept, draw[0]), n, value)
 
     def _term(self, last: Array, fall: Array, span: Array) -> Array:
         """The largest size, or the sum of squares, of `span` values that fall evenly to `last`."""

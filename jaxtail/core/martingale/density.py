@@ -1,7 +1,7 @@
 """Kernel estimates of a tail copula's density and its two derivatives, from two samples.
 
 These are the estimators of Section 5 of Can, Einmahl and Laeven. The first axis of length 3 runs
-over r, ∂r/∂s and ∂r/∂t. Loops stop at the last point in use, so spare room costs no time.
+over r, ∂r/∂s and ∂r/∂t. Loops stop at the last point in use, so unused slots cost no time.
 """
 
 import math

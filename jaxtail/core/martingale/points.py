@@ -23,7 +23,7 @@ from .ties import untied
 
 
 class PointsProcedure(TailProcedure):
-    """Spreads out ties, and finds room for the points."""
+    """Spreads out ties, and picks the points."""
 
     delta: eqx.AbstractVar[float]
     horizon: eqx.AbstractVar[float]
@@ -47,11 +47,11 @@ class PointsProcedure(TailProcedure):
     ) -> tuple[Float[Array, "2 m 2"], Array]:
         """The standardised points from which a kernel reaches the horizon, then NaN; and a flag.
 
-        About `reach · k` do, or more when an index is estimated badly: the flag asks for room.
+        About `reach · k` do, or more when an index is estimated badly: the flag asks for more.
         """
         reach = self.horizon + bandwidths(k * 1.0, self.bandwidth_factor)[:, 1]
-        room = math.ceil(1.5 * (self.horizon + self.bandwidth_factor) * self.capacity)
-        keep = functools.partial(_keep, size=min(room, x.shape[-1]), standardise=standardise)
+        capacity = math.ceil(1.5 * (self.horizon + self.bandwidth_factor) * self.capacity)
+        keep = functools.partial(_keep, size=min(capacity, x.shape[-1]), standardise=standardise)
         points, cramped = jax.vmap(keep)(x, margins, reach)
         return points, Status.NEEDS_ROOM.when(cramped.any())
 

@@ -23,7 +23,7 @@ def untied(survey: Survey, x: Float[Array, "4 n"]) -> tuple[Survey, Float[Array,
     order, k = survey.order, survey.k[:, None]
     capacity = order.values.shape[1]
 
-    # If every value above the threshold was kept, ties that reach past the rest need no room.
+    # If every value above the threshold was kept, ties that reach past the rest do not matter.
     threshold, above = (pick(v, jnp.minimum(k, capacity - 1)) for v in (order.values, order.above))
     certain, equal = count(x > threshold) == above[:, 0], count(x == threshold)
     status = jnp.where(certain, survey.status & ~Status.NEEDS_ROOM.value, survey.status)

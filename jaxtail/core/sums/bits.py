@@ -56,14 +56,14 @@ def leading(length: Array) -> UInt32[Array, "..."]:
     return ~(jnp.uint32(0xFFFFFFFF) >> length.astype(jnp.uint32))
 
 
-class Counts(NamedTuple):
+class PrefixCounts(NamedTuple):
     """Some sets of one replicate, and how many bits each has before each of its words."""
 
     words: UInt32[Array, "sets words"]
     before: Int[Array, "sets words"]
 
     @classmethod
-    def of(cls, words: UInt32[Array, "sets words"]) -> "Counts":
+    def of(cls, words: UInt32[Array, "sets words"]) -> "PrefixCounts":
         narrow = jnp.int16 if WORD * words.shape[1] < 2**15 else jnp.int32
         found = ones(words).astype(narrow)
         return cls(words, jnp.cumsum(found, axis=1, dtype=narrow) - found)

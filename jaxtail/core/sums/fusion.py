@@ -11,7 +11,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
 
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
 _PLAIN = frozenset(
     """
@@ -30,7 +30,7 @@ _PLAIN = frozenset(
 _REDUCTIONS = frozenset(["reduce_sum", "reduce_prod", "reduce_max", "reduce_min"])
 
 
-def one_kernel(function: Callable[..., Result], *arrays: Any, reductions: bool = False) -> Result:
+def one_kernel(function: Callable[..., Output], *arrays: Any, reductions: bool = False) -> Output:
     """`function(*arrays)` as one piece of machine code, if all its operations are plain.
 
     XLA otherwise compiles and launches each step of a loop apart. It joins them by itself only
@@ -41,7 +41,7 @@ def one_kernel(function: Callable[..., Result], *arrays: Any, reductions: bool =
     traced, shapes = jax.make_jaxpr(lambda: function(*arrays), return_shape=True)()
     jaxpr, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
 
-    def run(inputs: list[Any]) -> Result:
+    def run(inputs: list[Any]) -> Output:
         return jax.tree.structure(shapes).unflatten(jax.core.eval_jaxpr(jaxpr, inputs))
 
     if not _operations(jaxpr) <= (_PLAIN | _REDUCTIONS if reductions else _PLAIN):
@@ -49,7 +49,7 @@ def one_kernel(function: Callable[..., Result], *arrays: Any, reductions: bool =
 
     # XLA aborts if it optimises away all uses of a kernel's input, so each is an output too.
     @jax.jit
-    def kernel(inputs: list[Any]) -> tuple[Result, list[Any]]:
+    def kernel(inputs: list[Any]) -> tuple[Output, list[Any]]:
         return jax.lax.optimization_barrier((run(inputs), inputs))
 
     marked = set_xla_metadata(kernel(traced.consts), xla_cpu_small_call="true", inlineable="false")
@@ -62,20 +62,20 @@ def by_platform(*arrays: Any, serial: Callable[..., Any], parallel: Callable[...
     return jax.lax.platform_dependent(*arrays, cpu=kernel, default=parallel)
 
 
-def staged(function: Callable[..., Result]) -> Callable[..., Result]:
+def staged(function: Callable[..., Output]) -> Callable[..., Output]:
     """`function` as one kernel on a CPU, which halves the time to compile. Keywords are static."""
 
-    def run(*arrays: Any, **static: Any) -> Result:
+    def run(*arrays: Any, **static: Any) -> Output:
         bound = functools.partial(function, **static)
         return by_platform(*arrays, serial=bound, parallel=jax.jit(bound))
 
     return run
 
 
-def in_turn(function: Callable[..., Result]) -> Callable[..., Result]:
+def in_turn(function: Callable[..., Output]) -> Callable[..., Output]:
     """`function` for one data set at a time on a CPU, to work in the cache. Keywords are static."""
 
-    def run(*arrays: Any, **static: Any) -> Result:
+    def run(*arrays: Any, **static: Any) -> Output:
         jitted = jax.jit(functools.partial(function, **static))
         return jax.lax.platform_dependent(*arrays, cpu=sequential_vmap(jitted), default=jitted)
 

@@ -19,7 +19,7 @@ from .draws import Form
 from .fusion import one_kernel
 from .loops import loop, put, window
 
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
 CHUNK = 8
 """Rows in one step of a reduction. A CPU vectorises this many across the lanes, but not 32."""
@@ -41,20 +41,20 @@ class Chunk(NamedTuple):
         return values if self.start is None else put(array, self.start, values)
 
 
-def fused(function: Callable[[], Result], form: Form) -> Result:
+def fused(function: Callable[[], Output], form: Form) -> Output:
     """`function()`: one kernel in the sequential form, whose steps are too small to launch."""
     return one_kernel(function, reductions=True) if form == "sequential" else function()
 
 
 def over_rows(
-    step: Callable[[Chunk, Result], Result],
-    carry: Result,
+    step: Callable[[Chunk, Output], Output],
+    carry: Output,
     stop: Any,
     form: Form,
     *,
     start: Any = 0,
     width: int = CHUNK,
-) -> Result:
+) -> Output:
     """Run `carry = step(chunk, carry)` over the rows. Only those from `start` to `stop` matter."""
     if form == "parallel":
         return step(Chunk(), carry)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt8, UInt32
 
-from .bits import WORD, Counts, leading, ones, reorder_at_once
+from .bits import WORD, PrefixCounts, leading, ones, reorder_at_once
 from .counting import indices, pick
 from .fusion import one_kernel
 from .loops import entry, loop, pairwise_sum, put, tabulate, window
@@ -18,7 +18,7 @@ Words = UInt32[Array, "words lanes"]
 
 def counted_sums(walks: Walks, words: UInt32[Array, " words"]) -> Float[Array, " m"]:
     """`Draw.walk` on a GPU: the bits are put in order once, and a term is then a count."""
-    counts = Counts.of(reorder_at_once(words, walks.orders))
+    counts = PrefixCounts.of(reorder_at_once(words, walks.orders))
     clear = walks.cuts - 2 * counts.until(jnp.array(walks.which, jnp.int32)[:, None], walks.cuts)
     return jnp.sum(walks.coefficients * clear.astype(walks.coefficients.dtype), axis=0)
 

@@ -24,16 +24,16 @@ class Blocks(eqx.Module):
     n: Int[Array, ""]
     size: Int[Array, ""]
     count: Int[Array, ""]
-    starts: Int[Array, " room"]
-    labels: Int[Array, " room"] | None = None
+    starts: Int[Array, " capacity"]
+    labels: Int[Array, " capacity"] | None = None
 
     @classmethod
-    def equal(cls, n: Array, size: Array, room: int) -> "Blocks":
-        each, count = jnp.arange(room, dtype=n.dtype), -(-n // size)
+    def equal(cls, n: Array, size: Array, capacity: int) -> "Blocks":
+        each, count = jnp.arange(capacity, dtype=n.dtype), -(-n // size)
         return cls(n, size, count, jnp.where(each < count, each * size, n))
 
     @classmethod
-    def labelled(cls, n: Array, stretches: Int[Array, "2 room"]) -> "Blocks":
+    def labelled(cls, n: Array, stretches: Int[Array, "2 capacity"]) -> "Blocks":
         """From each stretch's first row and label. Labels that have no row are left out."""
         starts, labels = jnp.minimum(stretches[0], n), stretches[1]
         used = jax.ops.segment_sum(jnp.diff(starts, append=n[None]), labels, labels.size) > 0
@@ -42,7 +42,7 @@ class Blocks(eqx.Module):
         return cls(n, -(-n // count), count, starts, jnp.maximum(number - 1, 0)[labels])
 
     @property
-    def shares(self) -> Float[Array, " room"]:
+    def shares(self) -> Float[Array, " capacity"]:
         """Each block's share of the rows."""
         shares = jnp.diff(self.starts, append=self.n[None]) / self.n.astype(float)
         if self.labels is None:
@@ -65,6 +65,6 @@ class Blocks(eqx.Module):
         first = jax.ops.segment_min(filled, self.labels, filled.size)
         return self.of(jnp.minimum(first, self.n), self.count)
 
-    def sums(self, rows: Rows, values: Float[Array, "slots ..."]) -> Float[Array, "room ..."]:
+    def sums(self, rows: Rows, values: Float[Array, "slots ..."]) -> Float[Array, "capacity ..."]:
         """Each block's sum of its slots' values."""
         return jax.ops.segment_sum(values, jnp.asarray(rows.block), self.starts.size)

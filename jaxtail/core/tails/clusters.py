@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..sums.bits import WORD, Counts, bit, ones
+from ..sums.bits import WORD, PrefixCounts, bit, ones
 from ..sums.counting import MOST_PAIRS, indices, stored, total
 from .order import TailOrder
 
@@ -52,9 +52,9 @@ def _excess_pairs(order: TailOrder, k: Int[Array, ""], rows: int) -> tuple[Array
     lags = n >> jnp.arange(3, 28, dtype=n.dtype)
     pairs = _pairs_within(order, k, lags, rows)
     width = lags.astype(pairs.dtype)
-    room = width * (n - (width + 1) / 2)  # pairs of rows within each lag
-    found, room = pairs[:-1] - pairs[1:], room[:-1] - room[1:]
-    expected = room * found[0] / jnp.maximum(room[0], 1)
+    possible = width * (n - (width + 1) / 2)  # pairs of rows within each lag
+    found, possible = pairs[:-1] - pairs[1:], possible[:-1] - possible[1:]
+    expected = possible * found[0] / jnp.maximum(possible[0], 1)
     short = lags[:-1] <= 4
     cluster_size = 1 + 2 * jnp.maximum(jnp.sum(jnp.where(short, found - expected, 0)), 0) / k
     spread = jnp.sqrt(jnp.maximum(expected, 1)) * jnp.where(short, 1, cluster_size)
@@ -73,7 +73,7 @@ def _pairs_within(
         words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
         before = stored(total(jnp.where(each < each[:, None], stored(ones(words)), 0)))
         ends = jnp.minimum(times + lags[:, None], rows - 1)
-        reached = Counts(words[None], before[None]).until(0, ends + 1)
+        reached = PrefixCounts(words[None], before[None]).until(0, ends + 1)
         number = total((times < never).astype(jnp.int32))
         later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
         return later.astype(order.values.dtype)

@@ -171,7 +171,7 @@ def shrinkage(shares: Float[Array, " blocks"]) -> Float[Array, ""]:
     return jnp.maximum(1 - jnp.sum((shares / shares.sum()) ** 2), 1 - _MOST_SHARE)
 
 
-def restored(k: Array, kept: Array | None, draw: Draw) -> Array:
+def unshrunk_k(k: Array, kept: Array | None, draw: Draw) -> Array:
     """The `k` that scales a replicate, raised to undo the `shrinkage` of drawn blocks.
 
     It serves tests whose weights impose the null. Those hold the signal, so need no Student factor.

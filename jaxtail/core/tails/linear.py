@@ -36,9 +36,9 @@ class Influence(NamedTuple):
 
 
 class LinearMethod(PlainMethods):
-    """The formula of a linear method. If it `minds_ties`, many at the threshold are a doubt."""
+    """The formula of a linear method. If it `warns_of_ties`, many at the threshold are a doubt."""
 
-    minds_ties = True
+    warns_of_ties = True
 
     @abc.abstractmethod
     def __call__(self, x: Array, tail: Tail, k: Int[Array, ""], /) -> Influence:
@@ -52,7 +52,7 @@ class LinearMethod(PlainMethods):
         """How many top values of a column can have weight. `k` may be a plain number."""
         return k
 
-    def room(self, k: Any) -> Any:
+    def sort_depth(self, k: Any) -> Any:
         """How many it looks at. If ties reach past those, it must flag `NEEDS_ROOM`."""
         return self.depth(k)
 
@@ -89,8 +89,8 @@ class LinearProcedure(TailProcedure):
     def depth(self, k: Any) -> Any:
         return super().depth(k) if self.method == "dm" else self.formula.depth(k)
 
-    def room(self, k: int) -> float:
-        return max(self.depth(k), self.formula.room(k))
+    def sort_depth(self, k: int) -> float:
+        return max(self.depth(k), self.formula.sort_depth(k))
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, columns, slots = self.survey(*samples), samples[0].shape[1], self.formula.slots
@@ -115,7 +115,7 @@ class LinearProcedure(TailProcedure):
 
         flags = jnp.stack([jnp.asarray(one.flags, int) for one in found])
         status = survey.flags((flags | jnp.stack([form.flags for form in drawn])).repeat(columns))
-        status = status if self.formula.minds_ties else status & ~Status.MANY_TIES.value
+        status = status if self.formula.warns_of_ties else status & ~Status.MANY_TIES.value
         units = self.units(tails)
         if self.one_normal and values.ndim == 1:
             drawn = tuple(form.in_one_slot() for form in drawn)
@@ -139,7 +139,7 @@ class LinearProcedure(TailProcedure):
 class LinearEstimate(LinearProcedure):
     """One sample's value, with its interval."""
 
-    minds_long_clusters = True
+    warns_of_long_clusters = True
 
     def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:
         exact = self.has_blocks or distances is not None

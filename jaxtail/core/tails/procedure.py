@@ -111,13 +111,13 @@ class TailProcedure(PlainMethods, Runnable):
     key: Any = None
 
     resolution = 1e-14
-    minds_long_clusters = False  # whether it fails on series whose clusters outlast the blocks
+    warns_of_long_clusters = False  # whether it fails on series whose clusters outlast the blocks
 
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
         return reach(k) if self.method == "dm" else k
 
-    def room(self, k: Any) -> Any:
+    def sort_depth(self, k: Any) -> Any:
         """How many top values are worth sorting at the first try."""
         return self.depth(k)
 
@@ -154,7 +154,7 @@ class TailProcedure(PlainMethods, Runnable):
             few = blocks.count < _FEWEST_BLOCKS
         else:
             found, short = automatic_blocks(order, k_max, n, x.shape[1])
-            if self.minds_long_clusters and samples[0].shape[1] == 1:
+            if self.warns_of_long_clusters and samples[0].shape[1] == 1:
                 long = short & (self.block_size == 0)
                 status |= Status.LONG_CLUSTERS.when(long).repeat(len(x) // len(samples))
             size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)

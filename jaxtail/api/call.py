@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,19 @@ from ..core.tails.over_k import OverK
 from ..engine import settings, single
 from ..engine.devices import choose_group
 from ..engine.kernels import Observation, as_tuple, cutoff
+from ..engine.many import Outcomes, block_counts
 from ..engine.tally import Tally
 from ..results.difference import Difference
 from ..results.warn import keeps_warnings
 from .arguments import choose_seed, require_memory
+from .batch import Batch
 from .errors import Interrupted
-from .inputs import Sample, read_one, read_two
+from .inputs import Sample, read_one, read_several, read_table, sample_names
 from .laws import HostLaw
 from .names import relabelled, sample_labels
-from .plans import METHODS, Arguments, Layout, Method, Plan, padded_size
-from .resampling import AUTO, block_name, check_explicit
+from .planning import Planned, plan_run
+from .plans import METHODS, Arguments, Method, Plan, padded_size
+from .resampling import check_explicit
 from .thresholds import thresholds
 from .verdicts import announce, notes
 
@@ -30,54 +33,74 @@ _EXACT_ROWS = 2**16
 
 @dataclass(frozen=True)
 class Observed:
-    """A run that has its statistic, and has yet to make its replicates."""
+    """A run on one data set that has its statistic, and has yet to make its replicates."""
 
-    plan: Plan
+    planned: Planned
     samples: tuple[Sample, ...]
-    layout: Layout
-    tail: str
-    block_size: Any
     labels: tuple[str, ...]
     run: single.Run
     found: Observation
 
+    @property
+    def tail(self) -> str:
+        return self.planned.arguments["tail"]
+
+    def announce(self, status: np.ndarray, k: tuple[int, ...]) -> None:
+        """Raise the error, or give the warnings, that one run's flags call for."""
+        announce(status, self.samples, k, self.tail, self.planned.plan)
+
+    def outcomes(self, tally: Tally | None) -> Outcomes:
+        """The run's outcome; over many values of `k`, one for each."""
+        found, planned = self.found, self.planned
+        shape = () if planned.ks is None else (len(planned.ks),)
+        undefined = ~np.isfinite(found.statistic) | (tally is not None and tally.undefined)
+        status = np.bitwise_or.reduce(found.status.reshape(*shape, -1), axis=-1)
+        status = status | undefined.reshape(*shape, -1).any(axis=-1) * Status.NOT_FINITE.value
+        pvalue = tally.pvalue if tally is not None and planned.method.is_test else found.pvalue
+        sizes, counts = zip(*block_counts(found.rows), strict=True)
+        outputs = {name: found.report[name] for name in planned.plan.outputs}
+        return Outcomes(found.statistic, pvalue, np.nan, status, sizes, counts, outputs)
+
     def common_fields(self, n_resamples: int) -> dict[str, Any]:
         """The fields of every result."""
-        resampling, rows = self.plan.resampling, as_tuple(self.found.rows)
-        block_size, n_blocks = block_name(self.block_size), None
-        if block_size != 1:
-            n_blocks = one_or_tuple([int(own.n_blocks) for own in rows])
-        if block_size == AUTO:
-            block_size = one_or_tuple([int(own.block_size) for own in rows])
+        plan, layout, blocking = self.planned.plan, self.planned.layout, self.planned.blocking
+        resampling, rows, block_size, n_blocks = (
+            plan.resampling,
+            self.found.rows,
+            blocking.name,
+            None,
+        )
+        if blocking.has_blocks:
+            n_blocks = one_or_tuple([int(own.n_blocks) for own in as_tuple(rows)])
+        if blocking.kind == "auto":
+            block_size = one_or_tuple([int(own.block_size) for own in as_tuple(rows)])
         return {
-            "k": one_or_tuple(self.layout.k) if self.layout.k else None,
+            "k": one_or_tuple(layout.k) if layout.k else None,
             "n": one_or_tuple([sample.n for sample in self.samples]),
             "n_omitted": one_or_tuple([sample.n_omitted for sample in self.samples]),
             "labels": self.labels,
             "tail": self.tail,
-            "paired": self.layout.paired if len(self.samples) == 2 else None,
+            "paired": layout.paired if len(self.samples) > 1 else None,
             "seed": self.run.seed if n_resamples else None,
             "method": "asymptotic" if self.found.law is not None else resampling.method,
             "multipliers": resampling.multipliers if n_resamples else None,
             "n_resamples": n_resamples,
             "block_size": block_size,
             "n_blocks": n_blocks,
-            "notes": (*self.plan.notes, *notes(self.found.status)),
+            "notes": (*plan.notes, *notes(self.found.status)),
         }
 
     def exact(self, name: str, otherwise: Any) -> Any:
         """A spread that drawn blocks have in closed form, if the report holds it."""
-        drawn = self.plan.resampling.explicit is None
+        drawn = self.planned.plan.resampling.explicit is None
         return self.found.report.get(f"exact_{name}", otherwise) if drawn else otherwise
 
-    def finish(self, method: Method, wrap: Callable[[Tally | None], Any]) -> Any:
+    def finish(self, wrap: Callable[[Tally | None], Any]) -> Any:
         """Make the replicates, if any, and wrap them. Ctrl-C wraps those made so far."""
         found, run = self.found, self.run
         if found.law is not None or run.n_resamples == 0:
             return wrap(None)
-        level = (
-            cutoff(run.procedure, found.statistic, run.settings.dtype) if method.is_test else None
-        )
+        level = cutoff(run.procedure, found.statistic, run.settings.dtype) if run.is_test else None
         tally = Tally(run.n_resamples, found.statistic.shape, level, run.procedure.as_null)
         try:
             single.replicate(run, found, tally)
@@ -99,33 +122,39 @@ def call_method(method: Method, data: Any, arguments: Arguments) -> Any:
 
 def call_on(method: Method, samples: tuple[Sample, ...], paired: bool, arguments: Arguments) -> Any:
     """Run a method on samples that are clean already."""
+    return run_once(method, samples, paired, arguments).result
+
+
+class Finished(NamedTuple):
+    """A single call's result, with the plan and the outcome that it was made from."""
+
+    result: Any
+    plan: Plan
+    outcome: Outcomes
+
+
+def run_once(
+    method: Method, samples: tuple[Sample, ...], paired: bool, arguments: Arguments
+) -> Finished:
     samples = relabelled(samples, arguments.get("labels"))
-    n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
-    layout = Layout(n, d, method.choose_k(arguments, n, d), paired, infers(arguments))
-    layout = layout.timed(arguments, [sample.origin for sample in samples])
-    observed = observe(method, method.build(layout, arguments), samples, layout, arguments)
-    found = observed.found
-    announce(found.status, samples, layout.k, observed.tail, observed.plan.reasons)
+    observed = observe(plan_run(method, arguments, Batch.of_samples(samples, paired)), samples)
+    found, plan, k = observed.found, observed.planned.plan, observed.planned.layout.k
+    observed.announce(found.status, k)
+    outcomes: list[Outcomes] = []
 
     def wrap(tally: Tally | None) -> Any:
-        if not np.isfinite(found.statistic).all() or (tally is not None and tally.undefined.any()):
-            announce(np.array(Status.NOT_FINITE.value), samples, layout.k, observed.tail)
-        plan = observed.plan
-        outcome = (
-            _test_fields(observed, tally) if method.is_test else _estimate_fields(observed, tally)
-        )
+        outcomes.append(outcome := observed.outcomes(tally))
+        if outcome.status & Status.NOT_FINITE.value:
+            observed.announce(np.array(Status.NOT_FINITE.value), k)
+        if plan.review is not None:
+            plan.review(outcome.outputs)
+        own = (_test_fields if method.is_test else _estimate_fields)(observed, tally)
         common = observed.common_fields(0 if tally is None else tally.count)
         if method.has_threshold:
-            common["threshold"] = thresholds(samples, layout.k, observed.tail)
-        return plan.result(**common | plan.fields | outcome | plan.describe(samples, found.report))
+            common["threshold"] = thresholds(samples, k, observed.tail)
+        return plan.result(**common | plan.fields | own | plan.describe(samples, found.report))
 
-    return observed.finish(method, wrap)
-
-
-def infers(arguments: Arguments) -> bool:
-    """Whether a call gives a p-value or an interval, and not a point estimate alone."""
-    n_resamples = arguments.get("n_resamples")
-    return not (isinstance(n_resamples, int) and n_resamples == 0)
+    return Finished(observed.finish(wrap), plan, outcomes[-1])
 
 
 def read_samples(
@@ -135,8 +164,8 @@ def read_samples(
     policy = {"columns": method.columns, **{key: arguments[key] for key in ("tail", "nan_policy")}}
     if len(data) == 1:
         return (read_one(data[0], **policy),), False
-    *samples, paired = read_two(*data, paired=arguments.get("paired", method.paired), **policy)
-    return tuple(samples), paired
+    tables = [*map(read_table, data, sample_names(len(data)))]
+    return read_several(tables, paired=arguments.get("paired", method.paired), **policy)
 
 
 def start_run(plan: Plan, rng: Any, is_test: bool = True) -> single.Run:
@@ -156,16 +185,15 @@ def start_run(plan: Plan, rng: Any, is_test: bool = True) -> single.Run:
     )
 
 
-def observe(
-    method: Method, plan: Plan, samples: tuple[Sample, ...], layout: Layout, arguments: Arguments
-) -> Observed:
-    """Send the samples down, and bring up the statistic and the status."""
+def observe(planned: Planned, samples: tuple[Sample, ...]) -> Observed:
+    """Compute one data set's statistic and status."""
+    method, plan, arguments = planned.method, planned.plan, planned.arguments
     resampling, rng = plan.resampling, arguments.get("rng")
     labels = sample_labels(samples, arguments.get("labels"))
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
     run = start_run(plan, rng, method.is_test)
-    values = [sample.values for sample in samples]
+    values = [part[0] for part in planned.batch.values or ()]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]
     try:
@@ -174,9 +202,8 @@ def observe(
         raise Interrupted from None
     if resampling.explicit is not None:
         sizes = tuple(int(rows.n) for rows in as_tuple(found.rows))
-        check_explicit(resampling, sizes, layout.blocks)
-    block_size = arguments.get("block_size", 1)
-    return Observed(plan, samples, layout, arguments["tail"], block_size, labels, run, found)
+        check_explicit(resampling, sizes, planned.layout.blocks)
+    return Observed(planned, samples, labels, run, found)
 
 
 def shaped(method: Method, values: list[Any]) -> tuple[Any, ...]:

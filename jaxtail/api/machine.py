@@ -16,6 +16,7 @@ from ..engine.devices import host_device
 from ..engine.settings import Change
 from ..results import Estimate
 from ..results.warn import JaxtailWarning
+from .arguments import N_RESAMPLES
 from .options import options
 from .plans import METHODS
 
@@ -41,30 +42,20 @@ class Case(NamedTuple):
 
 
 def cases() -> Iterator[Case]:
-    """Every test and estimator, with each of its bootstraps."""
+    """Every test and estimator, in each of the cases that it declares."""
     rng = np.random.default_rng(0)
     pairs = [rng.standard_t(3, (_N, 1)) + rng.standard_t(3, (_N, 2)) for _ in range(2)]
     for method in METHODS.values():
         samples = (tuple(pairs[0].T) if method.columns == 1 else tuple(pairs))[: method.n_samples]
-        takes = method.keywords | {"k": _K, "family": "logistic"}
-        takes["p"] = takes.get("p") or 1 / _N
-        given = {n: takes[n] for n in ("k", "p", "family", "n_resamples") if n in method.keywords}
-        if method.name.startswith("constant_"):
-            yield Case(method.name, method.function, samples, {"k": _K})
+        shared = {"k": _K, "n_resamples": N_RESAMPLES}
+        shared = {name: value for name, value in shared.items() if name in method.keywords}
+        for suffix, own in method.self_check.items():
+            given = {
+                name: value for name, value in (shared | dict(own)).items() if value is not None
+            }
             yield Case(
-                f"{method.name}, blocks", method.function, samples, given | {"block_size": 50}
+                ", ".join(filter(None, [method.name, suffix])), method.function, samples, given
             )
-        elif "method" in takes:
-            for name in "pdm", "dm":
-                yield Case(
-                    f"{method.name}, {name}", method.function, samples, given | {"method": name}
-                )
-        else:
-            yield Case(method.name, method.function, samples, given)
-        if "estimator" in takes and method.columns == 1:
-            other = "lmoments" if takes["estimator"] == "hill" else "hill"
-            own = given | {"estimator": other}
-            yield Case(f"{method.name}, {other}", method.function, samples, own)
 
 
 def disagreement(result: Any, reference: Any) -> str:

@@ -1,18 +1,21 @@
 """How a public function describes itself, so that every way of running it is written once."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..core.procedure import Runnable
 from ..core.tails.clusters import MOST_AUTO_BLOCKS
 from ..core.tails.procedure import TailProcedure
+from .batch import Batch
 from .construction import construct
-from .inputs import Origin, Sample, choose_k, default_k, is_labelled, row_blocks, stretches
-from .resampling import AUTO, LABELLED, Resampling
+from .inputs import Blocking, Sample, choose_k, default_k, stretches
+from .outputs import Output
+from .resampling import Resampling
 
 Arguments = Mapping[str, Any]
 Describe = Callable[[tuple[Sample, ...], dict[str, Any]], dict[str, Any]]
@@ -42,6 +45,8 @@ class Layout:
         If `block_size` is a calendar period or labels, each row's block in each sample.
     per_year
         If there is a `return_period`, each sample's rows in a year.
+    batch
+        The data sets themselves, for their dates and for what their rows carry.
     """
 
     n: tuple[int, ...]
@@ -51,15 +56,8 @@ class Layout:
     check_clusters: bool = True
     blocks: Sequence[np.ndarray] | None = None
     per_year: tuple[float, ...] | None = None
-
-    def timed(self, arguments: Arguments, origins: Sequence[Origin]) -> "Layout":
-        """With what these arguments need to know of the rows' dates or labels."""
-        own: dict[str, Any] = {}
-        if is_labelled(block_size := arguments.get("block_size")):
-            own["blocks"] = row_blocks(block_size, origins, self.paired)
-        if arguments.get("return_period") is not None and arguments["p"] is None:
-            own["per_year"] = tuple(float(origin.rows_per_year()) for origin in origins)
-        return replace(self, **own) if own else self
+    _: KW_ONLY
+    batch: Batch
 
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and capacity for its rows."""
@@ -71,7 +69,7 @@ class Layout:
             method=resampling.method if resampling.method in ("pdm", "dm") else None,
             paired=self.paired,
             all_rows=resampling.explicit is not None and resampling.method == "dm",
-            **self._block_fields(resampling.block_size),
+            **self._block_fields(resampling.blocking),
             **own,
         )
         most = max(self.k or [2])
@@ -80,16 +78,36 @@ class Layout:
         object.__setattr__(procedure, "capacity", padded_size(min(depth + 2, n)))
         return procedure
 
-    def _block_fields(self, size: int) -> dict[str, Any]:
-        if size == 1:
+    def _block_fields(self, blocking: Blocking) -> dict[str, Any]:
+        if not blocking.has_blocks:
             return {"check_clusters": self.check_clusters}
-        if size == LABELLED:
+        if blocking.is_labelled:
             assert self.blocks is not None
             single_rows = all(block[-1] == block.size - 1 for block in self.blocks)
             check = self.check_clusters and single_rows
             return {"stretches": stretches(self.blocks), "check_clusters": check}
-        capacity = MOST_AUTO_BLOCKS if size == AUTO else padded_size(max(self.n) / size)
-        return {"block_size": np.int32(size), "max_blocks": capacity}
+        if blocking.kind == "auto":
+            return {"block_size": np.int32(0), "max_blocks": MOST_AUTO_BLOCKS}
+        most = padded_size(max(self.n) / blocking.size)
+        return {"block_size": np.int32(blocking.size), "max_blocks": most}
+
+
+class Verdict(NamedTuple):
+    """The words for one flag of a status.
+
+    Attributes
+    ----------
+    reason
+        A few words, for a cell's `reason` and for the counts of many runs.
+    message
+        For a single call. It may hold the fields that `verdicts.facts` fills in.
+    stands
+        For a warning: whether the result is only rough, and can still be relied on.
+    """
+
+    reason: str
+    message: str
+    stands: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,6 +129,14 @@ class Plan:
         The words of a user's `Prepared.invalid`, in order.
     notes
         Remarks for the summary.
+    outputs
+        The arrays of the procedure's report that pairs, maps and `review` keep, by name.
+    verdicts
+        The words for the procedure's `own_flag`s. They may also reword a flag of `Status`.
+    review
+        Warns of what the host sees in one data set's `outputs`.
+    with_itself
+        For an estimate from a pair, its value for a series and itself.
     """
 
     procedure: Runnable
@@ -121,6 +147,17 @@ class Plan:
     standardise: Callable[[int, np.ndarray], np.ndarray] | None = None
     reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    outputs: Mapping[str, Output] = field(default_factory=dict)
+    verdicts: Mapping[int, Verdict] = field(default_factory=dict)
+    review: Callable[[dict[str, Any]], None] | None = None
+    with_itself: float | None = None
+
+
+SelfCheck = Mapping[str, Mapping[str, Any]]
+"""The options with which `python -m jaxtail` calls a method, by what they add to its name."""
+BOTH_BOOTSTRAPS: SelfCheck = {"pdm": {"method": "pdm"}, "dm": {"method": "dm"}}
+LAW_AND_BLOCKS: SelfCheck = {"": {"n_resamples": None}, "blocks": {"block_size": 50}}
+"""For a closed-form law, which a bootstrap replaces where there are blocks."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +166,8 @@ class Method:
 
     Attributes
     ----------
+    n_samples, takes_more
+        How many samples it needs, and whether it takes any further ones.
     columns
         The columns of a sample: 1, 2, "any" or "several".
     paired
@@ -139,6 +178,14 @@ class Method:
         Whether the procedure takes samples that end in rows of NaN. Users' code does not.
     k_of_p
         For a function that takes `p` in place of `k`: each sample's `k`, from `p` and its rows.
+    check
+        Warns of what is doubtful in the arguments, for one data set's sizes. A map calls it for
+        each of its cells' sizes, and counts.
+    condense
+        Turns the rows into fewer rows, such as one for each year, before all else. It also returns
+        the arguments, with any that it has settled, and then sees to `block_size` itself.
+    self_check
+        Its cases in `python -m jaxtail`. An option that is None there is left out.
     """
 
     function: Callable[..., Any]
@@ -152,12 +199,19 @@ class Method:
     has_threshold: bool = True
     padded: bool = True
     k_of_p: Callable[[Any, tuple[int, ...]], tuple[int, ...]] | None = None
+    takes_more: bool = False
+    check: Callable[[Layout, Arguments], None] | None = None
+    condense: Callable[[Batch, Arguments], tuple[Batch, Arguments]] | None = None
+    self_check: SelfCheck = field(default_factory=lambda: {"": {}})
+
+    def takes(self, n_samples: int) -> bool:
+        return n_samples == self.n_samples or (self.takes_more and n_samples > self.n_samples)
 
     @property
     def name(self) -> str:
         return self.function.__name__
 
-    @property
+    @functools.cached_property
     def keywords(self) -> dict[str, Any]:
         """The function's keyword arguments and `k`, with their defaults."""
         parameters = inspect.signature(self.function).parameters.values()

@@ -9,10 +9,9 @@ import numpy as np
 from ..engine.schemes import SCHEMES, Scheme
 from ..results.warn import warn
 from .arguments import Default, numbers, one_of
-from .inputs import MONTHS_IN, is_labelled, whole_number
+from .inputs import SINGLE_ROWS, Blocking, whole_number
 
 MAX_RESAMPLES = 10**9
-AUTO, LABELLED = 0, -1
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,8 @@ class Resampling:
     ----------
     method, multipliers
         Their names, as the result records them.
-    block_size
-        Rows that share a multiplier, or `AUTO`, or `LABELLED`.
+    blocking
+        The rows that are resampled together.
     """
 
     n_resamples: int = 0
@@ -32,7 +31,7 @@ class Resampling:
     multipliers: str | None = None
     scheme: Scheme | None = None
     explicit: tuple[np.ndarray, ...] | None = None
-    block_size: int = 1
+    blocking: Blocking = SINGLE_ROWS
 
 
 def replicate_count(value: Any, *, allow_none: bool = False) -> int:
@@ -45,25 +44,9 @@ def replicate_count(value: Any, *, allow_none: bool = False) -> int:
     return count
 
 
-def block_length(value: Any) -> int:
-    """`block_size` as a number of rows, or `AUTO`, or `LABELLED`."""
-    if is_labelled(value):
-        return LABELLED
-    if isinstance(value, str):
-        if value != "auto":
-            raise ValueError(
-                f"block_size must be a number of rows, 'auto', {', '.join(map(repr, MONTHS_IN))} "
-                f"or a label for each row, but is {value!r}."
-            )
-        return AUTO
-    return min(whole_number(value, "block_size", least=1), 2**27)
-
-
-def block_name(value: Any) -> int | str:
-    """`block_size` as a result records it, unless it is `AUTO`."""
-    if not is_labelled(value):
-        return block_length(value)
-    return value if isinstance(value, str) else "labels"
+def blocking_of(arguments: Mapping[str, Any]) -> Blocking:
+    """The parsed `block_size`; single rows for a function that takes none."""
+    return arguments.get("block_size", SINGLE_ROWS)
 
 
 def no_bootstrap(arguments: Mapping[str, Any], why: str) -> Resampling:
@@ -73,7 +56,7 @@ def no_bootstrap(arguments: Mapping[str, Any], why: str) -> Resampling:
         "n_resamples": not isinstance(n_resamples, Default) and n_resamples != 0,
         "method": arguments.get("method", "pdm") != "pdm",
         "multipliers": arguments.get("multipliers") is not None,
-        "block_size": block_length(arguments.get("block_size", 1)) != 1,
+        "block_size": blocking_of(arguments).has_blocks,
     }
     for name, is_given in given.items():
         if is_given:
@@ -96,44 +79,44 @@ def multiplier_bootstrap(
     count = replicate_count(arguments["n_resamples"], allow_none=estimator)
     if count == 0:
         return no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
-    block_size, choice = block_length(arguments.get("block_size", 1)), arguments["multipliers"]
-    if block_size != 1 and method == "dm":
+    blocking, choice = blocking_of(arguments), arguments["multipliers"]
+    if blocking.has_blocks and method == "dm":
         raise ValueError("method='dm' has no block form. Use method='pdm' with block_size.")
 
     if choice is None or isinstance(choice, str):
         default = dm_default if method == "dm" else "two-point"
-        default = "normal" if block_size != 1 and (estimator or linear) else default
+        default = "normal" if blocking.has_blocks and (estimator or linear) else default
         name = one_of("multipliers", default if choice is None else choice, SCHEMES)
         if name == "normal" and method == "dm":
             raise ValueError(
                 "method='dm' needs multipliers that are never negative, so not 'normal'. "
                 "Use 'exponential' or 'two-point', or method='pdm'."
             )
-        if name == "multinomial" and block_size != 1:
+        if name == "multinomial" and blocking.has_blocks:
             raise ValueError(
                 "multipliers='multinomial' resamples single rows, and cannot go with block_size. "
                 "Use 'two-point', 'exponential' or 'normal'."
             )
-        return Resampling(count, method, name, SCHEMES[name], None, block_size)
+        return Resampling(count, method, name, SCHEMES[name], None, blocking)
 
-    explicit = _explicit(choice, method, block_size)
+    explicit = _explicit(choice, method, blocking)
     if not isinstance(arguments["n_resamples"], Default) and count != len(explicit[0]):
         raise ValueError(
             f"n_resamples is {count}, but multipliers holds {len(explicit[0])} replicates. "
             "Leave n_resamples out."
         )
     count = replicate_count(len(explicit[0]), allow_none=estimator)
-    return Resampling(count, method, "explicit", None, explicit, block_size)
+    return Resampling(count, method, "explicit", None, explicit, blocking)
 
 
 def for_blocks_alone(arguments: Mapping[str, Any]) -> Resampling:
     """The bootstrap of a test whose null law has a closed form for independent rows."""
-    if block_length(arguments["block_size"]) == 1:
+    if not blocking_of(arguments).has_blocks:
         return no_bootstrap(arguments, "without block_size the null law has a closed form.")
     return multiplier_bootstrap(arguments)
 
 
-def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ...]:
+def _explicit(choice: Any, method: str, blocking: Blocking) -> tuple[np.ndarray, ...]:
     several = isinstance(choice, tuple | list) and len(choice) > 0 and np.ndim(choice[0]) == 2
     arrays = tuple(numbers("multipliers", part) for part in (choice if several else [choice]))
     if any(a.ndim != 2 or len(a) != len(arrays[0]) for a in arrays):
@@ -141,7 +124,7 @@ def _explicit(choice: Any, method: str, block_size: int) -> tuple[np.ndarray, ..
             "multipliers must have shape (B, n), or be a pair of such arrays with one B, but has "
             f"shape {' and '.join(str(a.shape) for a in arrays)}."
         )
-    if block_size == AUTO:
+    if blocking.kind == "auto":
         raise ValueError("Explicit multipliers need a known block_size, not 'auto'.")
     for array in arrays:
         if not np.isfinite(array).all():
@@ -155,7 +138,7 @@ def check_explicit(
     resampling: Resampling, sizes: tuple[int, ...], blocks: Sequence[np.ndarray] | None
 ) -> None:
     """Explicit multipliers need one array for each independent sample, and a column a row."""
-    explicit, size = resampling.explicit or (), resampling.block_size
+    explicit, size = resampling.explicit or (), resampling.blocking.size
     if tuple(array.shape[1] for array in explicit) != sizes:
         wanted = " and ".join(f"(B, {n})" for n in sizes)
         form = "one array" if len(sizes) == 1 else "a pair of arrays, one for each sample,"
@@ -165,7 +148,7 @@ def check_explicit(
             "one array; independent ones (paired=False) take a pair."
         )
     for j, array in enumerate(explicit):
-        if size != 1:
+        if resampling.blocking.has_blocks:
             block = np.arange(sizes[j]) // size if blocks is None else blocks[j]
             array = array[:, np.unique(block, return_index=True)[1]]
             if not np.array_equal(explicit[j], array[:, block]):

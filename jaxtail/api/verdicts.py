@@ -1,7 +1,6 @@
 """Turning a procedure's status into an error, a warning, or a short reason."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,14 @@ from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
 from .inputs import ENOUGH_YEARS, Origin, Sample
 from .names import own_name
+from .plans import Plan, Verdict
 from .thresholds import level
 
 OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
 
 
-class Verdict(NamedTuple):
-    """A flag's short reason, and its full message, with fields that `_facts` fills."""
-
-    reason: str
-    message: str
-
-
-_VERDICTS = {
+_VERDICTS: dict[int, Verdict] = {
     Status.INVALID: Verdict("rejected by the procedure", "The procedure cannot use {who}."),
     Status.TOO_FEW_ROWS: Verdict("too few rows for k", "{who} has too few rows for k = {k}."),
     Status.LEAST_THRESHOLD: Verdict(
@@ -94,6 +87,7 @@ _VERDICTS = {
         "More than sqrt(k) values of {who} tie at the threshold (k = {k}). The data are coarsely "
         "rounded, and the result is approximate. It is least biased where k is near the middle of "
         "the tie (k = {middle}).",
+        stands=True,
     ),
     Status.CLUSTERED: Verdict(
         "clustered extremes",
@@ -106,12 +100,14 @@ _VERDICTS = {
         "A few blocks hold most of the extremes of {sample}, so the spread between blocks has "
         "under 4 degrees of freedom. Intervals are wide and rough, and not rejecting says little. "
         "Use shorter blocks if the dependence allows it, a larger k, or a longer record.",
+        stands=True,
     ),
     Status.LONG_CLUSTERS: Verdict(
         "clusters outlast the blocks",
         "The extremes cluster over so long a time that the record has no room for blocks of the "
         "length needed. Blocks remove most of the error, but a p-value may still be half of what "
         "it should be, and a 95% interval may cover only 90%. A longer record would help.",
+        stands=True,
     ),
     Status.LIGHT_TAIL: Verdict(
         "the tail looks too light for Hill's estimator",
@@ -149,11 +145,13 @@ _VERDICTS = {
         "the fit is on a boundary",
         "The fit ended on the boundary of a parameter's range, where intervals and p-values are "
         "approximate. The family may not suit the data; or hold that parameter fixed.",
+        stands=True,
     ),
     Status.THIN_DENSITY: Verdict(
         "the density vanishes in places",
         "The estimated density of joint extremes vanishes in places, where the test assumes it "
         "positive. Those places are left out, and the p-value is approximate.",
+        stands=True,
     ),
     Status.THIN_SETS: Verdict(
         "many thin sets, so p-values may be too small",
@@ -164,6 +162,7 @@ _VERDICTS = {
         "a singular information matrix",
         "An information matrix is singular, so its pseudo-inverse is used and the p-value is "
         "approximate. The dependence may be too strong or too weak for this test.",
+        stands=True,
     ),
     Status.STRONG_DEPENDENCE: Verdict(
         "tail dependence above 0.8, so p-values may be too small; use tail_copula_test",
@@ -180,77 +179,92 @@ _VERDICTS = {
 }
 
 
-# With these a result is rough, but stands. Any other warning says that an assumption has failed.
-_ROUGH = Status.MANY_TIES | Status.FEW_BLOCKS | Status.THIN_DENSITY | Status.SINGULAR
-_ROUGH |= Status.ON_BOUNDARY | Status.LONG_CLUSTERS
-_BY_CHANCE = 0.05  # so large a share of many data sets may look clustered, though none is
+_BY_CHANCE = 0.05
+"""So large a share of many data sets may raise a doubt, though none has cause."""
 
 
 def is_fatal(flag: int) -> bool:
     return bool(flag & Status.FATAL.value)
 
 
-def reason(status: int, own: tuple[str, ...] = ()) -> str:
+def has_result(status: np.ndarray) -> np.ndarray:
+    return (status >= 0) & (status & Status.FATAL.value == 0)
+
+
+def _verdicts(plan: Plan) -> dict[int, Verdict]:
+    """The method's own words and the shared ones. The least specific cause comes last."""
+    known = {int(flag): verdict for flag, verdict in _VERDICTS.items()}
+    last = {Status.INVALID.value: known.pop(Status.INVALID.value)}
+    return known | {int(flag): verdict for flag, verdict in plan.verdicts.items()} | last
+
+
+def reason(status: int, plan: Plan) -> str:
     """Why a data set with these flags has no result, or "" if it has one."""
     if status < 0:
         return "not run"
     if not is_fatal(status):
         return ""
-    if own and status >= OWN_REASON:
-        return own[status // OWN_REASON - 1]
-    known = (v.reason for flag, v in _VERDICTS.items() if flag.value & status and is_fatal(flag))
+    if plan.reasons and status >= OWN_REASON:
+        return plan.reasons[status // OWN_REASON - 1]
+    known = (v.reason for f, v in _verdicts(plan).items() if status & f == f and is_fatal(f))
     return next(known, f"status {status}")
 
 
 def announce(
-    status: np.ndarray,
-    samples: tuple[Sample, ...],
-    k: tuple[int, ...],
-    tail: str,
-    own: tuple[str, ...] = (),
+    status: np.ndarray, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str, plan: Plan
 ) -> None:
     """Raise the first error that the flags call for, or else give their warnings."""
     flags = status.ravel().tolist()
     if not any(flags):
         return
     if flags[-1] >= OWN_REASON:
-        why = reason(flags[-1], own)
+        why = reason(flags[-1], plan)
         raise Untestable(f"The procedure cannot use these data: {why.rstrip('.')}.", why)
-    for flag, verdict in _VERDICTS.items():
-        entries = [i for i, value in enumerate(flags) if value & flag.value]
-        facts = [_facts(entry, len(flags), samples, k, tail) for entry in entries]
-        if facts and is_fatal(flag):
-            raise Untestable(verdict.message.format(**facts[0]), verdict.reason)
-        if facts:
+    for flag, verdict in sorted(_verdicts(plan).items(), key=lambda item: not is_fatal(item[0])):
+        entries = [i for i, value in enumerate(flags) if value & flag == flag]
+        found = [facts(entry, len(flags), samples, k, tail) for entry in entries]
+        if found and is_fatal(flag):
+            raise Untestable(verdict.message.format(**found[0]), verdict.reason)
+        if found:
             names = {
-                key: _listed([str(one[key]) for one in facts])
+                key: _listed([str(one[key]) for one in found])
                 for key in ("who", "sample", "k", "middle")
             }
-            warn(
-                str(flag.name),
-                verdict.message.format(**facts[0] | names),
-                _category(flag),
-                _doubt(flag),
-            )
+            message = verdict.message.format(**found[0] | names)
+            warn(verdict.reason, message, _category(flag), _doubt(verdict))
     if fatal := [value for value in flags if is_fatal(value)]:
-        raise Untestable(f"The procedure gave status {fatal[0]} for these data.", reason(fatal[0]))
+        why = reason(fatal[0], plan)
+        raise Untestable(f"The procedure gave status {fatal[0]} for these data.", why)
 
 
-def announce_many(status: np.ndarray, unit: str, origins: Sequence[Origin]) -> None:
-    """Give one warning for each kind of doubt about the data sets that have a result."""
-    usable = status[(status & Status.FATAL.value) == 0]
-    for flag, verdict in _VERDICTS.items():
-        if count := np.count_nonzero(usable & flag.value):
-            advice, doubt = "", _doubt(flag, f" in {count} of {status.size} {unit}")
-            if flag is Status.CLUSTERED:
-                advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
-                doubt *= bool(count > _BY_CHANCE * status.size)
-            warn(
-                str(flag.name),
-                f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}",
-                _category(flag),
-                doubt,
-            )
+def count_doubts(status: np.ndarray, plan: Plan) -> dict[int, tuple[Verdict, int]]:
+    """By flag, its words and how many of the data sets that have a result raise it."""
+    usable = status[has_result(status)]
+    counts = ((f, v, int(np.count_nonzero(usable & f == f))) for f, v in _verdicts(plan).items())
+    return {flag: (verdict, count) for flag, verdict, count in counts if count}
+
+
+def announce_many(
+    status: np.ndarray,
+    unit: str,
+    origins: Sequence[Origin],
+    plan: Plan,
+    *,
+    beyond_chance: bool = False,
+) -> None:
+    """Give one warning for each kind of doubt about the data sets that have a result.
+
+    With `beyond_chance`, leave out a doubt that so few raise that chance may explain it.
+    """
+    for flag, (verdict, count) in count_doubts(status, plan).items():
+        is_common = count > _BY_CHANCE * status.size
+        advice, doubt = "", _doubt(verdict, f" in {count} of {status.size} {unit}")
+        if flag == Status.CLUSTERED:
+            advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
+            doubt *= is_common
+        if is_common or not beyond_chance:
+            message = f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}"
+            warn(verdict.reason, message, _category(flag), doubt)
 
 
 def notes(status: np.ndarray) -> tuple[str, ...]:
@@ -267,12 +281,12 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _category(flag: Status) -> type[JaxtailWarning]:
-    return ClusteringWarning if flag is Status.CLUSTERED else JaxtailWarning
+def _category(flag: int) -> type[JaxtailWarning]:
+    return ClusteringWarning if flag == Status.CLUSTERED else JaxtailWarning
 
 
-def _doubt(flag: Status, where: str = "") -> str:
-    return "" if flag & _ROUGH else _VERDICTS[flag].reason.partition(",")[0] + where
+def _doubt(verdict: Verdict, where: str = "") -> str:
+    return "" if verdict.stands else verdict.reason.partition(",")[0] + where
 
 
 def _blocks_for(origins: Sequence[Origin]) -> str:
@@ -280,7 +294,7 @@ def _blocks_for(origins: Sequence[Origin]) -> str:
     return "year" if min(origin.n_years for origin in origins) >= ENOUGH_YEARS else "auto"
 
 
-def _facts(
+def facts(
     entry: int, entries: int, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
 ) -> dict[str, object]:
     """The words for one entry of the status: a column, or else the data as a whole."""

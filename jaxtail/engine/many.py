@@ -40,7 +40,9 @@ class Source(eqx.Module):
 class Outcomes(NamedTuple):
     """Each data set's result. The critical value is at `LEVEL`; the status holds all its flags.
 
-    The two `estimates` are NaN unless the test compares one number.
+    The data sets lie along the first axes; a single call has none. `block_size` and `n_blocks`
+    have a last axis for the first and the last sample, and `outputs` holds the arrays of the
+    report that were asked for, by name.
     """
 
     statistic: Any
@@ -49,15 +51,25 @@ class Outcomes(NamedTuple):
     status: Any
     block_size: Any
     n_blocks: Any
-    estimates: Any
+    outputs: dict[str, Any]
 
     @classmethod
     def empty(cls, size: int, shape: tuple[int, ...] = ()) -> "Outcomes":
         statistic, pvalue, critical_value = np.full((3, size, *shape), np.nan)
         status = np.full((size, *shape), NOT_RUN)
         sizes, counts = np.ones((2, size, 2), int)
-        estimates = np.full((size, 2), np.nan)
-        return cls(statistic, pvalue, critical_value, status, sizes, counts, estimates)
+        return cls(statistic, pvalue, critical_value, status, sizes, counts, {})
+
+    def write(self, at: Any, found: "Outcomes") -> None:
+        """Store the outcomes of the data sets `at` these positions."""
+        for name, values in found.outputs.items():
+            if name not in self.outputs:
+                shape = len(self.status), *np.shape(values)[np.ndim(at) :]
+                self.outputs[name] = np.full(shape, np.nan)
+            self.outputs[name][at] = values
+        # The status comes last, since it marks a data set as done.
+        for name in "statistic", "pvalue", "critical_value", "block_size", "n_blocks", "status":
+            getattr(self, name)[at] = getattr(found, name)
 
     def not_run(self, numbers: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The positions, among these data sets, of those that have no outcome yet."""
@@ -80,6 +92,7 @@ class Job(NamedTuple):
     tile: int
     stored: int
     tiles: int | None
+    outputs: tuple[str, ...]
 
 
 def run_many(
@@ -92,6 +105,7 @@ def run_many(
     advance: Callable[[int], None],
     *,
     critical_values: bool,
+    outputs: tuple[str, ...] = (),
 ) -> None:
     """Test the data sets with these `numbers`, and write each one's outcome to that row of `into`.
 
@@ -103,6 +117,8 @@ def run_many(
         The number of values in one data set.
     advance
         Told how many more data sets are done.
+    outputs
+        The arrays of the report to keep.
     """
     group = run.group
     if not group.has_float64:
@@ -121,19 +137,20 @@ def run_many(
         tile,
         stored if critical_values else 0,
         -(-run.draws // tile) if group.form == "parallel" else None,
+        outputs,
     )
 
     def attempt(width: int) -> None:
         nonlocal job
         while (left := into.not_run(numbers)).size:
-            again = _run_blocks(job, group, width, numbers, data, left, into, advance)
+            again = _run_dispatches(job, group, width, numbers, data, left, into, advance)
             job = job._replace(procedure=again)
 
     width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, group, len(numbers))
     halving(attempt, width, group)
 
 
-def _run_blocks(
+def _run_dispatches(
     job: Job,
     group: DeviceGroup,
     width: int,
@@ -154,15 +171,19 @@ def _run_blocks(
         dealt = part if group.size == 1 else group.put(part, split=True)  # else it follows the job
         return group.collected(program(arguments.arrays, None, dealt))
 
-    blocks = (left[start : start + step] for start in range(0, len(left), step))
-    for chosen, found in in_order(group, launch, blocks, lambda: advance(0)):
-        found = Outcomes(*(a.reshape(step, *a.shape[2:])[: len(chosen)] for a in found))
+    parts = (left[start : start + step] for start in range(0, len(left), step))
+    for chosen, found in in_order(group, launch, parts, lambda: advance(0)):
+        found = _leading(found, len(chosen))
         if (again := job.procedure.retried(found.status)) is not None:
             return again
-        for name in sorted(Outcomes._fields, key="status".__eq__):  # the status marks it as done
-            getattr(into, name)[numbers[chosen]] = getattr(found, name)
+        into.write(numbers[chosen], found)
         advance(len(chosen))
     return job.procedure
+
+
+def _leading(found: Outcomes, count: int) -> Outcomes:
+    """The first so many outcomes of all devices together; the rest filled up the dispatch."""
+    return jax.tree.map(lambda a: a.reshape(len(a) * a.shape[1], *a.shape[2:])[:count], found)
 
 
 class DataSet(NamedTuple):
@@ -196,8 +217,8 @@ def _observe(job: Job, number: Array, datum: Any) -> DataSet:
     procedure = procedure.with_own_normals() if isinstance(job.scheme, Normal) else procedure
     seed = streams.output(streams.output(job.seed, 2**61), number)
     found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
-    both = found.report["estimates"] if "difference" in found.report else jnp.full(2, jnp.nan)
-    return DataSet(procedure, seed, found._replace(report={"estimates": both}), flags)
+    report = {name: found.report[name] for name in job.outputs}
+    return DataSet(procedure, seed, found._replace(report=report), flags)
 
 
 def _outcome(job: Job, observed: DataSet, resampled: Any) -> Outcomes:
@@ -216,10 +237,21 @@ def _outcome(job: Job, observed: DataSet, resampled: Any) -> Outcomes:
     statistic, pvalue, critical = (
         jnp.where(kernels.is_fatal(status), jnp.nan, v) for v in (found.statistic, pvalue, critical)
     )
-    rows = () if found.rows is None else kernels.as_tuple(found.rows)
+    sizes, counts = jnp.array(block_counts(found.rows)).T
+    return Outcomes(statistic, pvalue, critical, status, sizes, counts, found.report)
+
+
+def block_counts(rows: Any) -> list[tuple[Any, Any]]:
+    """The size and the number of the blocks, in the first and in the last sample."""
+    rows = () if rows is None else kernels.as_tuple(rows)
     blocks = [(r.block_size, r.n_blocks) for r in rows if r.block_size is not None] or [(1, 1)]
-    sizes, counts = jnp.array([blocks[0], blocks[-1]]).T
-    return Outcomes(statistic, pvalue, critical, status, sizes, counts, found.report["estimates"])
+    return [blocks[0], blocks[-1]]
+
+
+class _Counting(NamedTuple):
+    tiles: Array
+    reached: Array
+    stored: Array
 
 
 def _bootstrap(job: Job, observed: DataSet) -> tuple[Array, Array]:
@@ -231,7 +263,7 @@ def _bootstrap(job: Job, observed: DataSet) -> tuple[Array, Array]:
     shape, size = found.statistic.shape, job.tile * source.procedure.per_draw
     level = kernels.cutoff(source.procedure, found.statistic, job.dtype)
 
-    def add_tile(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_tile(state: _Counting) -> _Counting:
         i, reached, stored = state
         values = jnp.moveaxis(procedure.as_null(source.drawn(i * job.tile, job.tile)), 0, -1)
         wanted = i * size + jnp.arange(size) < job.n_resamples
@@ -241,12 +273,12 @@ def _bootstrap(job: Job, observed: DataSet) -> tuple[Array, Array]:
             stored = jax.lax.dynamic_update_index_in_dim(
                 stored, kept, jnp.minimum(i, job.stored), -2
             )
-        return i + 1, reached + jnp.where(wanted, hits, 0).sum(axis=-1), stored
+        return _Counting(i + 1, reached + jnp.where(wanted, hits, 0).sum(axis=-1), stored)
 
     stored = jnp.full((*shape, job.stored + 1, size), -jnp.inf, job.dtype)  # the last is a dump
-    start = jnp.int64(0), jnp.zeros(shape), stored
+    start = _Counting(jnp.int64(0), jnp.zeros(shape), stored)
     stop = -(-job.n_resamples // size) if job.tiles is None else job.tiles
-    _, reached, stored = jax.lax.while_loop(lambda state: state[0] < stop, add_tile, start)
+    _, reached, stored = jax.lax.while_loop(lambda state: state.tiles < stop, add_tile, start)
     return reached, stored[..., :-1, :].reshape(*shape, job.stored * size)
 
 

@@ -32,6 +32,9 @@ class PowerStudy(Result):
         In the same shape: 0 if done, -1 if not yet made, and positive if the simulation failed.
     failures : dict
         How many simulations failed for each reason.
+    doubts : dict
+        How many of the others a single call would have warned of, for each reason. They stay in
+        the rates, and the study warns of a doubt that over 5% of them raise.
     samplers, ns, ks : tuple or None
         The axes of the grid, where it has them.
     n_simulations : int
@@ -61,6 +64,8 @@ class PowerStudy(Result):
     ks: tuple[Any, ...] | Array | None = None
     n_simulations: int = 0
     fingerprint: str = ""
+    doubts: dict[str, int] = field(default_factory=dict)
+    _flags: Array | None = None  # `status` with the doubts' flags too, for `resume`
 
     _of_many = True
 
@@ -253,6 +258,7 @@ class PowerStudy(Result):
         if failed := np.sum(self.n_failed):
             notes.append(f"The rates leave out {text.plural(failed, 'failed simulation')}.")
             notes += text.failures(self.failures, "simulation", "failed")
+        notes += text.failures(self.doubts, "simulation", "raised a doubt")
         if not self.complete:
             notes.append(
                 f"The study was interrupted with {np.sum(self.status < 0):,} of "

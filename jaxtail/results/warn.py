@@ -5,7 +5,7 @@ import contextvars
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -78,6 +78,17 @@ def warn_once_each(held: list[Given]) -> None:
         warn(
             code, message + f" (And {len(others)} more like this.)" * bool(others), category, doubt
         )
+
+
+def warn_counted(counts: Mapping[Given, int], total: int, unit: str) -> None:
+    """Give one warning for each code, with how many of the `total` runs, or `unit`, gave it."""
+    kinds: dict[str, list[Given]] = {}
+    for one in counts:
+        kinds.setdefault(one.code, []).append(one)
+    for same in kinds.values():
+        (code, message, category, doubt), count = same[0], sum(counts[one] for one in same)
+        example = ", such as this one" * (len(same) > 1)
+        warn(code, f"In {count} of the {total} {unit}{example}: {message}", category, doubt)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,8 @@ Start at `samples.py`, which parses with `sources.py` and matches rows with `pai
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
-from .blocks import ENOUGH_YEARS, MONTHS_IN, Origin, is_labelled, row_blocks, stretches
+from .blocking import SINGLE_ROWS, Blocking
+from .blocks import ENOUGH_YEARS, Origin, row_blocks, stretches
 from .counts import (
     FEW_EXTREMES,
     choose_k,
@@ -16,15 +17,16 @@ from .counts import (
     whole_number,
 )
 from .many import read_many
-from .samples import Sample, read_one, read_two
+from .samples import Sample, read_one, read_several, read_two
 from .sources import read_table
 from .stacks import Stacks, read_stacks
-from .table import Table
+from .table import Table, sample_names
 
 __all__ = [
     "ENOUGH_YEARS",
     "FEW_EXTREMES",
-    "MONTHS_IN",
+    "SINGLE_ROWS",
+    "Blocking",
     "Origin",
     "Sample",
     "Stacks",
@@ -32,14 +34,15 @@ __all__ = [
     "choose_k",
     "default_k",
     "default_ks",
-    "is_labelled",
     "listed",
     "read_many",
     "read_one",
+    "read_several",
     "read_stacks",
     "read_table",
     "read_two",
     "row_blocks",
+    "sample_names",
     "shares_differ",
     "stretches",
     "whole_number",

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .blocking import Blocking, holds_labels
 from .floats import is_from, is_missing_type
 from .labels import RowLabels, read_index
 from .pairing import Side, UsedRows
 
-MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 ENOUGH_YEARS = 10
 """To serve as blocks without being asked for."""
 _NO_STRETCH = 2**31 - 1
@@ -71,36 +71,30 @@ class Origin(NamedTuple):
         return np.maximum(found[..., 0], 1.0)
 
 
-def is_labelled(block_size: Any) -> bool:
-    """Whether `block_size` names a calendar period or holds labels, and is not a size."""
-    if isinstance(block_size, str):
-        return block_size in MONTHS_IN
-    return isinstance(block_size, list | tuple | range) or len(getattr(block_size, "shape", ())) > 0
-
-
-def row_blocks(block_size: Any, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
+def row_blocks(blocking: Blocking, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
     """For each sample, its rows' blocks, numbered in the order in which they begin."""
-    if isinstance(block_size, str):
+    if blocking.kind == "period":
         months = [origin.months for origin in origins]
         if paired:
-            months = [next((own for own in months if own is not None), None)] * 2
-        return [_periods(block_size, *both) for both in zip(origins, months, strict=True)]
-    if 0 < len(block_size) <= 2 and all(map(is_labelled, list(block_size))):
+            months = [next((own for own in months if own is not None), None)] * len(origins)
+        return [_periods(blocking, *both) for both in zip(origins, months, strict=True)]
+    block_size = blocking.labels
+    if 0 < len(block_size) <= max(len(origins), 2) and all(map(holds_labels, list(block_size))):
         if len(block_size) != len(origins):
             raise ValueError(
                 f"block_size holds {len(block_size)} sequence(s) of labels, for {len(origins)} "
                 "sample(s). Pass one label for each row."
             )
         found = [_labelled(*both) for both in zip(block_size, origins, strict=True)]
-        if paired and not np.array_equal(found[0], found[-1]):
+        if paired and not all(np.array_equal(found[0], other) for other in found):
             raise ValueError(
-                "The samples are paired, so they must share their blocks, but the two sequences "
+                "The samples are paired, so they must share their blocks, but the sequences "
                 "in block_size differ. Pass one; or paired=False if the samples are independent."
             )
         return found
     if paired:
         fitting = (origin for origin in origins if origin.side.n == len(block_size))
-        return [_labelled(block_size, next(fitting, origins[0]))] * 2
+        return [_labelled(block_size, next(fitting, origins[0]))] * len(origins)
     return [_labelled(block_size, origin) for origin in origins]
 
 
@@ -123,16 +117,17 @@ def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = 
     return table
 
 
-def _periods(period: str, origin: Origin, months: np.ndarray | None) -> np.ndarray:
+def _periods(blocking: Blocking, origin: Origin, months: np.ndarray | None) -> np.ndarray:
     if months is None:
+        period = "year" if blocking.size == 12 else blocking.name
         raise ValueError(
-            f"block_size={period!r} needs dates, and {origin.side.title} has none. "
+            f"block_size={blocking.name!r} needs dates, and {origin.side.title} has none. "
             + origin.remedy(
                 f"as block_size a label for each row, such as its {period}, or the number of rows "
                 f"in a {period}"
             )
         )
-    return _numbered(months // MONTHS_IN[period])
+    return _numbered((months - (blocking.first_month or 0)) // blocking.size)
 
 
 def _labelled(given: Any, origin: Origin) -> np.ndarray:

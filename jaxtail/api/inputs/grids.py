@@ -1,4 +1,4 @@
-"""Bring one or two stacks to the layout (cells..., time, variables), and match their cells."""
+"""Bring stacks to the layout (cells..., time, variables), and match their cells."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from .floats import check_size, is_from
 from .labels import holds_dates
 from .pairing import Side
 from .sources import dimension_labels, take_apart
-from .table import Columns, check_column_order, fits
+from .table import Columns, check_column_order, fits, sample_names
 
 
 class Stack(NamedTuple):
@@ -28,9 +28,8 @@ class Stack(NamedTuple):
 
 def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -> list[Stack]:
     """Parse the stacks, and check that they have the same cells and variables."""
-    if len(stacks) not in (1, 2):
-        raise TypeError(f"map_test takes one or two stacks of data, but got {len(stacks)}.")
-    for stack, name in zip(stacks, "xy", strict=False):
+    names = sample_names(len(stacks))
+    for stack, name in zip(stacks, names, strict=True):
         if is_from(stack, "xarray", "Dataset"):
             raise TypeError(
                 f"{name} is a Dataset. Select one of its variables {list(stack)}, or put several "
@@ -52,10 +51,10 @@ def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -
         _from_xarray(stack, name, axis, columns, named[0])
         if is_from(stack, "xarray", "DataArray")
         else _from_array(stack, name, named[0].dims.index(axis) if named else axis, columns)
-        for stack, name in zip(stacks, "xy", strict=False)
+        for stack, name in zip(stacks, names, strict=True)
     ]
-    if len(grids) == 2:
-        _check_same_cells(*grids, by_coordinates=len(named) == 2)
+    for other in grids[1:]:
+        _check_same_cells(grids[0], other, by_coordinates=len(named) == len(stacks))
     return grids
 
 
@@ -168,8 +167,8 @@ def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any)
 def _check_same_cells(x: Stack, y: Stack, *, by_coordinates: bool) -> None:
     if x.values.shape[:-2] != y.values.shape[:-2] or x.values.shape[-1] != y.values.shape[-1]:
         raise ValueError(
-            f"x and y must have the same cells and variables, but have shapes {x.side.shape} and "
-            f"{y.side.shape}. Only the time axis may differ in length."
+            f"{x.side.title} and {y.side.title} must have the same cells and variables, but have "
+            f"shapes {x.side.shape} and {y.side.shape}. Only the time axis may differ in length."
         )
     check_column_order(x.columns, y.columns)
     if not (by_coordinates and x.coords and y.coords):

@@ -1,11 +1,13 @@
-"""Decide whether two samples are paired, and which row goes with which."""
+"""Decide whether samples are paired, and which row goes with which."""
 
-from collections.abc import Callable
+import functools
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...results.warn import warn
+from ...results.warn import holding_warnings, warn, warning_once_each
 from ..errors import Untestable
 from .floats import DATE_TEXT
 from .labels import RowLabels, show
@@ -44,6 +46,39 @@ def own_rows(labels: RowLabels | None, n: int) -> UsedRows:
     if labels is None:
         return UsedRows(None, n, None)
     return UsedRows(labels.order, n, _dates_at(labels, labels.order))
+
+
+def match_rows(
+    sides: Sequence[Side], paired: Any, filled: Callable[[int], Any]
+) -> tuple[list[UsedRows], bool]:
+    """`pair_rows` for any number of samples. `filled(j)` says which rows of one hold values."""
+
+    def pair(i: int, j: int, paired: Any) -> tuple[UsedRows, UsedRows, bool]:
+        return pair_rows(sides[i], sides[j], paired, lambda: [filled(i), filled(j)])
+
+    if len(sides) == 2:
+        *rows, paired = pair(0, 1, paired)
+        return rows, paired
+    with holding_warnings():
+        matched = [pair(0, j, paired) for j in range(1, len(sides))]
+    if not all(together for *_, together in matched):
+        with warning_once_each():  # of any two that overlap
+            for i, j in itertools.combinations(range(len(sides)), 2):
+                pair(i, j, False)
+        return [own_rows(side.labels, side.n) for side in sides], False
+
+    def positions(rows: UsedRows, side: Side) -> np.ndarray:
+        return np.arange(side.n) if rows.positions is None else rows.positions
+
+    each = [positions(first, sides[0]) for first, *_ in matched]
+    shared = functools.reduce(lambda a, b: a[np.isin(a, b)], each)
+    total, found = max(first.total for first, *_ in matched), []
+    partners = [matched[0][0], *(other for _, other, _ in matched)]
+    for side, own, in_first in zip(sides, partners, [each[0], *each], strict=True):
+        at = _find(shared, in_first)
+        dates = None if own.dates is None else own.dates[at]
+        found.append(UsedRows(positions(own, side)[at], total, dates))
+    return found, True
 
 
 def pair_rows(x: Side, y: Side, paired: Any, filled: Filled) -> tuple[UsedRows, UsedRows, bool]:

@@ -1,6 +1,7 @@
-"""One or two clean samples: complete rows, finite, in time order, with the tail on top."""
+"""Clean samples: complete rows, finite, in time order, with the tail on top."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from ...results.warn import warn
 from ..errors import Untestable
 from .blocks import Origin
-from .pairing import APART, Side, UsedRows, own_rows, pair_rows
+from .pairing import APART, Side, UsedRows, match_rows, own_rows
 from .screening import check_policies, doubts, is_heavy
 from .sources import read_table
 from .spacing import check_dates
@@ -56,40 +57,53 @@ def read_two(
     x: Any, y: Any, *, columns: Columns, paired: bool | None, tail: str, nan_policy: str
 ) -> tuple[Sample, Sample, bool]:
     """Read two samples with equally many columns, and say whether they are paired."""
-    check_policies(tail, nan_policy)
-    a, b = read_table(x, "x"), read_table(y, "y")
-    check_shape(a, columns)
-    check_shape(b, columns)
-    if a.values.shape[1] != b.values.shape[1]:
-        raise ValueError(
-            f"{a.title} and {b.title} must have equally many columns, but have shapes {a.shape} "
-            f"and {b.shape}. Select the same variables from both."
-        )
-    check_column_order(a.columns, b.columns)
-    rows_x, rows_y, paired = pair_rows(
-        _side(a), _side(b), paired, lambda: [~np.isnan(t.values).any(axis=1) for t in (a, b)]
-    )
-    labels = _distinct_labels(a, b)
-    if paired:
-        first, second = _clean((a, b), (rows_x, rows_y), labels, tail, nan_policy)
-    else:
-        (first,) = _clean((a,), (rows_x,), labels[:1], tail, nan_policy)
-        (second,) = _clean((b,), (rows_y,), labels[1:], tail, nan_policy)
-    check_dates([first.origin, second.origin], timed=paired and a.values.shape[1] == 1)
+    tables = read_table(x, "x"), read_table(y, "y")
+    policy: dict[str, Any] = {"columns": columns, "tail": tail, "nan_policy": nan_policy}
+    (first, second), paired = read_several(tables, paired=paired, **policy)
     return first, second, paired
+
+
+def read_several(
+    tables: Sequence[Table], *, columns: Columns, paired: bool | None, tail: str, nan_policy: str
+) -> tuple[tuple[Sample, ...], bool]:
+    """Clean two or more parsed samples, and say whether all of them are paired."""
+    check_policies(tail, nan_policy)
+    for table in tables:
+        check_shape(table, columns)
+    a = tables[0]
+    for b in tables[1:]:
+        if a.values.shape[1] != b.values.shape[1]:
+            raise ValueError(
+                f"{a.title} and {b.title} must have equally many columns, but have shapes "
+                f"{a.shape} and {b.shape}. Select the same variables from both."
+            )
+        check_column_order(a.columns, b.columns)
+    rows, paired = match_rows(
+        [*map(_side, tables)], paired, lambda j: ~np.isnan(tables[j].values).any(axis=1)
+    )
+    labels = _distinct_labels(tables)
+    if paired:
+        samples = _clean(tuple(tables), tuple(rows), labels, tail, nan_policy)
+    else:
+        each = zip(tables, rows, labels, strict=True)
+        samples = [_clean((t,), (own,), (label,), tail, nan_policy)[0] for t, own, label in each]
+    check_dates([sample.origin for sample in samples], timed=paired and a.values.shape[1] == 1)
+    return tuple(samples), paired
 
 
 def _side(table: Table) -> Side:
     return Side(table.title, table.shape, len(table.values), table.labels)
 
 
-def _distinct_labels(a: Table, b: Table) -> tuple[str, str]:
-    first, second = a.label, b.label
-    if first != second:
-        return first, second
-    if a.key is not None and b.key is not None and str(a.key) != str(b.key):
-        return str(a.key), str(b.key)
-    return ("x", "y") if first in ("x", "y") else (f"{first} (x)", f"{second} (y)")
+def _distinct_labels(tables: Sequence[Table]) -> tuple[str, ...]:
+    """The samples' own names; else their keys; else told apart by their arguments' names."""
+    labels, keys = (tuple(str(getattr(t, name)) for t in tables) for name in ("label", "key"))
+    if len(set(labels)) == len(tables):
+        return labels
+    if all(table.key is not None for table in tables) and len(set(keys)) == len(tables):
+        return keys
+    names = tuple(table.name for table in tables)
+    return names if set(labels) & set(names) else tuple(map("{} ({})".format, labels, names))
 
 
 def _clean(

@@ -8,7 +8,7 @@ import numpy as np
 from ...results.warn import warn
 from .blocks import Origin
 from .grids import Stack, read_grids
-from .pairing import APART, UsedRows, own_rows, pair_rows
+from .pairing import APART, UsedRows, match_rows, own_rows
 from .screening import Doubt, check_policies, doubts, is_heavy
 from .spacing import check_dates
 from .table import Columns, read_only
@@ -16,7 +16,7 @@ from .table import Columns, read_only
 
 @dataclass(frozen=True, eq=False)
 class Stacks:
-    """One or two stacks, with the cells flattened in C order."""
+    """One stack for each sample, with the cells flattened in C order."""
 
     values: tuple[np.ndarray, ...]
     """Read-only float64 (cells, n_max, d) for each stack: usable rows in time order, then NaN."""
@@ -45,12 +45,12 @@ def read_stacks(
     tail: str,
     nan_policy: str,
 ) -> Stacks:
-    """Read a sequence of one or two stacks, whose observations run along ``axis`` or ``dim``."""
+    """Read a sequence of stacks, whose observations run along ``axis`` or ``dim``."""
     check_policies(tail, nan_policy)
     grids = read_grids(tuple(stacks), axis, dim, columns)
-    if len(grids) == 2:
-        *rows, paired = pair_rows(
-            grids[0].side, grids[1].side, paired, lambda: list(map(_filled, grids))
+    if len(grids) > 1:
+        rows, paired = match_rows(
+            [grid.side for grid in grids], paired, lambda j: _filled(grids[j])
         )
     else:
         rows, paired = [own_rows(grids[0].side.labels, grids[0].side.n)], False
@@ -63,13 +63,13 @@ def read_stacks(
             _refuse_missing(grid, own, complete)
     infinite = np.any([np.isinf(stack).any(axis=(1, 2)) for stack in values], axis=0)
     if paired:
-        both = keep[0] & keep[1]
-        if not both.any() and (keep[0].any(axis=1) & keep[1].any(axis=1)).any():
+        both = np.logical_and.reduce(keep)
+        if not both.any() and np.all([own.any(axis=1) for own in keep], axis=0).any():
             raise ValueError(
                 "No cell can be tested: x and y are taken as paired, but never both have data. "
                 + APART
             )
-        keep = [both] * 2
+        keep = [both] * len(grids)
     n = np.stack([np.count_nonzero(complete, axis=1) for complete in keep], axis=1)
     totals = np.array([own.total for own in rows])
     values = [_compact(stack, keep[i], n[:, i]) for i, stack in enumerate(values)]

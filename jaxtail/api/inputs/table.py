@@ -60,6 +60,11 @@ class Table(NamedTuple):
         return f"{word}{show(self.labels.keys[row])} (position {row})"
 
 
+def sample_names(count: int) -> list[str]:
+    """The arguments' names for so many samples: x, y, and then their places in `*more`."""
+    return ["x", "y", *(f"more[{j}]" for j in range(count - 2))][:count]
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     """A view that cannot be written to; the array itself stays as it is."""
     view = array.view()

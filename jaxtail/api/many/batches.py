@@ -10,8 +10,8 @@ from ...results import Pairwise, TailTestMap
 from ...results.multiplicity import least_factor
 from ...results.warn import warn
 from ..call import start_run
-from ..plans import Arguments, Layout, Plan
-from ..resampling import AUTO, block_name
+from ..planning import Planned
+from ..plans import Plan
 
 
 def start_batch(plan: Plan, rng: Any) -> Run:
@@ -23,13 +23,13 @@ def start_batch(plan: Plan, rng: Any) -> Run:
     return start_run(plan, rng)
 
 
-def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> dict[str, Any]:
+def batch_fields(planned: Planned, run: Run) -> dict[str, Any]:
     """The fields of the result that are the same for all data sets."""
-    resampling = plan.resampling
+    plan, layout, resampling = planned.plan, planned.layout, planned.plan.resampling
     fields = {
         "title": plan.fields["title"],
-        "tail": arguments["tail"],
-        "paired": layout.paired if len(layout.n) == 2 else None,
+        "tail": planned.arguments["tail"],
+        "paired": layout.paired if len(layout.n) > 1 else None,
         "method": resampling.method or "asymptotic",
         "multipliers": resampling.multipliers,
         "n_resamples": resampling.n_resamples,
@@ -37,9 +37,9 @@ def batch_fields(plan: Plan, run: Run, layout: Layout, arguments: Arguments) -> 
         "alternative": plan.fields.get("alternative"),
         "notes": plan.notes,
     }
-    if resampling.block_size == AUTO:
+    if planned.blocking.kind == "auto":
         return fields | {"notes": (*plan.notes, "The block size was chosen from each data set.")}
-    return fields | {"block_size": block_name(arguments.get("block_size", 1))}
+    return fields | {"block_size": planned.blocking.name}
 
 
 def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:

@@ -1,27 +1,25 @@
 """One test or estimator along many values of `k`."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from ...core.procedure import Status
-from ...core.tails.over_k import OverK, StackedLaws
-from ...core.tails.procedure import TailProcedure
+from ...core.tails.over_k import StackedLaws
 from ...engine.tally import Tally
 from ...results import KPath
 from ...results.multiplicity import min_p
-from ...results.warn import holding_warnings, keeps_warnings, warn, warn_once_each
-from ..arguments import require_memory
-from ..call import Observed, infers, observe, read_samples
-from ..inputs import choose_k, listed
+from ...results.warn import keeps_warnings, warn
+from ..batch import Batch
+from ..call import Observed, observe, read_samples
+from ..inputs import listed
 from ..laws import HostLaw
 from ..methods.custom import find_method
-from ..plans import FROM_K, Arguments, Layout, Method, Plan
+from ..outcomes import announce_doubts, reasons
+from ..planning import plan_run
 from ..thresholds import thresholds
-from ..verdicts import announce, announce_many, reason
+from ..verdicts import has_result
 
 _SHARED_FIELDS = (
     "title",
@@ -33,7 +31,6 @@ _SHARED_FIELDS = (
     "alternative",
 )
 _SHARED_FIELDS += ("_height", "_n_sets")
-_BYTES_FOR_EACH_K = 8 * 101 * 8  # for each slot: a few float64 arrays over a curve's points
 
 
 @keeps_warnings
@@ -71,34 +68,29 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
     """
     method = find_method(function, len(samples), options)
     arguments = method.bind(options)
+    ks = listed(ks, "ks")
     clean, paired = read_samples(method, samples, arguments)
-    n, d = tuple(sample.n for sample in clean), clean[0].values.shape[1]
-    table, arguments = read_ks(method, ks, arguments, n, d)
-    layout = Layout(n, d, tuple(table.max(axis=0).tolist()), paired, infers(arguments))
-    layout = layout.timed(arguments, [sample.origin for sample in clean])
-    plan = over_ks(method.build(layout, arguments), table)
-    observed = observe(method, plan, clean, layout, arguments)
-
-    status = np.bitwise_or.reduce(observed.found.status, axis=1)
-    if all(map(reason, status.tolist())):
-        announce(observed.found.status[0], clean, tuple(table[0].tolist()), observed.tail)
-    announce_many(status, "values of k", [sample.origin for sample in clean])
+    planned = plan_run(method, arguments, Batch.of_samples(clean, paired), ks)
+    observed, plan, table = observe(planned, clean), planned.plan, planned.ks
+    assert table is not None
+    if not has_result(observed.outcomes(None).status).any():
+        observed.announce(observed.found.status[0], tuple(table[0].tolist()))
 
     def wrap(tally: Tally | None) -> KPath:
-        undefined = ~np.isfinite(observed.found.statistic) | (tally is not None and tally.undefined)
-        flags = status | undefined.reshape(len(table), -1).any(axis=1) * Status.NOT_FINITE.value
-        reasons = np.array([reason(flag) for flag in flags.tolist()], dtype=object)
-        usable = reasons == ""
+        outcomes = observed.outcomes(tally)
+        announce_doubts(outcomes, planned, "values of k")
+        why = reasons(outcomes, plan)
+        usable = why == ""
         if not usable.all():
             warn(
                 "failed",
                 f"{np.count_nonzero(~usable)} of the {len(table)} values of k have no result, and "
-                f"are NaN. The first is k = {table[~usable][0, 0]}: {reasons[~usable][0]}.",
+                f"are NaN. The first is k = {table[~usable][0, 0]}: {why[~usable][0]}.",
                 doubt="",
             )
         fields = observed.common_fields(0 if tally is None else tally.count)
         fields |= {name: plan.fields[name] for name in _SHARED_FIELDS if name in plan.fields}
-        fields |= {"k": k_labels(table), "reason": reasons}
+        fields |= {"k": k_labels(table), "reason": why}
         if method.has_threshold:
             fields["threshold"] = thresholds(clean, table, observed.tail)
         if method.is_test:
@@ -106,34 +98,7 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         fields["axis"] = (plan.describe(clean, {}) if "at" in fields else plan.fields).get("axis")
         return KPath(**fields | _estimate_path(observed, tally, usable))
 
-    return observed.finish(method, wrap)
-
-
-def read_ks(
-    method: Method, ks: Any, arguments: Arguments, n: tuple[int, ...], d: int
-) -> tuple[np.ndarray, Arguments]:
-    """`ks` as a table, with a column for each sample; and the arguments that go with it."""
-    if not method.has_k:
-        raise TypeError("ks needs one of jaxtail's own functions: a Procedure holds its own k.")
-    name = "k" if method.k_of_p is None else "p"
-    if arguments[name] is not method.keywords[name]:
-        raise TypeError(f"Pass either {name} or ks, not both.")
-    ks = listed(ks, "ks")
-    with holding_warnings() as held:
-        if name == "p":
-            ks, arguments = [choose_k(k, n[:1])[0] / n[0] for k in ks], {**arguments, "p": FROM_K}
-        table = np.array([method.choose_k({name: k}, n, d) for k in ks], np.int32)
-    warn_once_each(held)
-    return table, arguments
-
-
-def over_ks(plan: Plan, table: np.ndarray) -> Plan:
-    """A plan that was built for the largest `k`, mapped over all of them."""
-    inner = plan.procedure
-    assert isinstance(inner, TailProcedure)
-    needed = _BYTES_FOR_EACH_K * table.size * inner.capacity
-    require_memory(needed, f"A run at {len(table):,} values of k", "Pass fewer values in ks.")
-    return dataclasses.replace(plan, procedure=OverK(inner, table))
+    return observed.finish(wrap)
 
 
 def k_labels(table: np.ndarray) -> np.ndarray:
@@ -148,8 +113,7 @@ def _masked(values: np.ndarray, usable: np.ndarray, axis: int = 0) -> np.ndarray
 
 
 def _test_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> dict[str, Any]:
-    found = observed.found
-    pvalue = found.pvalue if tally is None else tally.pvalue
+    found, pvalue = observed.found, observed.outcomes(tally).pvalue
     fields = {"statistic": _masked(found.statistic, usable), "pvalue": _masked(pvalue, usable)}
     if tally is not None:
         return fields | {

@@ -1,6 +1,7 @@
 """One test in every cell of a grid."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -9,21 +10,23 @@ import numpy as np
 from jaxtyping import Array
 
 from ...core.procedure import Runnable
-from ...core.tails.linear import LinearTest
 from ...engine.many import Outcomes, Source, run_many
 from ...engine.progress import Progress
+from ...engine.single import Run
 from ...results import TailTestMap
 from ...results.multiplicity import CORRECTIONS, adjust
 from ...results.warn import keeps_warnings, warn
 from ..arguments import one_of
+from ..batch import Batch
 from ..call import shaped
 from ..errors import Interrupted
-from ..inputs import FEW_EXTREMES, Stacks, default_ks, read_stacks, shares_differ, stretches
+from ..inputs import Stacks, read_stacks
 from ..methods.custom import find_method
-from ..plans import Arguments, Layout, Method
-from ..resampling import LABELLED
+from ..outcomes import announce_doubts, output_fields, reasons
+from ..planning import Planned, plan_run
+from ..plans import Method
 from ..thresholds import cell_thresholds
-from ..verdicts import announce_many, notes, reason
+from ..verdicts import notes
 from .batches import batch_fields, start_batch, warn_if_hopeless
 from .metadata import describe_stacks
 
@@ -95,131 +98,82 @@ def map_test(
         tail=arguments["tail"],
         nan_policy=arguments["nan_policy"],
     )
-    usable = np.flatnonzero(cells.reason == "")
-    n = tuple(cells.n[usable].max(axis=0, initial=0).tolist())
-    if usable.size == 0:
-        raise ValueError(f"No cell can be tested. The first one's reason is: {cells.reason[0]}.")
-    d = cells.values[0].shape[-1]
-    layout = Layout(n, d, method.choose_k(arguments, n, d), cells.paired)
-    layout = layout.timed(arguments, cells.origins)
-    own, k = {}, _each_k(method, arguments, layout, cells)
-    if k is not None:
-        own = {"k": k, "k_max": k}
-        layout = dataclasses.replace(layout, k=tuple(k[usable].max(axis=0).tolist()))
-    if layout.blocks is not None:
-        own["stretches"] = stretches(layout.blocks, cells.kept)
-    if layout.per_year is not None:
-        each = zip(cells.origins, cells.kept, strict=True)
-        own["per_year"] = np.stack([origin.rows_per_year(kept) for origin, kept in each], axis=1)
-        layout = dataclasses.replace(layout, per_year=tuple(own["per_year"][usable].max(axis=0)))
-    plan = method.build(layout, arguments)
-    run = start_batch(plan, arguments.get("rng"))
+    planned = plan_run(method, arguments, Batch.of_cells(cells))
+    run, usable = start_batch(planned.plan, arguments.get("rng")), planned.batch.usable
     outcomes = Outcomes.empty(len(cells.n))
-    described = describe_stacks(stacks, cells, plan, arguments)
+    fields = batch_fields(planned, run) | describe_stacks(stacks, cells, planned.plan, arguments)
 
     def wrap() -> TailTestMap:
-        announce_many(outcomes.status[usable], "cells", cells.origins)
-        found = [reason(flags, plan.reasons) for flags in outcomes.status.tolist()]
-        reasons = np.where(cells.reason == "", np.array(found, dtype=object), cells.reason)
-        pvalue = np.where(reasons == "", outcomes.pvalue, np.nan)
-        per_cell: dict[str, Any] = {
-            "statistic": np.where(reasons == "", outcomes.statistic, np.nan),
-            "pvalue": pvalue,
-            "adjusted_pvalue": adjust(pvalue, correction),
-            "reason": reasons,
-        }
-        if isinstance(plan.procedure, LinearTest):
-            both = np.where(reasons[:, None] == "", outcomes.estimates, np.nan)
-            per_cell |= {"estimates": both, "difference": both[:, 0] - both[:, 1]}
-        if k is not None and method.has_threshold:
-            per_cell["threshold"] = cell_thresholds(cells, k, reasons == "", arguments["tail"])
-        counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
-        if plan.resampling.block_size != 1:
-            counts["n_blocks"] = outcomes.n_blocks[:, : len(n)]
-        if plan.resampling.block_size not in (1, LABELLED):
-            counts["block_size"] = outcomes.block_size[:, : len(n)]
-        for name, table in counts.items():
-            if table is not None:
-                per_cell[name] = table if len(n) == 2 else table[:, 0]
-        fields = batch_fields(plan, run, layout, arguments) | described
-        fields["notes"] = (*fields["notes"], *notes(outcomes.status[usable]))
+        announce_doubts(outcomes, planned, "cells")
+        per_cell = _per_cell(planned, cells, outcomes)
+        per_cell["adjusted_pvalue"] = adjust(per_cell["pvalue"], correction)
+        named = "hypothesis", "statistic_name", "quantity"
+        own: dict[str, Any] = {n: value for n, value in planned.plan.fields.items() if n in named}
+        own |= {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()}
+        own["notes"] = *fields["notes"], *notes(outcomes.status)
         return TailTestMap(
-            **fields
-            | {
-                name: plan.fields[name]
-                for name in ("hypothesis", "statistic_name", "quantity")
-                if name in plan.fields
-            }
-            | {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()},
-            correction=correction,
-            dims=cells.dims,
-            coords=cells.coords,
+            **fields | own, correction=correction, dims=cells.dims, coords=cells.coords
         )
 
-    progress = Progress(usable.size, " cells", run.settings.progress)
     try:
-        for numbers, values in _groups(method, cells, usable):
-            if plan.standardise is not None:
-                values = [plan.standardise(j, part) for j, part in enumerate(values)]
-            data = shaped(method, values), {name: part[numbers] for name, part in own.items()}
-            size = sum(part[0].size for part in jax.tree.leaves(data))
-            run_many(
-                run, Cells(), numbers, data, size, outcomes, progress.advance, critical_values=False
-            )
+        _run_cells(planned, run, outcomes)
     except KeyboardInterrupt:
         raise Interrupted(wrap()) from None
-    finally:
-        progress.close()
     result = wrap()
     tested = int(np.count_nonzero(result.reason == ""))
     if tested == 0:
-        warn(
-            "failed", f"No cell could be tested. One reason is: {result.reason.ravel()[usable[0]]}."
-        )
-    if k is not None and tested:
-        _warn_of_short_cells(k, cells.n, result.reason.ravel() == "")
+        why = result.reason.ravel()[usable[0]]
+        warn("failed", f"No cell could be tested. One reason is: {why}.")
     warn_if_hopeless(result, tested)
     return result
 
 
-def _warn_of_short_cells(k: np.ndarray, n: np.ndarray, tested: np.ndarray) -> None:
-    """The checks on `k` were made for the longest cell. Count the others that fail them."""
-    doubtful = ((k < FEW_EXTREMES) | (2 * k > n))[tested].any(axis=1)
-    if doubtful.any() and not doubtful.all():
-        warn(
-            "small-k",
-            f"In {doubtful.sum()} of the {tested.size} cells, so few rows are left that k is below "
-            f"{FEW_EXTREMES} or above half of them. Their p-values are unreliable; see `k` and `n`.",
-        )
-    unequal = shares_differ(k, n)[tested] if n.shape[1] == 2 else np.array(False)
-    if unequal.any() and not shares_differ(k[tested][0], n[tested].max(axis=0)):
-        warn(
-            "unequal-shares",
-            f"In {unequal.sum()} of the {tested.size} cells, k takes clearly unequal shares of the "
-            "two samples' rows, so equal tails can look different. Leave k out for equal shares.",
-        )
+def _run_cells(planned: Planned, run: Run, into: Outcomes) -> None:
+    plan, progress = (
+        planned.plan,
+        Progress(planned.batch.usable.size, " cells", run.settings.progress),
+    )
+    kept: dict[str, Any] = {"critical_values": False, "outputs": tuple(plan.outputs)}
+    try:
+        for numbers, values in _groups(planned.method, planned.batch):
+            if plan.standardise is not None:
+                values = [plan.standardise(j, part) for j, part in enumerate(values)]
+            own = {name: part[numbers] for name, part in planned.own.items()}
+            data = shaped(planned.method, values), own
+            size = sum(part[0].size for part in jax.tree.leaves(data))
+            run_many(run, Cells(), numbers, data, size, into, progress.advance, **kept)
+    finally:
+        progress.close()
 
 
-def _each_k(
-    method: Method, arguments: Arguments, layout: Layout, cells: Stacks
-) -> np.ndarray | None:
-    """Each cell's `k` for each sample."""
-    if not method.has_k:
-        return None
-    if method.k_of_p is not None:
-        return (cells.n * (float(arguments["p"]) * (1 + 1e-12))).astype(np.int32)
-    if arguments["k"] is not None:
-        return np.broadcast_to(np.array(layout.k, np.int32), cells.n.shape)
-    lengths, which = np.unique(cells.n, axis=0, return_inverse=True)
-    ks = [default_ks(tuple(n), method.default_k) for n in lengths.tolist()]
-    return np.array(ks, np.int32)[which.ravel()]
-
-
-def _groups(method: Method, cells: Stacks, usable: np.ndarray) -> Any:
+def _groups(method: Method, batch: Batch) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     """The cells that run together. Users' code takes no padding, so those equally long."""
+    usable, values = batch.usable, batch.values or ()
     if method.padded:
-        yield usable, [part[usable] for part in cells.values]
+        yield usable, [part[usable] for part in values]
         return
-    for lengths in np.unique(cells.n[usable], axis=0):
-        same = usable[(cells.n[usable] == lengths).all(axis=1)]
-        yield same, [part[same, :n] for part, n in zip(cells.values, lengths, strict=True)]
+    for lengths in np.unique(batch.n[usable], axis=0):
+        same = usable[(batch.n[usable] == lengths).all(axis=1)]
+        yield same, [part[same, :n] for part, n in zip(values, lengths, strict=True)]
+
+
+def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, Any]:
+    """The result's arrays, with the cells on one first axis."""
+    early, k, blocking = planned.batch.reason, planned.own.get("k"), planned.blocking
+    why = np.where(early == "", reasons(outcomes, planned.plan), np.asarray(early))
+    found = output_fields(outcomes, planned.plan) | {
+        "statistic": np.where(why == "", outcomes.statistic, np.nan),
+        "pvalue": np.where(why == "", outcomes.pvalue, np.nan),
+        "reason": why,
+    }
+    if k is not None and planned.method.has_threshold:
+        found["threshold"] = cell_thresholds(cells, k, why == "", planned.arguments["tail"])
+    counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
+    if blocking.has_blocks:
+        counts["n_blocks"] = outcomes.n_blocks
+    if blocking.has_blocks and not blocking.is_labelled:
+        counts["block_size"] = outcomes.block_size
+    by_sample = slice(None) if len(cells.origins) > 1 else 0
+    return found | {
+        name: table[:, by_sample] for name, table in counts.items() if table is not None
+    }

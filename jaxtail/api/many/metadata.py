@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.margins.levels import Level
-from ..inputs import Stacks
+from ..inputs import Stacks, sample_names
 from ..inputs.floats import is_from
 from ..names import choose_labels
 from ..plans import Arguments, Plan
@@ -17,14 +16,16 @@ def describe_stacks(
     """These fields of a `TailTestMap`."""
     arrays = [stack for stack in stacks if is_from(stack, "xarray", "DataArray")]
     fields: dict[str, Any] = {"_coords": _coordinates(arrays, cells.dims)}
-    if len(stacks) == 2:
+    if len(stacks) > 1:
         own = [stack.name if is_from(stack, "xarray", "DataArray") else None for stack in stacks]
-        fields["labels"] = choose_labels(arguments.get("labels"), own, cells.origins) or ("x", "y")
+        fields["labels"] = choose_labels(arguments.get("labels"), own, cells.origins) or tuple(
+            sample_names(len(stacks))
+        )
     units = {str(array.attrs.get("units", "")) for array in arrays}
     if len(units) == 1 and "" not in units:
-        is_level = isinstance(getattr(plan.procedure, "formula", None), Level)
-        names = ("threshold", "estimates", "difference") if is_level else ("threshold",)
-        fields["_units"] = dict.fromkeys(names, units.pop())
+        unit = units.pop()
+        each = {name: output.unit(unit) for name, output in plan.outputs.items()}
+        fields["_units"] = {"threshold": unit} | {name: own for name, own in each.items() if own}
     return fields
 
 

@@ -13,15 +13,15 @@ from ...engine import settings
 from ...engine.devices import choose_group
 from ...engine.progress import Progress
 from ...engine.tally import STORED_NUMBERS
-from ...results import Estimate, Pairwise, PairwiseEstimate, TailTestResult
+from ...results import Pairwise, PairwiseEstimate, TailTestResult
 from ...results.multiplicity import CORRECTIONS, adjust
 from ...results.warn import keeps_warnings, warn, warning_once_each
 from ..arguments import choose_seed, one_of
-from ..call import call_on, read_samples
+from ..call import Finished, read_samples, run_once
 from ..errors import Interrupted, Untestable
 from ..inputs import Table, read_many, read_two
 from ..methods.custom import find_method
-from ..methods.tail_copula import TAIL_DEPENDENCE
+from ..outputs import Output
 from ..plans import Arguments, Method
 from .batches import warn_if_hopeless
 
@@ -127,33 +127,35 @@ def _method(function: Any, options: Arguments) -> Method:
     return find_method(function, 2, options, test=True)
 
 
-def _test(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> TailTestResult:
+def _test(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Finished:
     """The test of one pair, whose warnings call its samples by their places in `samples`."""
     samples, paired = read_samples(method, tables, arguments)
     named = (replace(one, name=table.name) for one, table in zip(samples, tables, strict=True))
-    return call_on(method, tuple(named), paired, arguments)
+    return run_once(method, tuple(named), paired, arguments)
 
 
-def _estimate(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Estimate:
+def _estimate(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Finished:
     """The estimate from two series, joined into a pair."""
     policy = {name: arguments[name] for name in ("tail", "nan_policy")}
     first, second, _ = read_two(*tables, columns=1, paired=True, **policy)
     values, columns = np.hstack([first.values, second.values]), (first.label, second.label)
     pair = replace(first, name="samples", label=", ".join(columns), columns=columns, values=values)
-    found = call_on(method, (pair,), False, arguments)
-    if np.ndim(found.estimate):
+    found = run_once(method, (pair,), False, arguments)
+    if np.ndim(found.result.estimate):
         raise TypeError(
             f"pairwise needs one number for each pair, but {method.name} gives several."
         )
     return found
 
 
-def _slim(result: Any, kept: int) -> Any:
-    """A result without the replicates that are not needed, lest many pairs fill the memory."""
+def _slim(finished: Finished, kept: int) -> Finished:
+    """Without the replicates that are not needed, lest many pairs fill the memory."""
+    result = finished.result
     if isinstance(result, TailTestResult):
-        return replace(result, null_distribution=None, _difference=None)
+        return finished._replace(result=replace(result, null_distribution=None, _difference=None))
     stored = result.bootstrap_distribution
-    return replace(result, bootstrap_distribution=None if stored is None else stored[:kept].copy())
+    stored = None if stored is None else stored[:kept].copy()
+    return finished._replace(result=replace(result, bootstrap_distribution=stored))
 
 
 def _draws(arguments: Mapping[str, Any]) -> bool:
@@ -172,8 +174,24 @@ def _by_sample(name: str, given: Any, tables: list[Table]) -> list[Any] | None:
     return [given[key] for key in keys]
 
 
+def _field(name: str) -> Any:
+    return attrgetter(f"result.{name}")
+
+
+def _output_table(size: int, done: dict[tuple[int, int], Any], name: str, output: Output) -> Any:
+    """One of the method's outputs. Entry `[i, j]` is that with sample `i` first."""
+
+    def both_ways(one: Finished) -> Any:
+        value = one.outcome.outputs.get(name, np.nan)
+        return value if output.by_sample else [value, output.swapped(value)]
+
+    table = _square(size, done, both_ways, np.nan)
+    np.fill_diagonal(table, output.with_itself)
+    return table
+
+
 def _square(size: int, done: dict[tuple[int, int], Any], value: Any, fill: Any) -> np.ndarray:
-    """A table of each result's `value`: one for the pair, or one for each of its two samples."""
+    """A table of each finished pair's `value`: one for the pair, or one for each of its samples."""
     table = np.full((size, size, *np.shape(fill)), fill)
     for (i, j), outcome in done.items():
         if not isinstance(outcome, Untestable):
@@ -187,17 +205,18 @@ def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any,
     reason = np.where(np.eye(size, dtype=bool), "", "not run").astype(object)
     for (i, j), outcome in done.items():
         reason[[i, j], [j, i]] = outcome.reason if isinstance(outcome, Untestable) else ""
-    found = [outcome for outcome in done.values() if not isinstance(outcome, Untestable)]
+    finished = [outcome for outcome in done.values() if not isinstance(outcome, Untestable)]
+    found = [one.result for one in finished]
     same = "title", "quantity", "seed", "tail", "method", "multipliers", "n_resamples"
     fields = {name: getattr(found[0], name) for name in same}
     for name in "k", "n", "n_omitted", "block_size", "n_blocks":
         own = getattr(found[0], name)
         varies = not isinstance(own, str | None)
-        fields[name] = _square(size, done, attrgetter(name), 0) if varies else own
+        fields[name] = _square(size, done, _field(name), 0) if varies else own
     if found[0].threshold is not None:
         blank = np.full(np.shape(found[0].threshold)[1:], np.nan)
-        fields["threshold"] = _square(size, done, attrgetter("threshold"), blank)
-    return found[0], fields | {
+        fields["threshold"] = _square(size, done, _field("threshold"), blank)
+    return finished[0], fields | {
         "labels": tuple(table.key for table in tables),
         "reason": reason,
         "notes": tuple(dict.fromkeys(note for one in found for note in one.notes)),
@@ -206,25 +225,22 @@ def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any,
 
 def _tests(tables: list[Table], done: dict[tuple[int, int], Any], correction: Any) -> Pairwise:
     size, (first, fields) = len(tables), _common(tables, done)
-    statistic, pvalue = (
-        _square(size, done, attrgetter(n), np.nan) for n in ("statistic", "pvalue")
-    )
+    statistic, pvalue = (_square(size, done, _field(n), np.nan) for n in ("statistic", "pvalue"))
     np.fill_diagonal(statistic, 0)
     np.fill_diagonal(pvalue, 1)
     upper, adjusted = np.triu_indices(size, 1), pvalue.copy()
     adjusted[upper] = adjusted.T[upper] = adjust(pvalue[upper], correction)
-    if first.alternative is not None:
-        values = _square(size, done, lambda one: list(one.estimates.values()), np.nan)
-        fields |= {"estimates": values, "difference": values - values.T}
-        np.fill_diagonal(fields["difference"], 0)
+    for name, output in first.plan.outputs.items():
+        if output.is_field:
+            fields[name] = _output_table(size, done, name, output)
     return Pairwise(
         statistic=statistic,
         pvalue=pvalue,
         adjusted_pvalue=adjusted,
         correction=correction,
-        paired=_square(size, done, attrgetter("paired"), False),
-        hypothesis=first.hypothesis,
-        statistic_name=first.statistic_name,
+        paired=_square(size, done, _field("paired"), False),
+        hypothesis=first.result.hypothesis,
+        statistic_name=first.result.statistic_name,
         **fields,
     )
 
@@ -232,11 +248,11 @@ def _tests(tables: list[Table], done: dict[tuple[int, int], Any], correction: An
 def _estimates(tables: list[Table], done: dict[tuple[int, int], Any], _: Any) -> PairwiseEstimate:
     size, (first, fields) = len(tables), _common(tables, done)
     estimate, error = (
-        _square(size, done, attrgetter(n), np.nan) for n in ("estimate", "standard_error")
+        _square(size, done, _field(n), np.nan) for n in ("estimate", "standard_error")
     )
-    if first.title == TAIL_DEPENDENCE:  # a variable is always extreme with itself
-        np.fill_diagonal(estimate, 1)
+    if first.plan.with_itself is not None:
+        np.fill_diagonal(estimate, first.plan.with_itself)
         np.fill_diagonal(error, 0)
-    each = {pair: one for pair, one in done.items() if not isinstance(one, Untestable)}
-    error = error if first.n_resamples else None
+    each = {pair: one.result for pair, one in done.items() if not isinstance(one, Untestable)}
+    error = error if first.result.n_resamples else None
     return PairwiseEstimate(estimate=estimate, standard_error=error, _each=each, **fields)

@@ -12,13 +12,15 @@ from ...engine.progress import Progress
 from ...results import PowerStudy
 from ...results.warn import keeps_warnings, warn, warning_once_each
 from ..arguments import Default, flag, one_of, require_memory
+from ..batch import Batch
 from ..call import one_or_tuple
 from ..errors import Interrupted
-from ..inputs import Origin, listed, whole_number
+from ..inputs import listed, whole_number
 from ..methods.custom import find_method
-from ..plans import Arguments, Layout, Method, Plan
+from ..planning import Planned, plan_run
+from ..plans import Arguments, Method
 from .batches import batch_fields, start_batch
-from .k_path import k_labels, over_ks, read_ks
+from .k_path import k_labels
 from .simulation import Simulated, trace
 from .study_record import fingerprint, record, restore, source_axes
 
@@ -39,7 +41,8 @@ def power_study(
 ) -> PowerStudy:
     """Simulate many data sets and test each, in one compiled program.
 
-    Simulations that fail are counted in `n_failed`, and left out of the rejection rates.
+    Simulations that fail are counted in `n_failed`, and left out of the rejection rates. Those
+    that a single call would have warned of are counted in `doubts`.
 
     Parameters
     ----------
@@ -103,9 +106,8 @@ def power_study(
     if isinstance(arguments.get("n_resamples"), Default):
         arguments["n_resamples"] = _N_RESAMPLES
     with warning_once_each():
-        layouts, plans, tables = zip(
-            *(_plan(method, s, arguments, ks) for s in sources), strict=True
-        )
+        each = [_plan(method, source, arguments, ks) for source in sources]
+    plans, layouts, table = [one.plan for one in each], [one.layout for one in each], each[0].ks
     grid = () if ks is None else (len(ks),)
     needed = 100 * n_simulations * len(sources) * math.prod(grid)
     require_memory(needed, "The results of this study", "Use a smaller n_simulations or grid.")
@@ -113,16 +115,16 @@ def power_study(
     runs = [start_batch(plans[0], resume.seed if resume is not None and rng is None else rng)]
     runs += [start_batch(plan, runs[0].seed) for plan in plans[1:]]
     axes = source_axes(names, ns)
-    fields = batch_fields(plans[0], runs[0], layouts[0], arguments) | {
+    fields = batch_fields(each[0], runs[0]) | {
         "seed": runs[0].seed,
         "samplers": names,
         "ns": ns,
-        "ks": None if ks is None else k_labels(tables[0]),
+        "ks": None if table is None else k_labels(table),
         "k": _sizes([layout.k for layout in layouts], axes)
         if ks is None and method.has_k
         else None,
-        "n": _sizes([layout.n for layout in layouts], axes),
-        "n_omitted": one_or_tuple([0] * method.n_samples),
+        "n": _sizes([tuple(shape[0] for shape in source.shapes) for source in sources], axes),
+        "n_omitted": one_or_tuple([0] * len(sources[0].shapes)),
     }
     fields["fingerprint"] = fingerprint(fields, runs, sources)
     outcomes = [Outcomes.empty(n_simulations, grid) for _ in sources]
@@ -133,15 +135,17 @@ def power_study(
     progress = Progress(sum(map(len, left)), " data sets", runs[0].settings.progress)
     sign = np.float64(1 if arguments["tail"] == "upper" else -1)
     own = {"seed": np.int64(runs[0].seed), "sign": sign}
+    reviewed = () if plans[0].review is None else tuple(plans[0].outputs)
+    kept: dict[str, Any] = {"critical_values": True, "outputs": reviewed}
     try:
         for run, source, numbers, into in zip(runs, sources, left, outcomes, strict=True):
             size, source = sum(map(math.prod, source.shapes)), dataclasses.replace(source, **own)
-            run_many(run, source, numbers, None, size, into, progress.advance, critical_values=True)
+            run_many(run, source, numbers, None, size, into, progress.advance, **kept)
     except KeyboardInterrupt:
-        raise Interrupted(record(outcomes, fields, plans[0].reasons)) from None
+        raise Interrupted(record(outcomes, fields, each[0])) from None
     finally:
         progress.close()
-    study = record(outcomes, fields, plans[0].reasons)
+    study = record(outcomes, fields, each[0])
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
         warn(
@@ -174,35 +178,28 @@ def _check_sizes(sources: list[Simulated], ns: tuple[int, ...]) -> None:
             )
 
 
-def _plan(
-    method: Method, source: Simulated, arguments: Arguments, ks: Any
-) -> tuple[Layout, Plan, Any]:
+def _plan(method: Method, source: Simulated, arguments: Arguments, ks: Any) -> Planned:
     """Check one sampler's shapes, and build the test for them."""
     one_of("tail", arguments["tail"], ("upper", "lower"))
     n = tuple(shape[0] for shape in source.shapes)
     d, *others = ((*shape, 1)[1] for shape in source.shapes)
     fits = {"any": True, "several": d > 1}.get(method.columns, d == method.columns)
-    if len(n) != method.n_samples or not fits or any(other != d for other in others):
+    if not method.takes(len(n)) or not fits or any(other != d for other in others):
         raise ValueError(
             f"{method.name} takes {method.n_samples} sample(s) with {method.columns} column(s) "
             f"each, but the sampler returns shapes {source.shapes}."
         )
     paired = arguments.get("paired", method.paired)
-    paired = len(n) == 2 and (n[0] == n[1] if paired is None else flag("paired", paired))
-    if paired and n[0] != n[1]:
+    paired = len(n) > 1 and (len(set(n)) == 1 if paired is None else flag("paired", paired))
+    if paired and len(set(n)) > 1:
         raise ValueError(f"Paired samples must be equally long, but have shapes {source.shapes}.")
-    table, arguments = (None, arguments) if ks is None else read_ks(method, ks, arguments, n, d)
-    k = method.choose_k(arguments, n, d) if table is None else tuple(table.max(0).tolist())
-    layout = Layout(n, d, k, paired, check_clusters=False)
-    origins = [Origin.simulated(rows) for rows in n]
-    layout = layout.timed(arguments, origins)
-    plan = method.build(layout, arguments)
-    if plan.standardise is not None:
+    planned = plan_run(method, arguments, Batch.simulated(n, d, paired), ks)
+    if planned.plan.standardise is not None:
         raise ValueError(
             "SciPy distributions cannot be compiled into a study. Let the sampler return samples "
             "on the standard Pareto scale, and pass margins='pareto'."
         )
-    return layout, plan if table is None else over_ks(plan, table), table
+    return planned
 
 
 def _sizes(sizes: list[tuple[int, ...]], axes: tuple[int, ...]) -> Any:

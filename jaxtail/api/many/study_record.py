@@ -10,7 +10,10 @@ from ...engine.devices import checksum
 from ...engine.many import Outcomes
 from ...engine.single import Run
 from ...results import PowerStudy
-from ..verdicts import reason
+from ...results.warn import warn_counted
+from ..outcomes import reviewed
+from ..planning import Planned
+from ..verdicts import announce_many, count_doubts, reason
 from .simulation import Simulated
 
 _PER_SIMULATION = ("statistic", "pvalue", "critical_value", "status")
@@ -21,9 +24,7 @@ def source_axes(samplers: Any, ns: Any) -> tuple[int, ...]:
     return tuple(len(axis) for axis in (samplers, ns) if axis is not None)
 
 
-def record(
-    outcomes: list[Outcomes], fields: dict[str, Any], reasons: tuple[str, ...]
-) -> PowerStudy:
+def record(outcomes: list[Outcomes], fields: dict[str, Any], planned: Planned) -> PowerStudy:
     """The study so far, from each source's outcomes. Its status keeps only the failures' flags."""
     tables: dict[str, Any] = {}
     for name in _PER_SIMULATION:
@@ -32,12 +33,26 @@ def record(
             *source_axes(fields["samplers"], fields["ns"]), *table.shape[1:]
         )
     status, failures = tables["status"], collections.Counter[str]()
+    tables |= {"_flags": status.copy(), "doubts": _doubts(outcomes, planned)}
     for code in np.unique(status[status > 0]).tolist():
-        if cause := reason(code, reasons):
+        if cause := reason(code, planned.plan):
             failures[cause] += int(np.count_nonzero(status == code))
         else:
             status[status == code] = 0
     return PowerStudy(**fields, **tables, failures=dict(failures), n_simulations=status.shape[-1])
+
+
+def _doubts(outcomes: list[Outcomes], planned: Planned) -> dict[str, int]:
+    """Count the simulations with each doubt, and warn of those that chance does not explain."""
+    plan, unit = planned.plan, "simulations"
+    status = np.concatenate([one.status[one.status >= 0] for one in outcomes])
+    announce_many(status, unit, planned.batch.origins, plan, beyond_chance=True)
+    seen = sum((reviewed(one, plan) for one in outcomes), collections.Counter())
+    warn_counted(seen, status.size, unit)
+    counts = collections.Counter({v.reason: n for v, n in count_doubts(status, plan).values()})
+    for given, count in seen.items():
+        counts[given.code.replace("-", " ")] += count
+    return dict(counts)
 
 
 def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None:
@@ -49,6 +64,8 @@ def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None
         )
     for name in _PER_SIMULATION:
         earlier = getattr(resume, name)
+        if name == "status" and resume._flags is not None:
+            earlier = resume._flags
         earlier = earlier.reshape(
             -1, *earlier.shape[len(source_axes(resume.samplers, resume.ns)) :]
         )

@@ -85,8 +85,9 @@ def find_method(function: Any, n_samples: int, options: Arguments, *, test: bool
             f"Expected one of jaxtail's functions ({valid}), a Procedure or a LinearStatistic's "
             f"method, but got {given}. Pass the function itself, and its arguments by keyword."
         )
-    if n_samples != method.n_samples:
-        raise TypeError(f"{method.name} takes {method.n_samples} sample(s), but got {n_samples}.")
+    if not method.takes(n_samples):
+        count = f"{method.n_samples}{' or more' * method.takes_more}"
+        raise TypeError(f"{method.name} takes {count} sample(s), but got {n_samples}.")
     return method
 
 

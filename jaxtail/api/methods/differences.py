@@ -7,6 +7,7 @@ import numpy as np
 from ...core.tails.linear import LinearTest
 from ...results import TailTestResult
 from ..arguments import one_of
+from ..outputs import one_number
 from ..plans import Arguments, Layout, Plan
 from ..resampling import Resampling
 from .axes import compared
@@ -23,9 +24,13 @@ def difference_test(
     resampling: Resampling,
     fields: dict[str, Any],
     kind: type[LinearTest] = LinearTest,
+    in_units: bool = False,
     **own: Any,
 ) -> Plan:
-    """The plan of a `LinearTest`. Its `fields` are for the two-sided test."""
+    """The plan of a `LinearTest`. Its `fields` are for the two-sided test.
+
+    `in_units` says whether the number is in the data's units.
+    """
     alternative = one_of("alternative", arguments["alternative"], ("two-sided", "less", "greater"))
     quantity = fields["quantity"]
     hypothesis = fields.get("hypothesis", f"the two samples have the same {quantity}")
@@ -36,4 +41,11 @@ def difference_test(
         fields = fields | {"statistic_name": "z²" if alternative == "two-sided" else "z"}
     procedure = layout.procedure(kind, resampling, alternative=alternative, **own)
     fields = fields | {"hypothesis": hypothesis, "alternative": alternative}
-    return Plan(procedure, resampling, TailTestResult, fields, compared)
+    return Plan(
+        procedure,
+        resampling,
+        TailTestResult,
+        fields,
+        compared,
+        outputs=one_number(in_units=in_units),
+    )

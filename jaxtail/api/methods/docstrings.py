@@ -17,7 +17,9 @@ _SHARED = {
     The samples' names in summaries and plots, and the keys of `estimates`. By default they are
     shown by their own names; if those are equal or missing, by their dates; else as x and y.""",
     "tail": """tail : {"upper", "lower"}
-    "lower" is the same as negating the data.""",
+    Which end is studied. For "lower" the methods run on the negated data, but a value in the
+    data's units, such as a shortfall or a quantile, keeps its sign, and `alternative` refers to
+    that value: "less" then looks for lower, and so more extreme, values in `x`.""",
     "n_resamples": """n_resamples : int
     The number of bootstrap replicates. An estimator takes 0 for the point estimate alone.""",
     "method": """method : {"pdm", "dm"}
@@ -25,10 +27,10 @@ _SHARED = {
     "multipliers": """multipliers : str or array_like, optional
     "two-point", "exponential", "normal" (pdm only) or "multinomial". Or an array `(B, n)` with
     mean 1 and variance 1, used as it is, and a pair of them for independent samples.""",
-    "block_size": """block_size : int, {"auto", "year", "quarter", "month"} or array_like
+    "block_size": """block_size : int, {"auto", "year", "quarter", "month"}, str or array_like
     For serially dependent data, the rows that are resampled together: so many consecutive ones,
-    a calendar period of dated rows, or those with one label (a pair of label sequences for
-    independent samples).""",
+    a calendar period of dated rows ("YS-OCT" for years that start in October), or those with one
+    label (a pair of label sequences for independent samples).""",
     "ties": """ties : {"spread", "keep"}
     If over ``sqrt(k)`` values tie at the threshold, whether to undo the rounding by spreading tied
     values evenly. "keep" gives the textbook estimate, which is then biased.""",

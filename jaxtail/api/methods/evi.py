@@ -24,7 +24,7 @@ from ..arguments import (
 from ..call import call
 from ..construction import construct
 from ..inputs import Sample, whole_number
-from ..plans import Arguments, Layout, Plan, builds
+from ..plans import BOTH_BOOTSTRAPS, LAW_AND_BLOCKS, Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
 from .axes import compared
 from .differences import difference_test
@@ -33,6 +33,7 @@ from .docstrings import documented
 Estimator = Literal["hill", "moment", "lmoments"]
 _QUANTITY = "extreme value index"
 _NAMES = {"hill": "Hill", "moment": "moment estimator", "lmoments": "L-moments"}
+_CASES = {**BOTH_BOOTSTRAPS, "lmoments": {"estimator": "lmoments"}}
 _LOCAL = (
     "This is the shape beyond this threshold, and the limit can lie outside its interval: a normal "
     "law gives about -0.18 for its top tenth, against a limit of 0. k_path shows any drift."
@@ -99,7 +100,7 @@ def evi(
     return call(evi, locals())
 
 
-@builds(evi, n_samples=1, columns=1, is_test=False)
+@builds(evi, n_samples=1, columns=1, is_test=False, self_check=_CASES)
 def _evi(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
     formula, estimator = _formula(arguments, resampling), arguments["estimator"]
@@ -166,7 +167,7 @@ def evi_test(
     return call(evi_test, locals())
 
 
-@builds(evi_test, n_samples=2, columns=1, is_test=True)
+@builds(evi_test, n_samples=2, columns=1, is_test=True, self_check=_CASES)
 def _evi_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, linear=True, dm_default="exponential")
     formula, estimator = _formula(arguments, resampling), arguments["estimator"]
@@ -229,7 +230,7 @@ def constant_evi_test(
     return call(constant_evi_test, locals())
 
 
-@builds(constant_evi_test, n_samples=1, columns=1, is_test=True)
+@builds(constant_evi_test, n_samples=1, columns=1, is_test=True, self_check=LAW_AND_BLOCKS)
 def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
     n_periods = whole_number(arguments["n_periods"], "n_periods", least=2)
     if layout.k[0] < 2 * n_periods:

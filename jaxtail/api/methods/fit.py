@@ -10,11 +10,13 @@ from ...results import Axis, FitEstimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, NanPolicy, TailSide, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
-from ..plans import Arguments, Layout, Plan, builds
+from ..plans import BOTH_BOOTSTRAPS, Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
 from ..tracing import Traced, traced_with_slopes
 from .axes import ANGLE_AXIS, ANGLES, ARC_BOUNDS, chi
 from .docstrings import documented
+
+_CASES = {name: {**own, "family": "logistic"} for name, own in BOTH_BOOTSTRAPS.items()}
 
 
 @documented
@@ -71,7 +73,7 @@ def fit_tail_copula(
     return call(fit_tail_copula, locals())
 
 
-@builds(fit_tail_copula, n_samples=1, columns=2, is_test=False)
+@builds(fit_tail_copula, n_samples=1, columns=2, is_test=False, self_check=_CASES)
 def _fit_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
     family = tail_family(arguments["family"])
     estimator = one_of("estimator", arguments["estimator"], ("distance", "moment"))
@@ -172,7 +174,7 @@ def tail_copula_gof_test(
     return call(tail_copula_gof_test, locals())
 
 
-@builds(tail_copula_gof_test, n_samples=1, columns=2, is_test=True)
+@builds(tail_copula_gof_test, n_samples=1, columns=2, is_test=True, self_check=_CASES)
 def _tail_copula_gof_test(layout: Layout, arguments: Arguments) -> Plan:
     family, resampling = tail_family(arguments["family"]), multiplier_bootstrap(arguments)
 

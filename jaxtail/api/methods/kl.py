@@ -1,5 +1,6 @@
 """The Kullback-Leibler test and divergence, in any dimension."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -14,8 +15,9 @@ from ...results.warn import warn
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide, one_of
 from ..call import call
 from ..inputs import Sample, whole_number
+from ..outputs import Output
 from ..plans import Arguments, Layout, Plan, builds
-from ..resampling import Resampling, block_length, no_bootstrap, replicate_count
+from ..resampling import Resampling, blocking_of, no_bootstrap, replicate_count
 from .docstrings import documented
 from .kl_options import choose_margins, choose_sets, set_name
 
@@ -101,7 +103,7 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         raise ValueError(
             "null='chi2' holds only for known margins. Pass margins, or use null='bootstrap'."
         )
-    blocks = block_length(arguments["block_size"]) != 1
+    blocks = blocking_of(arguments).has_blocks
     if null == "chi2" or (null == "auto" and own["known_margins"] and not blocks):
         why = "the null law is chi-squared here, unless null='bootstrap'."
         if split != "both":
@@ -111,7 +113,6 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         resampling = _halves(own, arguments, replicate_count(arguments["n_resamples"]))
 
     def describe(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
-        _warn_if_mixed(own["sets"], report)
         return _sets_found(own["sets"], samples, report)
 
     fields = {
@@ -120,7 +121,9 @@ def _kl_test(layout: Layout, arguments: Arguments) -> Plan:
         "statistic_name": "divergence",
     }
     procedure = layout.procedure(KLTest, resampling, split=split, **own)
-    return Plan(procedure, resampling, KLTestResult, fields, describe, standardise)
+    return Plan(
+        procedure, resampling, KLTestResult, fields, describe, standardise, **_review(own["sets"])
+    )
 
 
 @documented
@@ -186,9 +189,8 @@ def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
         resampling = no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
 
     def describe(_: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
-        _warn_if_mixed(own["sets"], report)
         found: dict[str, Any] = {"_n_sets": np.count_nonzero(report["counts"].sum(axis=0))}
-        if not (count and own["known_margins"] and resampling.block_size == 1):
+        if not (count and own["known_margins"] and not resampling.blocking.has_blocks):
             return found
         error = float(report["standard_error"])
         return found | {"standard_error": error, "covariance": error**2}
@@ -200,7 +202,9 @@ def _kl_divergence(layout: Layout, arguments: Arguments) -> Plan:
         "_n_sets": own["sets"].size,  # for a path over k, which is not told what was merged
     }
     procedure = layout.procedure(KLDivergence, resampling, **own)
-    return Plan(procedure, resampling, Estimate, fields, describe, standardise)
+    return Plan(
+        procedure, resampling, Estimate, fields, describe, standardise, **_review(own["sets"])
+    )
 
 
 def _common(layout: Layout, arguments: Arguments) -> tuple[dict[str, Any], Callable | None]:
@@ -212,18 +216,24 @@ def _common(layout: Layout, arguments: Arguments) -> tuple[dict[str, Any], Calla
 
 
 def _halves(own: dict[str, Any], arguments: Arguments, count: int) -> Resampling:
-    block_size = block_length(arguments["block_size"])
-    scheme = Halves(keeps_all_rows(own["sets"], own["known_margins"], blocks=block_size != 1))
-    return Resampling(count, "half-sample", scheme=scheme, block_size=block_size)
+    blocking = blocking_of(arguments)
+    scheme = Halves(keeps_all_rows(own["sets"], own["known_margins"], blocks=blocking.has_blocks))
+    return Resampling(count, "half-sample", scheme=scheme, blocking=blocking)
+
+
+def _review(sets: Sets) -> dict[str, Any]:
+    """The plan's fields that look into the merged sets, where those can mix unlike extremes."""
+    if sets.partition not in ("subset", "count") or sets.d < 3:
+        return {}
+    outputs = dict.fromkeys(("counts", "reached", "destination"), Output(is_field=False))
+    return {"outputs": outputs, "review": functools.partial(_warn_if_mixed, sets)}
 
 
 def _warn_if_mixed(sets: Sets, report: dict[str, Any]) -> None:
     """Warn if one merged set holds most extremes, with both few and many large columns."""
-    if sets.partition not in ("subset", "count"):
-        return
     pooled = report["counts"].sum(axis=0)
     share = pooled.max() / pooled.sum()
-    members = np.flatnonzero(report["reached"] & (report["destination"] == pooled.argmax()))
+    members = np.flatnonzero((report["reached"] > 0) & (report["destination"] == pooled.argmax()))
     members += sets.risk == "max"
     large = np.bitwise_count(members) if sets.partition == "subset" else members
     if share > 0.5 and np.ptp(large) >= max(3, sets.d / 2):

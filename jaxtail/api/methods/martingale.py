@@ -79,16 +79,28 @@ def martingale_test(
     return call(martingale_test, locals())
 
 
-@builds(martingale_test, n_samples=2, columns=2, is_test=True, paired=False, default_k=default_k)
+def _check_horizon(layout: Layout, arguments: Arguments) -> None:
+    horizon = positive("horizon", arguments["horizon"])
+    if any(horizon * k > n for k, n in zip(layout.k, layout.n, strict=True)):
+        warn(
+            "long-horizon",
+            f"horizon = {horizon:g} times k is more than the number of rows, so the test "
+            "looks past the end of a sample and may reject a true null. Lower horizon or k.",
+        )
+
+
+@builds(
+    martingale_test,
+    n_samples=2,
+    columns=2,
+    is_test=True,
+    paired=False,
+    default_k=default_k,
+    check=_check_horizon,
+)
 def _martingale_test(layout: Layout, arguments: Arguments) -> Plan:
     functional = one_of("statistic", arguments["statistic"], STATISTICS)
     square = {name: positive(name, arguments[name]) for name in ("delta", "horizon")}
-    if any(square["horizon"] * k > n for k, n in zip(layout.k, layout.n, strict=True)):
-        warn(
-            "long-horizon",
-            f"horizon = {square['horizon']:g} times k is more than the number of rows, so the test "
-            "looks past the end of a sample and may reject a true null. Lower horizon or k.",
-        )
     procedure = layout.procedure(
         MartingaleTest,
         Resampling(),

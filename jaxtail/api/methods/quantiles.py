@@ -31,6 +31,22 @@ from .docstrings import documented
 
 _FAR = 10
 """Times the record's length."""
+_CASES = {"": {"p": 4e-4}, "hill": {"p": 4e-4, "estimator": "hill"}}
+
+
+def _warn_if_far(layout: Layout, arguments: Arguments) -> None:
+    """Warn of a level that the shorter record is expected to exceed far less than once."""
+    if layout.per_year is None:
+        times = 1 / (numbers("p", arguments["p"]).min() * min(layout.n))
+    else:
+        years = min(np.divide(layout.n, layout.per_year))
+        times = numbers("return_period", arguments["return_period"]).max() / years
+    if times > _FAR * (1 + 1e-9):
+        warn(
+            "far-beyond-record",
+            f"The return period is {times:,.0f} times as long as the record. So far out, the "
+            "result rests on the fitted law, and its interval leaves out the doubt about that law.",
+        )
 
 
 @documented
@@ -79,7 +95,7 @@ def tail_quantile(
     return call(tail_quantile, locals())
 
 
-@builds(tail_quantile, n_samples=1, columns=1, is_test=False)
+@builds(tail_quantile, n_samples=1, columns=1, is_test=False, self_check=_CASES, check=_warn_if_far)
 def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
     given, quantity, own, notes = _quantile(layout, arguments, check_bias=True)
@@ -151,7 +167,7 @@ def quantile_test(
     return call(quantile_test, locals())
 
 
-@builds(quantile_test, n_samples=2, columns=1, is_test=True)
+@builds(quantile_test, n_samples=2, columns=1, is_test=True, self_check=_CASES, check=_warn_if_far)
 def _quantile_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, linear=True)
     given, quantity, own, notes = _quantile(layout, arguments, check_bias=False)
@@ -161,7 +177,9 @@ def _quantile_test(layout: Layout, arguments: Arguments) -> Plan:
             "return levels, use tail_quantile on each sample."
         )
     fields = {"title": f"Test of equal quantiles ({_fit(arguments)})", "quantity": quantity}
-    plan = difference_test(layout, arguments, resampling, fields, standardised=True, **own)
+    plan = difference_test(
+        layout, arguments, resampling, fields, in_units=True, standardised=True, **own
+    )
     return replace(plan, notes=notes)
 
 
@@ -187,7 +205,6 @@ def _quantile(
     p, notes = np.asarray(1 / given if by_years else given), ()
     for k, n, rows in zip(layout.k, layout.n, layout.per_year or (1, 1), strict=False):
         _check_reach(p / rows, k, n, rows if by_years else None)
-    _warn_if_far(p.min() * min(np.divide(layout.n, layout.per_year or 1)))
 
     quantity = "return level" if by_years else "quantile"
     if not given.ndim:
@@ -222,14 +239,4 @@ def _check_reach(p: np.ndarray, k: int, n: int, per_year: float | None) -> None:
             remedy = f"p is the chance of a more extreme row: did you mean p={1 - most:.4g}?"
         raise Untestable(
             f"{asked}, so that quantile is not in the tail. {remedy}", "p is above k / n"
-        )
-
-
-def _warn_if_far(expected: float) -> None:
-    """Warn of a level that the shorter record is `expected` to exceed far less than once."""
-    if (times := 1 / expected) > _FAR * (1 + 1e-9):
-        warn(
-            "far-beyond-record",
-            f"The return period is {times:,.0f} times as long as the record. So far out, the "
-            "result rests on the fitted law, and its interval leaves out the doubt about that law.",
         )

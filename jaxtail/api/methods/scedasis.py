@@ -21,7 +21,7 @@ from ..arguments import (
     positive,
 )
 from ..call import call
-from ..plans import Arguments, Layout, Plan, builds
+from ..plans import BOTH_BOOTSTRAPS, LAW_AND_BLOCKS, Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
 from .axes import STATISTIC_NAMES, TIMES, compared, read_times, time_axis
 from .docstrings import documented
@@ -77,7 +77,7 @@ def integrated_scedasis(
     return call(integrated_scedasis, locals())
 
 
-@builds(integrated_scedasis, n_samples=1, columns=1, is_test=False)
+@builds(integrated_scedasis, n_samples=1, columns=1, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _integrated_scedasis(layout: Layout, arguments: Arguments) -> Plan:
     at = read_times(arguments["at"], 2 * sum(layout.k))
     fields = {"title": "Integrated scedasis", "quantity": _INTEGRATED, "bounds": (0.0, 1.0)}
@@ -135,7 +135,7 @@ def scedasis(
     return call(scedasis, locals())
 
 
-@builds(scedasis, n_samples=1, columns="any", is_test=False)
+@builds(scedasis, n_samples=1, columns="any", is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _scedasis(layout: Layout, arguments: Arguments) -> Plan:
     at = read_times(arguments["at"], 2 * sum(layout.k))
     bandwidth = positive("bandwidth", arguments["bandwidth"])
@@ -214,7 +214,9 @@ def scedasis_test(
     return call(scedasis_test, locals())
 
 
-@builds(scedasis_test, n_samples=2, columns=1, is_test=True, paired=True)
+@builds(
+    scedasis_test, n_samples=2, columns=1, is_test=True, paired=True, self_check=BOTH_BOOTSTRAPS
+)
 def _scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, dm_default="exponential")
     fields = {
@@ -273,7 +275,7 @@ def constant_scedasis_test(
     return call(constant_scedasis_test, locals())
 
 
-@builds(constant_scedasis_test, n_samples=1, columns=1, is_test=True)
+@builds(constant_scedasis_test, n_samples=1, columns=1, is_test=True, self_check=LAW_AND_BLOCKS)
 def _constant_scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
     fields = {
         "title": "Test of a constant scedasis",

@@ -130,7 +130,9 @@ def shortfall_test(
 def _shortfall_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling, (quantity, own) = multiplier_bootstrap(arguments, linear=True), _own(arguments)
     fields = {"title": "Test of equal expected shortfalls", "quantity": quantity}
-    return difference_test(layout, arguments, resampling, fields, standardised=True, **own)
+    return difference_test(
+        layout, arguments, resampling, fields, in_units=True, standardised=True, **own
+    )
 
 
 def _own(arguments: Arguments) -> tuple[str, dict[str, Any]]:

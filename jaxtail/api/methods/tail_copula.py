@@ -11,7 +11,7 @@ from ...results import Estimate, TailTestResult
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, TailSide
 from ..call import call
 from ..inputs import Sample
-from ..plans import Arguments, Layout, Plan, builds
+from ..plans import BOTH_BOOTSTRAPS, Arguments, Layout, Plan, builds
 from ..resampling import Resampling, multiplier_bootstrap
 from .axes import (
     ANGLE_AXIS,
@@ -27,7 +27,7 @@ from .axes import (
 from .differences import difference_test
 from .docstrings import documented
 
-TAIL_DEPENDENCE, _CHI = "Tail dependence", "tail dependence χ"
+_CHI = "tail dependence χ"
 _CIRCLE = np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 
 
@@ -78,7 +78,7 @@ def tail_copula(
     return call(tail_copula, locals())
 
 
-@builds(tail_copula, n_samples=1, columns=2, is_test=False)
+@builds(tail_copula, n_samples=1, columns=2, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _tail_copula(layout: Layout, arguments: Arguments) -> Plan:
     at = _CIRCLE if arguments["at"] is None else read_points(arguments["at"], 2)
     return _estimate(layout, arguments, at, {"title": "Tail copula", "quantity": "tail copula"})
@@ -131,7 +131,7 @@ def sequential_tail_copula(
     return call(sequential_tail_copula, locals())
 
 
-@builds(sequential_tail_copula, n_samples=1, columns=2, is_test=False)
+@builds(sequential_tail_copula, n_samples=1, columns=2, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _sequential_tail_copula(layout: Layout, arguments: Arguments) -> Plan:
     diagonal = np.stack(np.broadcast_arrays(1.0, 1.0, TIMES), axis=1)
     at = diagonal if arguments["at"] is None else read_points(arguments["at"], 3)
@@ -180,12 +180,13 @@ def tail_dependence(
     return call(tail_dependence, locals())
 
 
-@builds(tail_dependence, n_samples=1, columns=2, is_test=False)
+@builds(tail_dependence, n_samples=1, columns=2, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
-    fields = {"title": TAIL_DEPENDENCE, "quantity": _CHI, "bounds": (0.0, 1.0)}
+    fields = {"title": "Tail dependence", "quantity": _CHI, "bounds": (0.0, 1.0)}
     fields |= {"_height": 1.0}
-    return Plan(_procedure(layout, resampling, np.ones(2)), resampling, Estimate, fields)
+    procedure = _procedure(layout, resampling, np.ones(2))
+    return Plan(procedure, resampling, Estimate, fields, with_itself=1.0)
 
 
 @documented
@@ -236,7 +237,7 @@ def tail_dependence_test(
     return call(tail_dependence_test, locals())
 
 
-@builds(tail_dependence_test, n_samples=2, columns=2, is_test=True)
+@builds(tail_dependence_test, n_samples=2, columns=2, is_test=True, self_check=BOTH_BOOTSTRAPS)
 def _tail_dependence_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, linear=True)
     fields = {
@@ -330,7 +331,7 @@ def tail_copula_test(
     return call(tail_copula_test, locals())
 
 
-@builds(tail_copula_test, n_samples=2, columns=2, is_test=True)
+@builds(tail_copula_test, n_samples=2, columns=2, is_test=True, self_check=BOTH_BOOTSTRAPS)
 def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments)
     fields = {
@@ -341,6 +342,6 @@ def _tail_copula_test(layout: Layout, arguments: Arguments) -> Plan:
         "_bounds": ARC_BOUNDS,
         "_height": 1.0,
     }
-    sweep = resampling.method == "pdm" and resampling.block_size == 1
+    sweep = resampling.method == "pdm" and not resampling.blocking.has_blocks
     procedure = layout.procedure(TailCopulaTest, resampling, sweep=sweep)
     return Plan(procedure, resampling, TailTestResult, fields, compared)

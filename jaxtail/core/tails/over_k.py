@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, UInt32
@@ -30,11 +31,12 @@ class OverK(Runnable):
     """A procedure mapped over the rows of `ks`, which puts a first axis on all its results.
 
     The sort and the slots depend on `inner.k_max` alone, so `vmap` computes them once, and every
-    `k` sees the same multiplier on the same row.
+    `k` sees the same multiplier on the same row. Of the report, it keeps the `outputs`.
     """
 
     inner: TailProcedure
     ks: Any
+    outputs: tuple[str, ...] = eqx.field(static=True, default=())
 
     is_costly = property(lambda self: self.inner.is_costly)
     per_draw = property(lambda self: self.inner.per_draw)
@@ -45,7 +47,8 @@ class OverK(Runnable):
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
-            report = {name: v for name, v in prepared.report.items() if name == "exact_error"}
+            kept = "exact_error", *self.outputs
+            report = {name: v for name, v in prepared.report.items() if name in kept}
             return prepared.rows, (prepared.state, prepared.status, report)
 
         rows, (state, status, report) = jax.vmap(split, out_axes=(None, 0))(self.ks)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import jaxtail as jt
-from jaxtail.api.inputs import Origin, is_labelled, read_many, read_stacks, row_blocks
+from jaxtail.api.inputs import Blocking, Origin, read_many, read_stacks, row_blocks
 from jaxtail.results.warn import JaxtailWarning
 
 from .common import DAYS, SX, SY, XY, N, X, Y, assert_holds, one, two
@@ -144,10 +144,12 @@ def test_seasons_made_with_where():
 
 def test_a_range_labels_blocks():
     origins = [Origin.simulated(N)]
-    assert is_labelled(range(N))
-    np.testing.assert_array_equal(row_blocks(range(N), origins, False), [np.arange(N)])
+    assert Blocking.parse(range(N)).is_labelled
+    np.testing.assert_array_equal(
+        row_blocks(Blocking.parse(range(N)), origins, False), [np.arange(N)]
+    )
     with pytest.raises(ValueError, match="one label for each of the 60 rows"):
-        row_blocks(range(10**12), origins, False)
+        row_blocks(Blocking.parse(range(10**12)), origins, False)
 
 
 def test_too_many_ks_are_refused_at_once():

@@ -5,7 +5,7 @@ import pytest
 
 import jaxtail as jt
 from jaxtail.api.inputs import choose_k
-from jaxtail.api.many.k_path import read_ks
+from jaxtail.api.planning import read_ks
 from jaxtail.api.plans import METHODS
 
 from ...reference.margins import hill

@@ -1,0 +1,67 @@
+"""The data sets of one run. A single call has one, a map one for each cell."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .inputs import Origin, Sample, Stacks
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Data sets that one plan serves, each with any number of samples.
+
+    Attributes
+    ----------
+    n
+        The usable rows, of shape `(data sets, samples)`.
+    d
+        The number of columns in a sample.
+    origins
+        For each sample, the input and those of its rows that any data set can use.
+    values
+        For each sample, `(data sets, rows, d)`: the usable rows, and then NaN. None in a study,
+        whose data are drawn on the device.
+    kept
+        For each sample, which of its origin's rows each data set uses. None if they use all.
+    reason
+        Why each data set cannot be tested, and "" where it can. None if all can.
+    carried
+        For each sample, named arrays that go with the rows of `values` and are not themselves
+        studied, such as a covariate. They are never negated for the lower tail.
+    """
+
+    n: np.ndarray
+    d: int
+    paired: bool
+    origins: tuple[Origin, ...]
+    values: tuple[np.ndarray, ...] | None = None
+    kept: tuple[np.ndarray, ...] | None = None
+    reason: np.ndarray | None = None
+    carried: tuple[dict[str, np.ndarray], ...] = field(default=())
+
+    @classmethod
+    def of_samples(cls, samples: tuple[Sample, ...], paired: bool) -> "Batch":
+        n, d = np.array([[sample.n for sample in samples]]), samples[0].values.shape[1]
+        origins = tuple(sample.origin for sample in samples)
+        return cls(n, d, paired, origins, tuple(sample.values[None] for sample in samples))
+
+    @classmethod
+    def of_cells(cls, cells: Stacks) -> "Batch":
+        d = cells.values[0].shape[-1]
+        return cls(cells.n, d, cells.paired, cells.origins, cells.values, cells.kept, cells.reason)
+
+    @classmethod
+    def simulated(cls, n: tuple[int, ...], d: int, paired: bool) -> "Batch":
+        """All of a sampler's data sets have one shape, so one stands for them."""
+        return cls(np.array([n]), d, paired, tuple(map(Origin.simulated, n)))
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether the data sets are a map's cells, which may differ in their rows."""
+        return self.reason is not None
+
+    @property
+    def usable(self) -> np.ndarray:
+        """The positions of the data sets that can be tested."""
+        return np.arange(len(self.n)) if self.reason is None else np.flatnonzero(self.reason == "")

@@ -1,0 +1,46 @@
+"""What many data sets' `Outcomes` mean: their reasons, their outputs, and their counted doubts."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..engine.many import Outcomes
+from ..results.warn import Given, holding_warnings, warn_counted
+from .planning import Planned
+from .plans import Plan
+from .verdicts import announce_many, has_result, reason
+
+
+def reasons(outcomes: Outcomes, plan: Plan) -> np.ndarray:
+    """Why each data set has no result, and "" where it has one."""
+    flags, which = np.unique(outcomes.status, return_inverse=True)
+    words = np.array([reason(one, plan) for one in flags.tolist()], dtype=object)
+    return words[which].reshape(outcomes.status.shape)
+
+
+def output_fields(outcomes: Outcomes, plan: Plan) -> dict[str, Any]:
+    """The method's outputs as a result holds them; missing for data sets that have no result."""
+    fields, done = {}, has_result(outcomes.status)
+    for name, output in plan.outputs.items():
+        if output.is_field and name in outcomes.outputs:
+            values = np.where(done, outcomes.outputs[name].T, np.nan).T
+            fields[name] = values if output.decode is None else output.decode(values)
+    return fields
+
+
+def reviewed(outcomes: Outcomes, plan: Plan) -> Counter[Given]:
+    """How many of the data sets get each warning of the method's `review`."""
+    counts = Counter[Given]()
+    if plan.review is not None and outcomes.outputs:
+        for at in map(tuple, np.argwhere(has_result(outcomes.status))):
+            with holding_warnings() as held:
+                plan.review({name: values[at] for name, values in outcomes.outputs.items()})
+            counts.update(held)
+    return counts
+
+
+def announce_doubts(outcomes: Outcomes, planned: Planned, unit: str) -> None:
+    """Give one warning for each kind of doubt, with the number of data sets that it concerns."""
+    announce_many(outcomes.status[outcomes.status >= 0], unit, planned.batch.origins, planned.plan)
+    warn_counted(reviewed(outcomes, planned.plan), outcomes.status.size, unit)

@@ -51,6 +51,24 @@ class Origin(NamedTuple):
     def n_years(self) -> int:
         return 0 if (months := self.months) is None else np.unique(months // 12).size
 
+    @property
+    def first_month(self) -> int:
+        """The month in which a plain year starts, from 0 for January."""
+        return 0
+
+    @property
+    def is_list(self) -> bool:
+        """Whether the rows are dated events, and not an evenly spaced record."""
+        if (dates := self.rows.dates) is None or dates.size < 3:
+            return False
+        gaps = np.diff(dates.view(np.int64))
+        usual = np.median(gaps)
+        return bool(usual == 0 or np.mean(np.abs(gaps - usual) <= 0.11 * usual) < 0.7)
+
+    def with_years(self) -> "Origin":
+        """For a call that cannot do without dates: an index of whole years, read as those."""
+        return self
+
     def rows_per_year(self, kept: np.ndarray | None = None) -> np.ndarray:
         """The median of the rows in a year; with `kept`, a mask of rows for each cell, in each.
 
@@ -127,7 +145,14 @@ def _periods(blocking: Blocking, origin: Origin, months: np.ndarray | None) -> n
                 f"in a {period}"
             )
         )
-    return _numbered((months - (blocking.first_month or 0)) // blocking.size)
+    return _numbered((months - first_month(blocking, origin)) // blocking.size)
+
+
+def first_month(blocking: Blocking, origin: Origin) -> int:
+    """The month in which these periods start in this record, from 0 for January."""
+    if blocking.first_month is not None:
+        return blocking.first_month
+    return origin.first_month if blocking.size == 12 else 0
 
 
 def _labelled(given: Any, origin: Origin) -> np.ndarray:

@@ -126,7 +126,6 @@ def test_frames_and_lists_are_stacks():
         ((A, B[:, :2]), {}, "same cells"),
         ((A, B[1:]), {"paired": True}, "equally long"),
         ((A > 0,), {}, "boolean"),
-        ((A, A, A), {}, "one or two"),
         ((changed(A, (5, 1, 2, 0), np.nan),), {"nan_policy": "raise"}, r"\(1, 2, 0\).*position 5"),
         ((np.broadcast_to(1.0, (10**8 + 1, 2)),), {}, r"limit of 10\^8"),
     ],

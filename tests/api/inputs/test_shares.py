@@ -89,7 +89,7 @@ def test_each_cell_takes_its_own_share(long):
     for (n1, n2), (k1, k2), statistic in zip(result.n, result.k, result.statistic, strict=True):
         gap = hill(long[:n1], k1) - hill(long[:n2], k2)
         assert statistic == pytest.approx(2 * k1 * k2 / (k1 + k2) * gap**2)
-    with pytest.warns(jt.JaxtailWarning, match="2 of the 3 cells, k takes clearly unequal shares"):
+    with pytest.warns(jt.JaxtailWarning, match="2 of the 3 cells, such as this one: k takes 26.7%"):
         jt.map_test(jt.evi_test, x, y, k=(160, 2400), **BOOT)
 
 

@@ -62,6 +62,12 @@ class Batch:
         return self.reason is not None
 
     @property
+    def units(self) -> str:
+        """The unit of the values, if the samples that name one agree; else ""."""
+        named = {origin.units for origin in self.origins} - {""}
+        return named.pop() if len(named) == 1 else ""
+
+    @property
     def usable(self) -> np.ndarray:
         """The positions of the data sets that can be tested."""
         return np.arange(len(self.n)) if self.reason is None else np.flatnonzero(self.reason == "")

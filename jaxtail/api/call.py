@@ -80,6 +80,7 @@ class Observed:
             "n_omitted": one_or_tuple([sample.n_omitted for sample in self.samples]),
             "labels": self.labels,
             "tail": self.tail,
+            "units": self.planned.batch.units,
             "paired": layout.paired if len(self.samples) > 1 else None,
             "seed": self.run.seed if n_resamples else None,
             "method": "asymptotic" if self.found.law is not None else resampling.method,

@@ -257,12 +257,12 @@ def announce_many(
     With `beyond_chance`, leave out a doubt that so few raise that chance may explain it.
     """
     for flag, (verdict, count) in count_doubts(status, plan).items():
-        is_common = count > _BY_CHANCE * status.size
+        expected = _BY_CHANCE * status.size
         advice, doubt = "", _doubt(verdict, f" in {count} of {status.size} {unit}")
         if flag == Status.CLUSTERED:
             advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
-            doubt *= is_common
-        if is_common or not beyond_chance:
+            doubt *= count > expected
+        if not beyond_chance or count > expected + 3 * expected**0.5:
             message = f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}"
             warn(verdict.reason, message, _category(flag), doubt)
 

@@ -34,7 +34,7 @@ class PowerStudy(Result):
         How many simulations failed for each reason.
     doubts : dict
         How many of the others a single call would have warned of, for each reason. They stay in
-        the rates, and the study warns of a doubt that over 5% of them raise.
+        the rates, and the study warns of a doubt that clearly over 5% of them raise.
     samplers, ns, ks : tuple or None
         The axes of the grid, where it has them.
     n_simulations : int

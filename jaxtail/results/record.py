@@ -45,6 +45,8 @@ class Result(Frozen):
     seed : int or None
         Passing ``rng=result.seed`` repeats the run. None when nothing was drawn.
     tail : {"upper", "lower"}
+    units : str
+        The data's unit, if they name one, as in an xarray attribute.
     method, multipliers : str or None
         How the null law or the standard errors were found.
     n_resamples : int
@@ -80,6 +82,7 @@ class Result(Frozen):
     threshold: float | tuple[Any, ...] | Array | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    units: str = ""
     _doubts: tuple[str, ...] = ()
 
     _of_many = False  # whether it holds many runs, of which a warning may concern only some
@@ -156,6 +159,10 @@ class Result(Frozen):
         facts = [("compared", " and ".join(map(str, self.labels)))] if self._is_named() else []
         if self.k is not None:
             facts.append(("extremes (k)", f"{text.counts(used(self.k))}, {self.tail} tail"))
+        else:
+            facts.append(("studied", f"the {self.tail} tail"))
+        if self.units:
+            facts.append(("units", self.units))
         if self.threshold is not None:
             facts.append(("threshold", text.counts(used(self.threshold))))
         if self.n is not None:

@@ -95,3 +95,12 @@ def test_three_paired_samples_keep_the_dates_that_all_have():
     expected = pd.concat(parts, axis=1, sort=True).dropna()
     assert paired and all(np.array_equal(one.dates, expected.index) for one in samples)
     np.testing.assert_array_equal(np.hstack([one.values for one in samples]), -expected.to_numpy())
+
+
+def test_a_study_has_the_limit_on_rows_too():
+    def normal(key, n=10**9):
+        return tuple(jax.random.normal(key, (2, n)))
+
+    for options in {"ns": [10**9]}, {}:
+        with pytest.raises(ValueError, match=r"past the limit of 10\^8"):
+            jt.power_study(jt.evi_test, normal, **options)

@@ -52,6 +52,11 @@ class Origin(NamedTuple):
         return 0 if (months := self.months) is None else np.unique(months // 12).size
 
     @property
+    def units(self) -> str:
+        """The unit that the input names for its values; "" if it names none."""
+        return ""
+
+    @property
     def first_month(self) -> int:
         """The month in which a plain year starts, from 0 for January."""
         return 0

@@ -29,6 +29,7 @@ def batch_fields(planned: Planned, run: Run) -> dict[str, Any]:
     fields = {
         "title": plan.fields["title"],
         "tail": planned.arguments["tail"],
+        "units": planned.batch.units,
         "paired": layout.paired if len(layout.n) > 1 else None,
         "method": resampling.method or "asymptotic",
         "multipliers": resampling.multipliers,

@@ -25,7 +25,7 @@ from ..methods.tail_copula import tail_copula_test, tail_dependence_test
 from ..plans import METHODS
 
 _SHORTFALL_ROWS = 25
-_RECORDED = ("labels", "n", "n_omitted", "tail", "paired", "n_resamples", "seed")
+_RECORDED = ("labels", "n", "n_omitted", "tail", "units", "paired", "n_resamples", "seed")
 Questions = dict[str, tuple[Callable[..., Any], dict[str, Any]]]
 
 

@@ -207,7 +207,7 @@ def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any,
         reason[[i, j], [j, i]] = outcome.reason if isinstance(outcome, Untestable) else ""
     finished = [outcome for outcome in done.values() if not isinstance(outcome, Untestable)]
     found = [one.result for one in finished]
-    same = "title", "quantity", "seed", "tail", "method", "multipliers", "n_resamples"
+    same = "title", "quantity", "seed", "tail", "units", "method", "multipliers", "n_resamples"
     fields = {name: getattr(found[0], name) for name in same}
     for name in "k", "n", "n_omitted", "block_size", "n_blocks":
         own = getattr(found[0], name)

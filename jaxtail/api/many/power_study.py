@@ -16,6 +16,7 @@ from ..batch import Batch
 from ..call import one_or_tuple
 from ..errors import Interrupted
 from ..inputs import listed, whole_number
+from ..inputs.floats import check_size
 from ..methods.custom import find_method
 from ..planning import Planned, plan_run
 from ..plans import Arguments, Method
@@ -158,6 +159,7 @@ def power_study(
 
 def _read_ns(ns: Any) -> tuple[int, ...]:
     sizes = tuple(whole_number(n, "Each of ns", least=2) for n in listed(ns, "ns"))
+    check_size((max(sizes),), max(sizes), "The largest sample in ns")
     if len(set(sizes)) < len(sizes):
         raise ValueError(f"ns must hold distinct sample sizes, but is {sizes!r:.60}.")
     if len(sizes) > _MOST_SIZES:
@@ -182,6 +184,8 @@ def _plan(method: Method, source: Simulated, arguments: Arguments, ks: Any) -> P
     """Check one sampler's shapes, and build the test for them."""
     one_of("tail", arguments["tail"], ("upper", "lower"))
     n = tuple(shape[0] for shape in source.shapes)
+    for shape in source.shapes:
+        check_size(shape, shape[0], "The sampler's sample")
     d, *others = ((*shape, 1)[1] for shape in source.shapes)
     fits = {"any": True, "several": d > 1}.get(method.columns, d == method.columns)
     if not method.takes(len(n)) or not fits or any(other != d for other in others):

@@ -146,7 +146,7 @@ def test_a_map_warns_of_cells_that_are_too_short_for_their_k():
     with pytest.warns(jt.JaxtailWarning) as caught:
         result = jt.map_test(jt.evi_test, x, y, n_resamples=2000, rng=0)
     assert result.k[0].tolist() == [10, 10]
-    assert any("1 of the 12 cells: k = " in str(one.message) for one in caught)
+    assert any("1 of the 12 cells: The default k = 10" in str(one.message) for one in caught)
 
 
 def test_known_margins_go_with_their_own_samples():

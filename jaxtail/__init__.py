@@ -8,6 +8,8 @@
 Start with `compare(x, y)`, which asks the usual questions and makes the choices for you.
 
 Question                                Test                             Estimate
+Do a typical year's extremes differ?    permutation_test
+Have they a trend? Did they change?     trend_test, change_test
 How large are the extremes?             shortfall_test,                  expected_shortfall,
                                         quantile_test                    tail_quantile
 How heavy is the tail?                  evi_test, constant_evi_test      evi
@@ -56,6 +58,7 @@ from .api.methods.tail_copula import (
     tail_dependence,
     tail_dependence_test,
 )
+from .api.methods.years import change_test, permutation_test, trend_test
 from .api.options import options
 from .core.procedure import Procedure
 from .results import Comparison, Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
@@ -77,6 +80,7 @@ __all__ = [
     "TailTestMap",
     "TailTestResult",
     "Untestable",
+    "change_test",
     "compare",
     "constant_evi_test",
     "constant_scedasis_test",
@@ -94,6 +98,7 @@ __all__ = [
     "models",
     "options",
     "pairwise",
+    "permutation_test",
     "power_study",
     "quantile_test",
     "run_test",
@@ -107,4 +112,5 @@ __all__ = [
     "tail_dependence",
     "tail_dependence_test",
     "tail_quantile",
+    "trend_test",
 ]

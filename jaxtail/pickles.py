@@ -10,10 +10,12 @@ from typing import Any
 
 from . import models, results
 from .api.laws import HostLaw
+from .api.years.inversion import Inversion
 from .core.laws import BridgeIntegral, BridgeSupremum, ChiSquared
 from .core.martingale import wiener
 from .results.difference import Difference
 from .results.frozen import Frozen
+from .results.permutation import InvertedEstimate
 
 sys.modules["jaxtail.core.wiener"] = wiener
 
@@ -24,6 +26,8 @@ _CLASSES = {
     for kind in [
         Difference,
         HostLaw,
+        Inversion,
+        InvertedEstimate,
         ChiSquared,
         BridgeIntegral,
         BridgeSupremum,

@@ -23,6 +23,7 @@ MAY_USE = {
     "core.margins": SHARED,
     "core.copulas": SHARED,
     "core.kl": SHARED,
+    "core.years": INTERFACE,
     "core.martingale": SHARED | {"core.margins"},
     "api.inputs": {"api.errors", "results.warn"},
 }
@@ -38,6 +39,8 @@ FORMULAS = [
     "core.copulas.fit",
     "core.kl.divergence",
     "core.martingale.procedure",
+    "core.years.measures",
+    "core.years.scale",
 ]
 
 
@@ -94,7 +97,7 @@ def test_imports_between_parts_point_one_way(part):
 
 def test_the_path_of_a_call_knows_no_method():
     path = [module for module in FILES if re.fullmatch(r"api\.\w+", module)]
-    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many"}
+    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many", "api.years"}
     assert "api.many" not in used_by("api.methods")
 
 

@@ -1,6 +1,6 @@
 """The data sets of one run. A single call has one, a map one for each cell."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Batch:
     carried
         For each sample, named arrays that go with the rows of `values` and are not themselves
         studied, such as a covariate. They are never negated for the lower tail.
+    members
+        For ensembles, how many records each sample has in a data set. `values` and `kept` then
+        have an entry for each member of each data set.
     """
 
     n: np.ndarray
@@ -38,7 +41,8 @@ class Batch:
     values: tuple[np.ndarray, ...] | None = None
     kept: tuple[np.ndarray, ...] | None = None
     reason: np.ndarray | None = None
-    carried: tuple[dict[str, np.ndarray], ...] = field(default=())
+    carried: tuple[dict[str, np.ndarray], ...] = ()
+    members: tuple[int, ...] = ()
 
     @classmethod
     def of_samples(cls, samples: tuple[Sample, ...], paired: bool) -> "Batch":

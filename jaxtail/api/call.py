@@ -15,7 +15,7 @@ from ..engine.kernels import Observation, as_tuple, cutoff
 from ..engine.many import Outcomes, block_counts
 from ..engine.tally import Tally
 from ..results.difference import Difference
-from ..results.warn import keeps_warnings
+from ..results.warn import ignoring, keeps_warnings
 from .arguments import choose_seed, require_memory
 from .batch import Batch
 from .errors import Interrupted
@@ -163,10 +163,11 @@ def read_samples(
 ) -> tuple[tuple[Sample, ...], bool]:
     """The clean samples, and whether they are paired."""
     policy = {"columns": method.columns, **{key: arguments[key] for key in ("tail", "nan_policy")}}
-    if len(data) == 1:
-        return (read_one(data[0], **policy),), False
-    tables = [*map(read_table, data, sample_names(len(data)))]
-    return read_several(tables, paired=arguments.get("paired", method.paired), **policy)
+    with ignoring(method.ignores):
+        if len(data) == 1:
+            return (read_one(data[0], **policy),), False
+        tables = [*map(read_table, data, sample_names(len(data)))]
+        return read_several(tables, paired=arguments.get("paired", method.paired), **policy)
 
 
 def start_run(plan: Plan, rng: Any, is_test: bool = True) -> single.Run:

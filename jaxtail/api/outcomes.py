@@ -23,7 +23,7 @@ def output_fields(outcomes: Outcomes, plan: Plan) -> dict[str, Any]:
     """The method's outputs as a result holds them; missing for data sets that have no result."""
     fields, done = {}, has_result(outcomes.status)
     for name, output in plan.outputs.items():
-        if output.is_field and name in outcomes.outputs:
+        if name in outcomes.outputs and output.is_kept(outcomes.outputs[name]):
             values = np.where(done, outcomes.outputs[name].T, np.nan).T
             fields[name] = values if output.decode is None else output.decode(values)
     return fields

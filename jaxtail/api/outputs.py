@@ -21,6 +21,8 @@ class Output(NamedTuple):
         Its value for a sample and itself.
     decode
         What turns the report's numbers into the field's values, such as positions into dates.
+    optional
+        Whether the field is None where no data set has a value.
     is_field
         False for an array that only the method's `review` reads.
     """
@@ -30,7 +32,11 @@ class Output(NamedTuple):
     swapped: Callable[[Any], Any] = np.positive
     with_itself: float = np.nan
     decode: Callable[[Any], Any] | None = None
+    optional: bool = False
     is_field: bool = True
+
+    def is_kept(self, values: np.ndarray) -> bool:
+        return self.is_field and not (self.optional and np.isnan(values).all())
 
     def unit(self, units: str) -> str:
         """Its unit, for data in these `units`; "" if it has none."""

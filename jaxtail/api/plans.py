@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -110,6 +110,25 @@ class Verdict(NamedTuple):
     stands: bool = False
 
 
+class SharedDraws(NamedTuple):
+    """A map's cells as one data set, with a column for each, so that all get the same draws.
+
+    The procedure's statistic has an entry for each column, then one for the whole field; and,
+    once its field `step_down` is set, one more for each column. Its report has the columns first.
+
+    Attributes
+    ----------
+    columns
+        That of each usable cell.
+    describe
+        Gives the map's fields that hold for all cells, from the report.
+    """
+
+    samples: tuple[np.ndarray, ...]
+    columns: np.ndarray
+    describe: Callable[[dict[str, Any]], dict[str, Any]]
+
+
 @dataclass(frozen=True)
 class Plan:
     """What a builder returns.
@@ -117,7 +136,7 @@ class Plan:
     Attributes
     ----------
     result
-        The class of a single call's result.
+        What makes a single call's result from its fields.
     fields
         The result's fields that do not depend on the data, such as its title.
     describe
@@ -137,11 +156,13 @@ class Plan:
         Warns of what the host sees in one data set's `outputs`.
     with_itself
         For an estimate from a pair, its value for a series and itself.
+    shared_draws
+        For a map whose procedure takes all its cells at once.
     """
 
     procedure: Runnable
     resampling: Resampling
-    result: type
+    result: Callable[..., Any]
     fields: dict[str, Any]
     describe: Describe = field(default=lambda samples, report: {})
     standardise: Callable[[int, np.ndarray], np.ndarray] | None = None
@@ -151,6 +172,7 @@ class Plan:
     verdicts: Mapping[int, Verdict] = field(default_factory=dict)
     review: Callable[[dict[str, Any]], None] | None = None
     with_itself: float | None = None
+    shared_draws: SharedDraws | None = None
 
 
 SelfCheck = Mapping[str, Mapping[str, Any]]
@@ -184,6 +206,10 @@ class Method:
     condense
         Turns the rows into fewer rows, such as one for each year, before all else. It also returns
         the arguments, with any that it has settled, and then sees to `block_size` itself.
+    columns_of
+        Gives `columns`, where the arguments decide them.
+    ignores
+        The codes of the warnings about its input that do not concern it.
     self_check
         Its cases in `python -m jaxtail`. An option that is None there is left out.
     """
@@ -202,7 +228,17 @@ class Method:
     takes_more: bool = False
     check: Callable[[Layout, Arguments], None] | None = None
     condense: Callable[[Batch, Arguments], tuple[Batch, Arguments]] | None = None
+    columns_of: Callable[[Arguments], Any] | None = None
+    ignores: frozenset[str] = frozenset()
     self_check: SelfCheck = field(default_factory=lambda: {"": {}})
+
+    def given(self, options: Arguments) -> "Method":
+        """The method with the `columns` that these options, or else its defaults, call for."""
+        if self.columns_of is None:
+            return self
+        found = replace(self, columns=self.columns_of(self.keywords | dict(options)))
+        vars(found)["keywords"] = self.keywords
+        return found
 
     def takes(self, n_samples: int) -> bool:
         return n_samples == self.n_samples or (self.takes_more and n_samples > self.n_samples)

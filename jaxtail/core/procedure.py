@@ -199,6 +199,8 @@ class Runnable(Procedure):
         Whether a replicate reads its multipliers often enough for a CPU to store them.
     resolution
         Values of the statistic that are closer than this count as equal.
+    rounding
+        How many times the usual rounding error its replicates may have, as a share of their size.
     """
 
     is_costly = False
@@ -207,6 +209,7 @@ class Runnable(Procedure):
     workspace = 0
     reuses_draws = True
     resolution = 0.0
+    rounding = 1
 
     def in_turn(self, replicates: Callable[["Runnable", Any], Array], state: Any) -> Array:
         """`replicates(self, state)` on a CPU, where `copies` are faster one after the other."""

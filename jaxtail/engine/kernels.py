@@ -117,7 +117,7 @@ class Replicator(NamedTuple):
 
 def cutoff(procedure: Runnable, statistic: Any, dtype: str) -> Any:
     """The least value at which a replicate counts as reaching the statistic, given rounding."""
-    slack = 1e-5 if dtype == "float32" else 1e-11
+    slack = procedure.rounding * (1e-5 if dtype == "float32" else 1e-11)
     return statistic - slack * abs(statistic) - procedure.resolution
 
 

@@ -64,6 +64,13 @@ class Normal(ByRow):
         return 1 + streams.normal(words, dtype)
 
 
+class Keys(ByRow):
+    """Uniform on (0, 2). Once centred, their ranks are a shuffle and their signs a flip."""
+
+    def transform(self, words: UInt32[Array, "..."], dtype: Any) -> Float[Array, "..."]:
+        return 2 * streams.uniform(words, dtype)
+
+
 class TwoPoint(ByRow):
     """0 or 2 with equal chance. Without blocks, each slot takes a single random bit."""
 

@@ -11,6 +11,7 @@ from .kl import KLTestResult
 from .martingale import MartingaleStatistic, MartingaleTestResult
 from .pairwise import Pairwise, PairwiseEstimate
 from .path import KPath
+from .permutation import PermutationTestResult
 from .power import PowerStudy
 from .tail_map import TailTestMap
 from .tail_test import TailTestResult
@@ -26,6 +27,7 @@ __all__ = [
     "MartingaleTestResult",
     "Pairwise",
     "PairwiseEstimate",
+    "PermutationTestResult",
     "PowerStudy",
     "QuantileEstimate",
     "TailTestMap",

@@ -20,6 +20,7 @@ _SETTINGS = (
     *("method", "multipliers", "n_resamples", "correction", "joint_pvalue", "joint_method"),
     *(*COUNTS, "seed", "notes", "warnings"),
 )
+_NANOSECOND_DAYS = np.timedelta64(106_000, "D")
 _LONG_NAMES = {
     "pvalue": "p-value",
     "adjusted_pvalue": "p-value after the correction for multiple testing",
@@ -46,6 +47,9 @@ def dataset(result: Result, variables: Variables, coords: Variables) -> "Dataset
         "estimate": quantity,
         "estimates": quantity,
         "difference": f"{quantity}, first sample less second",
+        "ratio": f"{quantity}, first sample over second",
+        "slope": f"slope of the {'logarithm of the ' * getattr(result, 'log', False)}{quantity}",
+        "date": "start of the first block after the change",
     }
     taken, data = {*coords, *(dim for dims, *_ in variables.values() for dim in dims)}, {}
     for name, (dims, values, *own) in variables.items():
@@ -83,6 +87,11 @@ def names(labels: Sequence[Any]) -> Any:
 def _storable(values: Any) -> Any:
     """A copy, in which objects are text unless they are the dates of a model calendar."""
     values = np.array(values)
+    if (
+        values.dtype == "M8[D]"
+        and not (np.abs(values - np.datetime64("1970")) > _NANOSECOND_DAYS).any()
+    ):
+        return values.astype("M8[ns]")  # the only unit that every xarray takes
     if values.dtype != object or all(hasattr(one, "calendar") for one in values.flat):
         return values
     return np.array([*map(str, values.flat)]).reshape(values.shape)

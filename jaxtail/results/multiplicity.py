@@ -24,6 +24,8 @@ def adjust(pvalue: Array, correction: str | None) -> Array:
 
 def least_factor(n_tests: int, correction: str | None) -> float:
     """The least factor by which a correction multiplies the smallest p-value, as when all tie."""
+    if correction == "max-t":
+        return 1.0
     tiny = 2.0**-100
     return float(adjust(np.full(n_tests, tiny), correction)[0] / tiny)
 

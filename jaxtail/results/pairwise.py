@@ -100,6 +100,8 @@ class Pairwise(_Pairs):
         `estimates` only where the test compares one number, `quantity`.
     difference : ndarray or None
         Sample `i`'s estimate less sample `j`'s.
+    ratio : ndarray or None
+        The one over the other, for the pairs that `permutation_test` compared on the log scale.
     paired : ndarray of bool
         Which pairs were taken as paired.
     """
@@ -113,6 +115,7 @@ class Pairwise(_Pairs):
     correction: str | None = "holm"
     estimates: Array | None = None
     difference: Array | None = None
+    ratio: Array | None = None
 
     @property
     def joint_pvalue(self) -> float:
@@ -151,7 +154,15 @@ class Pairwise(_Pairs):
 
     def to_xarray(self) -> "datasets.Dataset":
         """The square tables as an xarray Dataset over "first" and "second", for `to_netcdf`."""
-        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", "difference", "paired"
+        names = (
+            "statistic",
+            "pvalue",
+            "adjusted_pvalue",
+            "estimates",
+            "difference",
+            "ratio",
+            "paired",
+        )
         return self._dataset(names, {})
 
     def plot(
@@ -166,15 +177,18 @@ class Pairwise(_Pairs):
 
         Parameters
         ----------
-        kind : {"pvalue", "difference"}, optional
+        kind : {"pvalue", "difference", "ratio"}, optional
             What the colour shows.
         alpha : float
             Pairs whose adjusted p-value is at most this are marked.
         cluster : bool
             Whether to put similar samples together, or keep the order of `labels`.
         """
-        kind = choice("kind", kind, ("pvalue",) + ("difference",) * (self.difference is not None))
-        alpha, name = probability("alpha", alpha), f"{self.quantity}, row less column"
+        kinds = (
+            name for name in ("pvalue", "difference", "ratio") if getattr(self, name) is not None
+        )
+        kind, alpha = choice("kind", kind, tuple(kinds)), probability("alpha", alpha)
+        name = f"{self.quantity}, row {'over' if kind == 'ratio' else 'less'} column"
         rule, found = grids.rule(alpha, self.correction), self.adjusted_pvalue <= alpha
         values, order = getattr(self, kind), self._order(cluster)
         title = self._flagged(self.title)
@@ -185,7 +199,7 @@ class Pairwise(_Pairs):
 
     def _values(self) -> dict[str, Any]:
         """The numbers of each pair, by column name."""
-        names = "statistic", "pvalue", "adjusted_pvalue", "difference"
+        names = "statistic", "pvalue", "adjusted_pvalue", "difference", "ratio"
         return {n: self._upper(getattr(self, n)) for n in names if getattr(self, n) is not None}
 
     def _derived(self) -> dict[str, Any]:

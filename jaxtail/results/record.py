@@ -20,6 +20,7 @@ _METHODS = {
     "pdm": "linearised multiplier bootstrap (pdm)",
     "dm": "direct multiplier bootstrap (dm)",
     "half-sample": "half-sample bootstrap",
+    "permutation": "permutation of the blocks",
     "asymptotic": "asymptotic law",
 }
 _FEW_BLOCKS = 16

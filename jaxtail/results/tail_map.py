@@ -11,6 +11,8 @@ from .frozen import Array
 from .plots import grids
 from .record import Axes, DataFrame, Result, frame
 
+_EFFECTS = "difference", "ratio", "slope", "date"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TailTestMap(Result):
@@ -23,9 +25,15 @@ class TailTestMap(Result):
     estimates, difference : ndarray or None
         Where the test compares one number, `quantity`: both samples' values along a last axis,
         and the first less the second.
+    ratio, slope, date : ndarray or None
+        From the tests on years, as in `PermutationTestResult`.
+    log : bool
+        Whether those tests took logarithms, as they do in all cells or in none.
+    joint_pvalue : float or None
+        From those tests, one p-value for the whole field: that of the cells' mean statistic.
     reason : ndarray of str
         Why a cell could not be tested, and empty where it could.
-    correction : {"bh", "by", "holm", None}
+    correction : {"bh", "by", "holm", "max-t", None}
         How the p-values were adjusted for the number of cells tested.
     dims : tuple of str
         The names of the cells' axes.
@@ -50,6 +58,11 @@ class TailTestMap(Result):
     correction: str | None = "bh"
     dims: tuple[str, ...] = ()
     coords: dict[str, Array] = field(default_factory=dict)
+    ratio: Array | None = None
+    slope: Array | None = None
+    date: Array | None = None
+    log: bool = False
+    joint_pvalue: float | None = None
     # Of xarray input: each coordinate's dimensions, flat values and attributes; fields' units.
     _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     _units: dict[str, str] = field(default_factory=dict)
@@ -70,11 +83,12 @@ class TailTestMap(Result):
         columns: dict[str, Any] = {dim: values[index.ravel()] for dim, values, index in places}
         for name in "statistic", "pvalue", "adjusted_pvalue":
             columns[name] = np.ravel(getattr(self, name))
-        for name in "estimates", "difference", "k", "n", "n_omitted":
+        for name in "estimates", *_EFFECTS, "k", "n", "n_omitted":
             value = getattr(self, name)
             if isinstance(value, tuple) or np.ndim(value) > len(shape):
                 both = np.broadcast_to(value, (*shape, np.shape(value)[-1]))
-                for j, sample in enumerate(("first", "second")[: both.shape[-1]]):
+                samples = self.labels if both.shape[-1] > 2 else ("first", "second")
+                for j, sample in enumerate(samples[: both.shape[-1]]):
                     columns[f"{name.removesuffix('s')}_{sample}"] = both[..., j].ravel()
             elif value is not None:
                 columns[name] = np.broadcast_to(value, shape).ravel()
@@ -94,9 +108,12 @@ class TailTestMap(Result):
         two = np.asarray(self.n).ndim > len(sizes)
         if two:
             coords[sample] = (sample,), datasets.names(self.labels or ("x", "y"))
-        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", "difference", "reason"
+        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", *_EFFECTS, "reason"
         dims = *self.dims, *[sample] * two, column
         variables = datasets.arrays(self, names + datasets.COUNTS, dims)
+        if self.estimates is not None and not two:  # a fit's two ends, or a step's two sides
+            variables["estimates"] = (*self.dims, sample), self.estimates
+            coords[sample] = (sample,), datasets.names(self._sides())
         for name in variables.keys() & self._units:
             variables[name] += ({"units": self._units[name]},)
         return datasets.dataset(self, variables, coords)
@@ -108,24 +125,37 @@ class TailTestMap(Result):
 
         Parameters
         ----------
-        kind : {"pvalue", "adjusted_pvalue", "statistic", "difference"}, optional
+        kind : {"pvalue", "adjusted_pvalue", "statistic", "difference", "ratio", "slope", "date"}
             What the colour shows: on a map if the cells have two axes, else on a strip. Cells
             that could not be tested are grey.
         alpha : float
             Cells whose adjusted p-value is at most this are marked.
         """
-        more = () if self.difference is None else ("difference",)
+        more = (name for name in _EFFECTS if getattr(self, name) is not None)
         kind = choice("kind", kind, ("pvalue", "adjusted_pvalue", "statistic", *more))
         alpha = probability("alpha", alpha)
         values, found = np.asarray(getattr(self, kind)), np.asarray(self.adjusted_pvalue) <= alpha
         rule, dims = grids.rule(alpha, self.correction), list(map(str, self.dims))
-        cells = dims, self._coordinates(), values, found
         title, name = self._heading(), self.statistic_name
-        if kind == "difference":
-            unit = f" ({self._units[kind]})" if kind in self._units else ""
-            names = self.labels if self._is_named() else ("first", "second")
-            title, name = self.title, f"{self.quantity}{unit},\n{' less '.join(names)}"
+        unit = f" ({self._units[kind]})" if kind in self._units else ""
+        if kind in ("difference", "ratio"):
+            word = " less " if kind == "difference" else " over "
+            title, name = self.title, f"{self.quantity}{unit},\n{word.join(self._sides())}"
+        elif kind == "slope":
+            name = f"slope of the {'logarithm of the ' * self.log}\n{self.quantity}{unit}"
+        elif kind == "date":
+            name = "first row after the change"
+            if values.dtype.kind == "M":
+                name, days = "year of the change", (values - np.datetime64("1970-01-01"))
+                values = 1970 + days / np.timedelta64(1, "D") / 365.2425
+        cells = dims, self._coordinates(), values, found
         return grids.cells(ax, self._flagged(title), rule, *cells, kind, name)
+
+    def _sides(self) -> tuple[str, ...]:
+        """What the two `estimates` are."""
+        if self.date is not None or self.slope is not None:
+            return ("after", "before") if self.slope is None else ("end", "start")
+        return self.labels if self._is_named() else ("first", "second")
 
     def _coordinates(self) -> list[Array]:
         """The coordinates along each axis, or the positions where it has none."""
@@ -141,9 +171,16 @@ class TailTestMap(Result):
             facts.append(("unadjusted p <= 0.05", text.plural(np.sum(p <= text.LEVEL), "cell")))
         if self.difference is not None:
             first = f"For {self.labels[0]}, the" if self._is_named() else "The first sample's"
+            if self.date is not None or self.slope is not None:
+                first = "After the change, the" if self.slope is None else "At the fit's end, the"
             found = self.difference[self.adjusted_pvalue <= text.LEVEL]
             finding += text.signs(found, f"{first} {self.quantity}")
+        if self.joint_pvalue is not None:
+            shows = "shows" if self.joint_pvalue <= text.LEVEL else "does not show"
+            joint = text.pvalue(self.joint_pvalue)
+            finding += f" The field as a whole {shows} an effect (joint p = {joint})."
         notes = [
+            *["All cells were tested on the log scale, so their means are geometric."] * self.log,
             *text.at_floor(p, self.n_resamples, "cell"),
             *text.failures(np.ravel(self.reason).tolist(), "cell"),
             *self.notes,

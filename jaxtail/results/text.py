@@ -16,6 +16,7 @@ _CORRECTIONS = {
     "holm": "Holm's correction",
     "bh": "the Benjamini-Hochberg correction",
     "by": "the Benjamini-Yekutieli correction",
+    "max-t": "Westfall and Young's max-t correction",
 }
 _HEADERS = {
     "pvalue": "p-value",
@@ -89,6 +90,11 @@ def number(value: Any) -> str:
     return "-" if value != value else f"{value:.4g}"
 
 
+def percent(p: Any) -> str:
+    """A chance as it stands in a quantity's name: "2.5%", and never with an exponent."""
+    return np.format_float_positional(100 * p, 3, fractional=False, trim="-") + "%"
+
+
 def pvalue(value: float) -> str:
     """A p-value to three digits, or to more where three would round it onto the level."""
     if value != value:
@@ -117,7 +123,7 @@ def with_chi(name: str, chi: Any) -> str:
 
 
 def plural(count: Any, noun: str) -> str:
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+    return f"{int(count):,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
 def spaced(size: int, most: int = MAX_ROWS) -> list[int]:

@@ -5,7 +5,7 @@ import contextvars
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -67,6 +67,19 @@ def _listening(holds: bool) -> Iterator[list[Given]]:
 def holding_warnings() -> contextlib.AbstractContextManager[list[Given]]:
     """Collect this thread's warnings in a list, and give none."""
     return _listening(holds=True)
+
+
+@contextlib.contextmanager
+def ignoring(codes: Collection[str]) -> Iterator[None]:
+    """Give this thread's warnings, but for those with these codes."""
+    held: list[Given] = []
+    try:
+        with holding_warnings() as held:
+            yield
+    finally:
+        for one in held:
+            if one.code not in codes:
+                warn(*one)
 
 
 def warn_once_each(held: list[Given]) -> None:

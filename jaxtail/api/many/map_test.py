@@ -1,7 +1,7 @@
 """One test in every cell of a grid."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -15,7 +15,7 @@ from ...engine.progress import Progress
 from ...engine.single import Run
 from ...results import TailTestMap
 from ...results.multiplicity import CORRECTIONS, adjust
-from ...results.warn import keeps_warnings, warn
+from ...results.warn import ignoring, keeps_warnings, warn
 from ..arguments import one_of
 from ..batch import Batch
 from ..call import shaped
@@ -24,10 +24,12 @@ from ..inputs import Stacks, read_stacks
 from ..methods.custom import find_method
 from ..outcomes import announce_doubts, output_fields, reasons
 from ..planning import Planned, plan_run
-from ..plans import Method
+from ..plans import Arguments, Method
 from ..thresholds import cell_thresholds
 from ..verdicts import notes
 from .batches import batch_fields, start_batch, warn_if_hopeless
+from .ensembles import read_ensembles
+from .fields import run_field
 from .metadata import describe_stacks
 
 
@@ -46,7 +48,7 @@ def map_test(
     test: Any,
     *stacks: Any,
     axis: int | str | None = None,
-    dim: str | None = None,
+    dim: str | Sequence[str] | None = None,
     correction: str | None = "bh",
     **options: Any,
 ) -> TailTestMap:
@@ -64,10 +66,12 @@ def map_test(
     axis : int or str, optional
         The axis along which the observations run. By default it is the xarray dimension that
         holds dates, or else 0.
-    dim : str, optional
-        That xarray dimension by name, in place of `axis`.
-    correction : {"bh", "by", "holm", None}
-        As in `pairwise`.
+    dim : str or pair of str, optional
+        That xarray dimension by name, in place of `axis`. For the tests on years it may be
+        ``["member", "time"]``: each member's year is then a block of its own.
+    correction : {"bh", "by", "holm", "max-t", None}
+        As in `pairwise`. "max-t", for the tests on years, controls the chance of any false
+        rejection as Holm's does, but gains power from the cells' dependence.
     **options
         The test's other arguments. By default each cell takes the `k` for its own length.
 
@@ -75,7 +79,8 @@ def map_test(
     -------
     TailTestMap
         Each cell's `statistic`, `pvalue`, `adjusted_pvalue` and `reason`; and, where the test
-        compares one number, its `estimates` and their `difference`.
+        compares one number, its `estimates` and their `difference`. The tests on years add the
+        field's `joint_pvalue`, and each cell's `ratio`, `slope` or `date`.
 
     Examples
     --------
@@ -86,19 +91,16 @@ def map_test(
     >>> result.pvalue.shape, result.reason[0, 0]
     ((3, 4), 'no data')
     """
-    one_of("correction", correction, CORRECTIONS)
+    one_of("correction", correction, (*CORRECTIONS, "max-t"))
     method = find_method(test, len(stacks), options, test=True)
     arguments = method.bind(options)
-    cells = read_stacks(
-        stacks,
-        axis=axis,
-        dim=dim,
-        columns=1 if method.columns == "any" else method.columns,
-        paired=arguments.get("paired", method.paired),
-        tail=arguments["tail"],
-        nan_policy=arguments["nan_policy"],
-    )
-    planned = plan_run(method, arguments, Batch.of_cells(cells))
+    cells, batch = _read(method, arguments, stacks, axis, dim)
+    planned = plan_run(method, arguments, batch)
+    if correction == "max-t" and planned.plan.shared_draws is None:
+        raise ValueError(
+            "correction='max-t' is for permutation_test, trend_test and change_test, whose cells "
+            "share their shuffles. With a multiplier bootstrap it rejects too often: use 'holm'."
+        )
     run, usable = start_batch(planned.plan, arguments.get("rng")), planned.batch.usable
     outcomes = Outcomes.empty(len(cells.n))
     fields = batch_fields(planned, run) | describe_stacks(stacks, cells, planned.plan, arguments)
@@ -106,7 +108,12 @@ def map_test(
     def wrap() -> TailTestMap:
         announce_doubts(outcomes, planned, "cells")
         per_cell = _per_cell(planned, cells, outcomes)
-        per_cell["adjusted_pvalue"] = adjust(per_cell["pvalue"], correction)
+        if correction == "max-t":
+            per_cell["adjusted_pvalue"] = fields.get("adjusted_pvalue", per_cell["pvalue"])
+        else:
+            per_cell["adjusted_pvalue"] = adjust(per_cell["pvalue"], correction)
+        if fields.get("log"):  # a slope of logarithms has none of the data's units
+            fields.get("_units", {}).pop("slope", None)
         named = "hypothesis", "statistic_name", "quantity"
         own: dict[str, Any] = {n: value for n, value in planned.plan.fields.items() if n in named}
         own |= {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()}
@@ -116,7 +123,10 @@ def map_test(
         )
 
     try:
-        _run_cells(planned, run, outcomes)
+        if planned.plan.shared_draws is None:
+            _run_cells(planned, run, outcomes)
+        else:
+            run_field(planned, run, outcomes, fields, step_down=correction == "max-t")
     except KeyboardInterrupt:
         raise Interrupted(wrap()) from None
     result = wrap()
@@ -126,6 +136,25 @@ def map_test(
         warn("failed", f"No cell could be tested. One reason is: {why}.")
     warn_if_hopeless(result, tested)
     return result
+
+
+def _read(
+    method: Method, arguments: Arguments, stacks: tuple[Any, ...], axis: Any, dim: Any
+) -> tuple[Stacks, Batch]:
+    how = {name: arguments[name] for name in ("tail", "nan_policy")} | {
+        "axis": axis,
+        "columns": 1 if method.columns == "any" else method.columns,
+        "paired": arguments.get("paired", method.paired),
+    }
+    with ignoring(method.ignores):
+        if not isinstance(dim, list | tuple):
+            return (cells := read_stacks(stacks, dim=dim, **how)), Batch.of_cells(cells)
+        if method.condense is None:
+            raise TypeError(
+                f"An ensemble needs a method on years, such as permutation_test, and {method.name} "
+                "is none. Pass one dimension as dim, to test each member apart."
+            )
+        return read_ensembles(stacks, dim, **how)
 
 
 def _run_cells(planned: Planned, run: Run, into: Outcomes) -> None:
@@ -169,10 +198,11 @@ def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, 
     if k is not None and planned.method.has_threshold:
         found["threshold"] = cell_thresholds(cells, k, why == "", planned.arguments["tail"])
     counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
-    if blocking.has_blocks:
+    if planned.method.condense is not None:
+        counts["n_blocks"] = planned.batch.n
+    elif blocking.has_blocks:
         counts["n_blocks"] = outcomes.n_blocks
-    if blocking.has_blocks and not blocking.is_labelled:
-        counts["block_size"] = outcomes.block_size
+        counts["block_size"] = None if blocking.is_labelled else outcomes.block_size
     by_sample = slice(None) if len(cells.origins) > 1 else 0
     return found | {
         name: table[:, by_sample] for name, table in counts.items() if table is not None

@@ -210,9 +210,13 @@ def _common(tables: list[Table], done: dict[tuple[int, int], Any]) -> tuple[Any,
     same = "title", "quantity", "seed", "tail", "units", "method", "multipliers", "n_resamples"
     fields = {name: getattr(found[0], name) for name in same}
     for name in "k", "n", "n_omitted", "block_size", "n_blocks":
-        own = getattr(found[0], name)
-        varies = not isinstance(own, str | None)
-        fields[name] = _square(size, done, _field(name), 0) if varies else own
+        named = {own for one in found if isinstance(own := getattr(one, name), str | None)}
+        if not named:
+            fields[name] = _square(size, done, _field(name), 0)
+        elif len({getattr(one, name) for one in found}) == 1:
+            fields[name] = named.pop()
+        else:
+            fields[name] = "period or by length"
     if found[0].threshold is not None:
         blank = np.full(np.shape(found[0].threshold)[1:], np.nan)
         fields["threshold"] = _square(size, done, _field("threshold"), blank)
@@ -231,7 +235,8 @@ def _tests(tables: list[Table], done: dict[tuple[int, int], Any], correction: An
     upper, adjusted = np.triu_indices(size, 1), pvalue.copy()
     adjusted[upper] = adjusted.T[upper] = adjust(pvalue[upper], correction)
     for name, output in first.plan.outputs.items():
-        if output.is_field:
+        each = [one.outcome.outputs[name] for one in done.values() if isinstance(one, Finished)]
+        if output.is_kept(np.array(each, float)):
             fields[name] = _output_table(size, done, name, output)
     return Pairwise(
         statistic=statistic,

@@ -88,7 +88,7 @@ def find_method(function: Any, n_samples: int, options: Arguments, *, test: bool
     if not method.takes(n_samples):
         count = f"{method.n_samples}{' or more' * method.takes_more}"
         raise TypeError(f"{method.name} takes {count} sample(s), but got {n_samples}.")
-    return method
+    return method.given(options)
 
 
 def _own_method(procedure: Procedure, n_samples: int, options: Arguments) -> Method:

@@ -55,6 +55,19 @@ estimator : {"lmoments", "hill"}
     power law with Hill's index, for heavy ones.""",
     "shortfall": """p : float
     The share of the rows whose mean is taken: 0.025 is the shortfall at level 97.5%.""",
+    "measure": """measure : {"shortfall", "max", "count", "chi"} or callable
+    A block's value: the mean of its top share `p`; its most extreme row; its number of rows beyond
+    `level`, which for a pair must be so in both columns; a pair's χ at a tenth of its rows; or a
+    JAX function of its rows, which for the lower tail gets them negated.
+p : float
+    The share of the rows for a shortfall, or for a count's default level.
+level : float or pair of float, optional
+    For a count, in the data's units; by default the ``1 - p`` quantile of all samples pooled. To
+    count all the events of a list, pass ``-math.inf``. In `map_test`, only a pair of levels, which
+    may be ``(None, None)``, makes the last axis a pair of variables.
+log : bool, optional
+    Whether to test the logarithms of the values' sizes, which gives a `ratio`. By default that is
+    done if the values have one sign, span a factor of 2, and are less skewed as logarithms.""",
     "index": """estimator : {"hill", "moment", "lmoments"}
     Hill's is the most precise, but assumes a heavy tail. The moment estimator also allows an index
     of 0 or less. L-moments suit light and moderate tails, and do not depend on where zero lies.""",
@@ -71,11 +84,29 @@ heteroscedastic extremes", JRSS B 78""",
 }
 
 
+_FOR_YEARS = {
+    "n_resamples": """n_resamples : int
+    The number of shuffles.""",
+    "block_size": """block_size : int, {"year", "quarter", "month"}, str or array_like, optional
+    The rows that give one value: a calendar period ("YS-OCT" for years that start in October), so
+    many consecutive rows, or those with one label. By default the blocks are years if each sample
+    has 8, and else stretches of one length. Pass 1 if undated rows are yearly values already.""",
+    "paired": """paired : bool, optional
+    Whether the samples share their rows. By default they do if they share index labels, or have
+    none and are equally long.""",
+    "labels": """labels : sequence of str, optional
+    The samples' names in summaries and plots, and the keys of `estimates`.""",
+}
+
+
 def documented(function: Function) -> Function:
     """Fill in a docstring's `_PIECES`, and as `{shared}` the shared arguments that it takes."""
-    entries = [_SHARED[name] for name in inspect.signature(function).parameters if name in _SHARED]
+    names = [name for name in inspect.signature(function).parameters if name in _SHARED]
     if function.__doc__:
-        pieces = _PIECES | {"shared": "\n".join(entries)}
+        shared = {"shared": _SHARED, "shared for years": _SHARED | _FOR_YEARS}
+        pieces = _PIECES | {
+            key: "\n".join(map(own.__getitem__, names)) for key, own in shared.items()
+        }
         text = inspect.cleandoc(function.__doc__)
         function.__doc__ = re.sub(r"\{(.+?)\}", lambda found: pieces.get(found[1], found[0]), text)
     return function

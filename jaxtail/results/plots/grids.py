@@ -20,14 +20,20 @@ _PVALUES = {"pvalue": "p-value before correction", "adjusted_pvalue": "adjusted 
 def _coloured(draw: Any, ax: Any, values: Array, kind: str, name: str, **bar: Any) -> Any:
     """Draw values with their colour bar. Darker means more, or more evidence; grey, untested."""
     norms, colours, extend = canvas.matplotlib("colors"), "YlGnBu", "neither"
-    norm = norms.CenteredNorm() if kind == "difference" else None
-    colours = "RdBu_r" if kind == "difference" else colours
+    norm = norms.CenteredNorm() if kind in ("difference", "slope") else None
+    if kind == "ratio":  # a half is as far from 1 as a double
+        most = max(np.fmax.reduce(np.fmax(values, 1 / values), axis=None), 1.01)
+        norm, bar = norms.LogNorm(1 / most, most), bar | {"format": "%.3g"}
+        bar["ticks"] = [float(f"{most**power:.2g}") for power in (-0.9, -0.45, 0, 0.45, 0.9)]
+    colours = colours if norm is None else "RdBu_r"
     if kind in _PVALUES:
         values, name, extend = np.maximum(values, _LEAST), _PVALUES[kind], "min"
         norm, colours = norms.LogNorm(_LEAST, 1), "YlGnBu_r"
     colours = canvas.matplotlib("pyplot").get_cmap(colours).with_extremes(bad=_GREY)
     image = draw(values, cmap=colours, norm=norm)
     ax.figure.colorbar(image, ax=ax, label=canvas.safe(name), extend=extend, **bar)
+    if kind == "ratio":
+        image.colorbar.minorticks_off()
     return image
 
 

@@ -1,6 +1,6 @@
 """The answers to several questions about two samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from . import text
 from .checks import probability
 from .multiplicity import adjust
+from .permutation import PermutationTestResult
 from .plots import comparison
 from .record import DataFrame, Result, frame
 from .tail_test import TailTestResult
@@ -27,6 +28,15 @@ _WORDS = {
 }
 
 
+def _words(name: str) -> tuple[str, str, str]:
+    """For a question: a finding of more, one of less, and its subject."""
+    if name in _WORDS:
+        return _WORDS[name]
+    column = name.removeprefix("size of ")
+    more, less, subject = (w.replace("extremes", f"extremes of {column}") for w in _WORDS["size"])
+    return more, less, subject
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(Result):
     """What `compare` found. Holm's correction holds the chance of any false finding to the level.
@@ -37,7 +47,8 @@ class Comparison(Result):
         The two samples' names.
     results : dict
         Each question's `TailTestResult`, by name: "size", "heaviness" and "timing" for series,
-        "chi" and "tail copula" for pairs, and "dependence" for more columns.
+        "chi", "tail copula" and each column's, such as "size of heat", for pairs, and "dependence"
+        for more columns.
     unanswered : dict
         Why a question could not be put, by name.
     choices : tuple of str
@@ -50,6 +61,7 @@ class Comparison(Result):
     results: dict[str, TailTestResult]
     unanswered: dict[str, str]
     choices: tuple[str, ...] = ()
+    _remarks: dict[str, str] = field(default_factory=dict)  # what to add to a question's finding
 
     def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
         """A pandas table with a row for each question. One about a whole curve has no values."""
@@ -83,6 +95,10 @@ class Comparison(Result):
     def _adjusted(self) -> Any:
         return adjust(np.array([result.pvalue for result in self.results.values()]), "holm")
 
+    def _found(self) -> list[str]:
+        """The questions that have a finding."""
+        return [name for name, p in zip(self.results, self._adjusted(), strict=True) if p <= LEVEL]
+
     def _columns(self, level: float = 0.95) -> dict[str, Any]:
         def numbers(result: TailTestResult) -> list[Any]:
             if (gap := result._number_difference()) is None:
@@ -102,34 +118,63 @@ class Comparison(Result):
     def _derived(self) -> dict[str, Any]:
         return {"table": self._columns()}
 
+    def _finding(self, name: str) -> str:
+        result, (more, less, subject) = self.results[name], _words(name)
+        if (gap := result._number_difference()) is None:
+            return f"The samples differ in {subject}."
+        greater = (gap.estimate > 0) != (name.startswith("size") and self.tail == "lower")
+        size = f"differs by {text.number(gap.estimate)} (95% interval {_interval(gap)})"
+        if isinstance(result, PermutationTestResult) and result.ratio is not None:
+            size = "is {} (95% interval {})".format(*result._compared(""))
+        return (
+            f"In {self.labels[0]}, the {more if greater else less} than in {self.labels[1]}: the "
+            f"{result.quantity} {size}. {self._remarks.get(name, '')}"
+        ).strip()
+
+    def _left_open(self, name: str) -> str:
+        result, subject = self.results[name], _words(name)[2]
+        caveat = ""
+        if result.pvalue <= LEVEL:
+            caveat = ", once the number of questions is allowed for"
+        elif (gap := result._number_difference()) is not None:
+            caveat = f": the difference may be anywhere from {_interval(gap)}"
+        return f"The data show no clear difference in {subject}{caveat}."
+
+    def _headline(self) -> str:
+        """The findings; and what the data could not show, where that is not plain."""
+        found, limits = self._found(), []
+        for name, result in self.results.items():
+            if name in found:
+                continue
+            if why := getattr(result, "_cannot_answer", ""):
+                limits.append(f"The data cannot answer about {_words(name)[2]}: {why}.")
+            elif isinstance(result, PermutationTestResult) and (caveats := result._caveats()):
+                limits += [result._size_in_words(), *caveats]
+        findings = [*map(self._finding, found)]
+        if not (found or limits):
+            findings = ["No difference is shown at the 5% level."]
+        elif not found:
+            limits.append("Nothing is established at the 5% level.")
+        if "dependence" in self.results:
+            limits.append("Only dependence was compared, and not the size of the extremes.")
+        return " ".join(findings + limits)
+
     def _summary(self) -> text.Summary:
-        columns, (first, second), findings, open_ = self._columns(), self.labels, [], []
-        for i, (name, result) in enumerate(self.results.items()):
-            more, less, subject = _WORDS[name]
-            gap, low, high = (columns[key][i] for key in ("difference", "low", "high"))
-            sized = f"{text.number(low)} to {text.number(high)}"
-            if columns["adjusted_pvalue"][i] > LEVEL:
-                caveat = f": the difference may be anywhere from {sized}" if more else ""
-                if columns["pvalue"][i] <= LEVEL:
-                    caveat = ", once the number of questions is allowed for"
-                open_.append(f"The data show no clear difference in {subject}{caveat}.")
-            elif more:
-                greater = (gap > 0) != (name == "size" and self.tail == "lower")
-                findings.append(
-                    f"In {first}, the {more if greater else less} than in {second}: the "
-                    f"{result.quantity} differs by {text.number(gap)} (95% interval {sized})."
-                )
-            else:
-                findings.append(f"The samples differ in {subject}.")
+        columns, found = self._columns(), self._found()
         shown = {key: columns[key] for key in list(columns)[2:]}
         table = text.table("question", columns["question"], shown, range(len(self.results)))
         table[0][1:3] = self.labels
+        sizes = [result for name, result in self.results.items() if name.startswith("size")]
         notes = [
-            *open_,
+            *(self._left_open(name) for name in self.results if name not in found),
             *(f"Not tested, {name}: {why}" for name, why in self.unanswered.items()),
             *self.choices,
+            *dict.fromkeys(f"For size: {note}" for result in sizes for note in result.notes),
             *self.notes,
             *next(iter(self.results.values()))._few_blocks(),
         ]
-        finding = " ".join(findings) or "No difference is shown at the 5% level."
-        return text.Summary(self._heading(), finding, self._settings(), table, notes)
+        return text.Summary(self._heading(), self._headline(), self._settings(), table, notes)
+
+
+def _interval(estimate: Any) -> str:
+    return " to ".join(map(text.number, estimate.confidence_interval()))

@@ -23,9 +23,14 @@ _LARGE_EFFECT = 1.0
 class Invertible(Protocol):
     """A test that can be run again, with an effect taken off the values."""
 
-    effect: float
-    error: float
-    unit: float
+    @property
+    def effect(self) -> float: ...
+
+    @property
+    def error(self) -> float: ...
+
+    @property
+    def unit(self) -> float: ...
 
     def interval(self, level: float) -> tuple[float, float]: ...
 
@@ -108,7 +113,7 @@ class PermutationTestResult(TailTestResult):
             return None
         own = {f.name: getattr(plain, f.name) for f in fields(Estimate)}
         if self.log:
-            second = list(self.estimates.values())[1]
+            second = self._means[1]
             own |= {"_factor": second, "_rate": self._sign, "_offset": -second}
         own["units"] = self.units * self._in_units
         return InvertedEstimate(**own, _test=self._test)  # pyright: ignore[reportArgumentType]
@@ -118,7 +123,7 @@ class PermutationTestResult(TailTestResult):
         """On the log scale, the first of two `estimates` over the second."""
         if not self.log or self.difference is None:
             return None
-        second = list(self.estimates.values())[1]
+        second = self._means[1]
         own = {"title": " over ".join(self._names()), "quantity": f"ratio of the {self.quantity}"}
         return self._rescaled(
             1 / second, 1.0, ("no difference", 1.0), own | {"_factor": 1.0, "_offset": 0.0}
@@ -148,9 +153,13 @@ class PermutationTestResult(TailTestResult):
         return self._rescaled(1.0, 0.0, ("no trend", 0.0), own)
 
     @property
+    def _means(self) -> list[float]:
+        return [*map(float, self.estimates.values())]
+
+    @property
     def _sign(self) -> float:
         """-1 where a larger size is a lower value."""
-        return float(np.sign(next(iter(self.estimates.values())))) if self.log else 1.0
+        return float(np.sign(self._means[0])) if self.log else 1.0
 
     def _rescaled(
         self, factor: float, shift: float, reference: Any, own: dict[str, Any]
@@ -180,7 +189,7 @@ class PermutationTestResult(TailTestResult):
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
         if kind != "blocks":
             return super()._draw(ax, title, kind)
-        values, means = list(self.block_values.values()), list(self.estimates.values())
+        values, means = list(self.block_values.values()), self._means
         places = list(self.block_starts.values()) if self.covariate is None else [self.covariate]
         unit = f" ({self.units})" if self.units and self._in_units else ""
         name = self.quantity.replace("a typical", "each") + unit
@@ -218,7 +227,7 @@ class PermutationTestResult(TailTestResult):
         return super()._few_blocks(where) if self.pvalue > LEVEL else []
 
     def _size_in_words(self) -> str:
-        names, values = self._names(), list(self.estimates.values())
+        names, values = self._names(), self._means
         if self.difference is None:
             low, high = np.argmin(values), np.argmax(values)
             return (
@@ -239,7 +248,9 @@ class PermutationTestResult(TailTestResult):
     def _compared(self, other: str, own: str = "") -> tuple[str, str]:
         """The first estimate against the `other` in words, and the interval of that number."""
         if self.ratio is not None:
-            size = f"{_short(self.ratio.estimate)} times as large{own} as {other}"
+            size = (
+                f"{_short(self.ratio.estimate)} times as large{own}{f' as {other}' * bool(other)}"
+            )
             return size, _range(self.ratio.confidence_interval())
         assert self.difference is not None
         gap = float(self.difference.estimate)

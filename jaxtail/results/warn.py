@@ -70,12 +70,12 @@ def holding_warnings() -> contextlib.AbstractContextManager[list[Given]]:
 
 
 @contextlib.contextmanager
-def ignoring(codes: Collection[str]) -> Iterator[None]:
-    """Give this thread's warnings, but for those with these codes."""
+def ignoring(codes: Collection[str]) -> Iterator[list[Given]]:
+    """Give this thread's warnings, but for those with these codes; and list them all."""
     held: list[Given] = []
     try:
         with holding_warnings() as held:
-            yield
+            yield held
     finally:
         for one in held:
             if one.code not in codes:

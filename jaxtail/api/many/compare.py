@@ -1,32 +1,39 @@
 """The safe first call: several questions about two samples, with the choices made for the user."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ...core.margins.lmoments import CLEARLY_HEAVY
 from ...engine import settings
 from ...engine.devices import choose_group
 from ...results import Comparison, TailTestResult
-from ...results.text import LEVEL
-from ...results.warn import holding_warnings, keeps_warnings, warn, warning_once_each, with_warnings
+from ...results.text import LEVEL, pvalue
+from ...results.warn import (
+    Given,
+    holding_warnings,
+    ignoring,
+    keeps_warnings,
+    warn,
+    warning_once_each,
+    with_warnings,
+)
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide, choose_seed
 from ..call import call_on
-from ..errors import Untestable
-from ..inputs import ENOUGH_YEARS, Sample, default_ks, read_two
+from ..errors import Interrupted, Untestable
+from ..inputs import Sample, read_two
 from ..methods.docstrings import documented
-from ..methods.evi import evi, evi_test
-from ..methods.kl import kl_test
-from ..methods.kl_options import MOST_FOR_SUBSETS
-from ..methods.scedasis import scedasis_test
-from ..methods.shortfall import shortfall_test
-from ..methods.tail_copula import tail_copula_test, tail_dependence_test
+from ..methods.years import permutation_test
 from ..plans import METHODS
+from ..thresholds import thresholds
+from .questions import Question, choose_questions
 
-_SHORTFALL_ROWS = 25
 _RECORDED = ("labels", "n", "n_omitted", "tail", "units", "paired", "n_resamples", "seed")
-Questions = dict[str, tuple[Callable[..., Any], dict[str, Any]]]
+_SHORT_ROWS, _SHORT_YEARS = 400, 2
+_WHOLE_RECORD = "The blocks could not be shuffled, so this is the shortfall of the whole record."
+_SHORT = (
+    "A sample has only about a year of rows. If volatility comes in spells, as that of markets "
+    "does, no test is quite on level with so few: up to a tenth of true nulls are rejected."
+)
 
 
 @keeps_warnings
@@ -35,6 +42,8 @@ def compare(
     x: Any,
     y: Any,
     *,
+    p: float | None = None,
+    k: int | tuple[int, int] | None = None,
     paired: bool | None = None,
     labels: Labels = None,
     tail: TailSide = "upper",
@@ -45,16 +54,21 @@ def compare(
 ) -> Comparison:
     """Find whether two samples' extremes differ, and by how much, with every choice made for you.
 
-    For series it asks about size (`shortfall_test`), heaviness (`evi_test`) and, if they are
-    paired by date, timing (`scedasis_test`). For pairs it asks about χ (`tail_dependence_test`)
-    and the whole tail copula (`tail_copula_test`), and for more columns it uses `kl_test`.
+    For series it asks about size, heaviness (`evi_test`) and, if they are paired by date, timing
+    (`scedasis_test`). For pairs it asks about χ (`tail_dependence_test`), the whole tail copula
+    (`tail_copula_test`) and each column's size. For more columns it uses `kl_test`.
 
-    Both samples give the same share of their rows. Hill's estimator is used only for clearly heavy
-    tails. By default the blocks are years if each sample has ten, and else "auto".
+    Size is that of a typical year (`permutation_test`). Without dates, or with a `block_size` that
+    is a number or "auto", it is that of the whole record (`shortfall_test`). Hill's estimator is
+    used only for clearly heavy tails. By default a bootstrap's blocks are years if each sample has
+    ten, and else "auto".
 
     Parameters
     ----------
     x, y : array_like, shape (n,) or (n, d)
+    p : float, optional
+        The share of the rows whose mean is the size; by default 0.025, raised up to 0.1 to keep 25.
+    {k of two}
     {shared}
 
     Returns
@@ -75,98 +89,86 @@ def compare(
             x, y, columns="any", paired=paired, tail=tail, nan_policy=nan_policy
         )
         samples, choices, on_data = (first, second), [], held.copy()
-        if block_size is None:
-            block_size = _blocks(samples, choices)
         seed = choose_seed(rng, choose_group(settings.current()))
-        shared = {"tail": tail, "n_resamples": n_resamples, "block_size": block_size, "rng": seed}
+        shared = {"tail": tail, "n_resamples": n_resamples, "rng": seed, "labels": labels}
         results: dict[str, TailTestResult] = {}
         errors: dict[str, Untestable] = {}
-        questions = _questions(samples, paired, choices)
-        for name, (test, own) in questions.items():
-            method = METHODS[test]
-            together = paired and method.paired is not False
-            arguments, before = method.bind(shared | own | {"labels": labels}), len(held)
-            try:
-                found = call_on(method, samples, together, arguments)
-                results[name] = with_warnings(found, on_data + held[before:])
-            except Untestable as error:
-                errors[name] = error
+        questions = choose_questions(samples, paired, block_size, p, k, choices)
+
+        def so_far() -> Comparison:
+            stopped = dict.fromkeys(questions, "Ctrl-C stopped the run.")
+            why = stopped | {name: str(error) for name, error in errors.items()}
+            lead = next(iter(results.values()))
+            return Comparison(
+                results=results,
+                unanswered={name: words for name, words in why.items() if name not in results},
+                choices=tuple(choices),
+                notes=(_SHORT,) * _is_short(samples),
+                **{name: getattr(lead, name) for name in (*_RECORDED, "block_size", "n_blocks")},
+            )
+
+        try:
+            for name, question in questions.items():
+                try:
+                    results[name] = _ask(question, paired, shared, on_data)
+                except Untestable as error:
+                    errors[name] = error
+            if not results:
+                raise next(iter(errors.values()))
+            found = so_far()
+            if "heaviness" in found._found():
+                remark = _at_half_k(questions["heaviness"], results["heaviness"], paired, shared)
+                found = replace(found, _remarks={"heaviness": remark})
+        except KeyboardInterrupt:
+            raise Interrupted(so_far() if results else None) from None
+        if len(held) > len(on_data):
+            tests = ", ".join(dict.fromkeys(questions[name].test.__name__ for name in results))
+            advice = f"To follow a warning's advice, call the test itself: {tests}."
+            found = replace(found, choices=(*found.choices, advice))
         if len(results) > LEVEL * (n_resamples + 1):
             warn(
                 "too-few-replicates",
                 f"With n_resamples = {n_resamples} and {len(results)} questions, no adjusted "
                 f"p-value can reach 0.05. Use n_resamples of at least {20 * len(results)}.",
             )
-    if not results:
-        raise next(iter(errors.values()))
-    if len(held) > len(on_data):
-        tests = ", ".join(questions[name][0].__name__ for name in results)
-        choices.append(f"To follow a warning's advice, call the test itself: {tests}.")
-    lead = next(iter(results.values()))
-    return Comparison(
-        results=results,
-        unanswered={name: str(error) for name, error in errors.items()},
-        choices=tuple(choices),
-        **{name: getattr(lead, name) for name in (*_RECORDED, "block_size", "n_blocks")},
-    )
+        if found.notes and found._found():
+            warn("short-record", _SHORT, doubt="")
+            found = replace(found, notes=())
+    return found
 
 
-def _blocks(samples: tuple[Sample, ...], choices: list[str]) -> str:
-    if all(sample.origin.n_years >= ENOUGH_YEARS for sample in samples):
-        choices.append("Whole years were resampled, which allows for seasons and clusters.")
-        return "year"
-    choices.append(
-        f"Without {ENOUGH_YEARS} years of dates in each sample, the blocks' length was chosen from "
-        "how the extremes cluster."
-    )
-    return "auto"
-
-
-def _questions(samples: tuple[Sample, ...], paired: bool, choices: list[str]) -> Questions:
-    n, d = tuple(sample.n for sample in samples), samples[0].values.shape[1]
-    k = default_ks(n)
-    extremes = f"the {k[0] / n[0]:.1%} most extreme rows of each sample (k = {k[0]} and {k[1]})"
-    if d > 1:
-        choices.append(
-            f"The tests use {extremes}, by rank. To compare sizes, pass one column each."
-        )
-    if d == 2:
-        return {"chi": (tail_dependence_test, {}), "tail copula": (tail_copula_test, {})}
-    if d > 2:
-        if paired:
-            choices.append("The KL test takes the samples as independent, though their rows match.")
-        if d <= MOST_FOR_SUBSETS:
-            return {"dependence": (kl_test, {})}
-        choices.append("With so many columns, it compares how many are extreme together.")
-        return {"dependence": (kl_test, {"partition": "count-range"})}
-
-    p = float(f"{np.clip(_SHORTFALL_ROWS / min(n), 0.025, 0.1):.2g}")
-    heavy = all(_is_heavy(sample, own) for sample, own in zip(samples, k, strict=True))
-    how = "Hill's estimator, since both tails are" if heavy else "L-moments, since a tail is not"
-    choices.append(
-        f"Size is the mean of the {100 * p:g}% most extreme values. Heaviness is the extreme value "
-        f"index of {extremes}, by {how} clearly heavy."
-    )
-    questions: Questions = {
-        "size": (shortfall_test, {"p": p}),
-        "heaviness": (evi_test, {"estimator": "hill" if heavy else "lmoments"}),
-    }
-    if paired and all(sample.origin.months is not None for sample in samples):
-        questions["timing"] = scedasis_test, {}
-    return questions
-
-
-def _is_heavy(sample: Sample, k: int) -> bool:
-    """Whether Hill's estimator suits a sample: its tail is heavy, and measured from about zero."""
-
-    def index(estimator: str) -> float:
-        method = METHODS[evi]
-        arguments = method.bind({"k": k, "estimator": estimator, "n_resamples": 0})
-        return call_on(method, (sample,), False, arguments).estimate
-
+def _ask(question: Question, paired: bool, shared: dict[str, Any], on_data: list[Given]) -> Any:
+    """One question's result, with the warnings on the data and its own."""
+    method, samples = METHODS[question.test], question.samples
+    arguments = method.bind(shared | question.options)
     try:
-        with holding_warnings():
-            fitted = index("lmoments")
-            return fitted > CLEARLY_HEAVY and index("hill") > fitted / 2
-    except ValueError:
-        return False
+        with ignoring(()) as own:
+            found = call_on(method, samples, paired and method.paired is not False, arguments)
+    except Untestable:
+        if question.otherwise is None:
+            raise
+        found = _ask(question.otherwise, paired, shared, on_data)
+        return replace(found, notes=(*found.notes, _WHOLE_RECORD))
+    if question.test is permutation_test:  # those of each whole sample, as for its shortfall
+        k = tuple(min(int(one.n * arguments["p"] * (1 + 1e-12)), one.n - 1) for one in samples)
+        found = replace(found, k=k, threshold=thresholds(samples, k, shared["tail"]))
+    return with_warnings(found, [one for one in on_data if one.code not in method.ignores] + own)
+
+
+def _at_half_k(question: Question, found: Any, paired: bool, shared: dict[str, Any]) -> str:
+    """Whether a finding holds further out in the tail. One that does not may come from the body."""
+    half = question._replace(options=question.options | {"k": tuple(k // 2 for k in found.k)})
+    with holding_warnings(), suppress(ValueError):
+        again = _ask(half, paired, shared, [])
+        holds = again.pvalue <= LEVEL and again.difference.estimate * found.difference.estimate > 0
+        if holds:
+            return f"That holds at half the k too (p = {pvalue(again.pvalue)})."
+        return (
+            f"That does not hold at half the k (p = {pvalue(again.pvalue)}), so it may come from "
+            "moderate values, and not the most extreme."
+        )
+    return "That could not be checked at half the k."
+
+
+def _is_short(samples: tuple[Sample, ...]) -> bool:
+    return any(0 < one.origin.n_years <= _SHORT_YEARS and one.n < _SHORT_ROWS for one in samples)

@@ -41,8 +41,9 @@ def read_ensembles(stacks: tuple[Any, ...], dims: Any, **how: Any) -> tuple[Stac
     elif how["paired"]:
         raise ValueError(f"Paired ensembles need equally many members, but have {counts}.")
     else:
+        apart: dict[str, Any] = how | {"paired": False}
         first = [stack.isel({member: [0]}) for stack in stacks]
-        read_stacks(first, dim=time, **how | {"paired": False})  # which checks that the cells match
+        read_stacks(first, dim=time, **apart)  # which checks that the cells match
         parts = [read_stacks([stack], dim=time, **how) for stack in stacks]
     return _joined(parts, counts)
 

@@ -37,7 +37,7 @@ class Cut(NamedTuple):
         For a list of events that is cut by time, the share of each block that the list spans.
     """
 
-    index: np.ndarray
+    index: np.ndarray  # pyright: ignore[reportIncompatibleMethodOverride]
     starts: np.ndarray
     time: np.ndarray
     months: np.ndarray | None = None

@@ -33,7 +33,7 @@ _STEP = 8
 _VERDICTS = {
     EQUAL_VALUES: Verdict(
         "all blocks have the same value",
-        "All blocks have the same value, so there is nothing to test. Try another measure or level.",
+        "All blocks have the same value, so there is nothing to test. Try another measure.",
     ),
     BOTH_SIGNS: Verdict(
         "log=True needs values of one sign",

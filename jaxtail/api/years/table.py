@@ -133,7 +133,7 @@ def _refuse_infinities(tables: list[np.ndarray], reason: np.ndarray | None) -> n
 
 
 def _carried(
-    one: Cut, members: int, origin: Any, cuts: Cuts, covariate: Any, used: np.ndarray
+    one: Cut, members: int, origin: Any, cuts: Cuts, covariate: Any, used: Any
 ) -> dict[str, np.ndarray]:
     found = {"start": one.starts, "time": one.time}
     if covariate is not None:

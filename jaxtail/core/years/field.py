@@ -130,6 +130,8 @@ def _successive_maxima(state: _State, each: Float[Array, "tables draws"], draw: 
     rising = jnp.where(state.tested[:, None], each, jnp.finfo(each.dtype).min)[state.order]
 
     def in_turn() -> Array:
-        return jax.lax.scan(lambda most, row: (jnp.maximum(most, row),) * 2, rising[0], rising)[1]
+        return jax.lax.scan(
+            lambda most, row: (top := jnp.maximum(most, row), top), rising[0], rising
+        )[1]
 
     return draw.choose(in_turn, lambda: jax.lax.cummax(rising))[jnp.argsort(state.order)]

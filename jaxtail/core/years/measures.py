@@ -10,7 +10,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 CHI_SHARE = 10
 """χ looks at one in so many of a block's rows."""
@@ -95,7 +95,7 @@ class Tabulation(eqx.Module):
     """
 
     measure: Measure
-    blocks: tuple[Int[Array, "blocks rows"], ...]
+    blocks: tuple[Any, ...]
     level: Any
     p: Any
     sign: Any

@@ -38,10 +38,10 @@ class Design(NamedTuple):
         Its place in time, which the members of an ensemble share.
     """
 
-    sample: Int[Array, " blocks"]
-    series: Int[Array, " blocks"]
-    covariate: Float[Array, " blocks"]
-    turn: Int[Array, " blocks"]
+    sample: Any
+    series: Any
+    covariate: Any
+    turn: Any
 
     @property
     def used(self) -> Float[Array, " blocks"]:

@@ -50,18 +50,28 @@ def _losses(prices: pd.DataFrame) -> Record:
     return Record.dated(-prices.dropna().pct_change().dropna())
 
 
+def read(name: str, dated: bool = True) -> pd.DataFrame | None:
+    """A file from the folder in JAXTAIL_DATA, if that is set."""
+    if not (folder := os.environ.get("JAXTAIL_DATA")):
+        return None
+    return pd.read_csv(Path(folder) / f"{name}.csv", index_col=0, parse_dates=dated)
+
+
+def weakened(rows: np.ndarray, share: Any, rng: np.random.Generator) -> np.ndarray:
+    """With less dependence: in this share of the rows, the last column has an earlier value."""
+    moved = rng.random(rows[..., -1:].shape) < share
+    last = np.where(moved, np.roll(rows[..., -1:], 50, axis=-2), rows[..., -1:])
+    return np.concatenate([rows[..., :-1], last], axis=-1)
+
+
 @functools.cache
 def records() -> dict[str, Record]:
     from skfolio.datasets import load_sp500_dataset
 
     found = {"20 stocks, 33 years": _losses(load_sp500_dataset())}
-    if not (folder := os.environ.get("JAXTAIL_DATA")):
-        return found
-
-    def read(name: str, dated: bool = True) -> pd.DataFrame:
-        return pd.read_csv(Path(folder) / f"{name}.csv", index_col=0, parse_dates=dated)
-
     rain, floods = read("dwd_braunschweig_daily_1h_24h"), read("danube_declustered", False)
+    if rain is None or floods is None:
+        return found
     return found | {
         "S&P 500, 25 years": _losses(read("sp500_1988_2012")),
         "8 stocks, 10 years": _losses(read("stocks8_adjclose_2010_2020")[:"2019"]),

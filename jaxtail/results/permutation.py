@@ -291,13 +291,7 @@ class PermutationTestResult(TailTestResult):
         """Why no finding may not mean no difference."""
         if self.pvalue <= LEVEL or self._test is None:
             return []
-        caveats, blocks = (
-            [],
-            text.plural(
-                np.sum(self.n_blocks or 0) // (len(self.estimates) if self.paired else 1),
-                self._noun,
-            ),
-        )
+        caveats, blocks = [], text.plural(np.sum(self.n_blocks or 0), self._noun)
         is_large = abs(self._test.effect) >= _LARGE_EFFECT
         is_large |= self.log and abs(self._test.effect) * self._test.unit >= np.log(_LARGE_RATIO)
         if is_large and self.difference is not None and self._kind != "change":

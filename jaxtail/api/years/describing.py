@@ -50,7 +50,7 @@ def describe_table(
     values = [own[0, :, 0] for own in batch.values or ()]
     used = [~np.isnan(own) for own in values]
     starts = [own["start"][kept] for own, kept in zip(batch.carried, used, strict=True)]
-    counts = batch.n[0].tolist()
+    counts = batch.n[0, : 1 if batch.paired else None].tolist()
     fields: dict[str, Any] = {
         "block_values": {key: own[kept] for key, own, kept in zip(keys, values, used, strict=True)},
         "block_starts": dict(zip(keys, starts, strict=True)),

@@ -70,7 +70,7 @@ def tabulate(
         for one, count, origin, table in zip(cuts.each, members, batch.origins, tables, strict=True)
     )
     n = np.stack([np.count_nonzero(~np.isnan(table), axis=1) for table in tables], axis=1)
-    notes = (*cuts.notes, *_left_out([table[usable] for table in tables], cuts.noun))
+    notes = (*cuts.notes, *_left_out([table[usable] for table in tables], cuts, members))
     if measuring.name != "count":
         _warn_if_unlike(cuts)
     found = replace(
@@ -143,22 +143,23 @@ def _carried(
     return found | {"member": np.arange(members).repeat(len(one.time))}
 
 
-def _left_out(tables: list[np.ndarray], noun: str) -> list[str]:
-    """The note on the blocks that are left out. Many of them give a warning too."""
-    missing, total = (
-        sum(np.isnan(table).sum(axis=1) for table in tables),
-        sum(table.shape[1] for table in tables),
-    )
-    if not (most := int(np.max(missing, initial=0))):
-        return []
+def _left_out(tables: list[np.ndarray], cuts: Cuts, members: tuple[int, ...]) -> list[str]:
+    """The notes on the blocks that are left out. Many of them give a warning in its place."""
+    each = zip(cuts.each, members, strict=True)
+    empty = sum(n * np.count_nonzero(one.rows == 0) for one, n in each if one.observed is None)
+    notes = [f"Within the samples' spans, {plural(empty, cuts.noun)} had no rows."] * bool(empty)
+    missing = sum(np.isnan(table).sum(axis=1) for table in tables) - empty
+    total = sum(table.shape[1] for table in tables) - empty
+    if (most := int(np.max(missing, initial=0))) <= 0:
+        return notes
     why = f"for having under {LEAST_SHARE:.0%} of the usual rows, or far more"
-    note = f"{most} of {plural(total, noun)} {'was' if most == 1 else 'were'} left out, {why}."
+    note = f"{most} of {plural(total, cuts.noun)} {'was' if most == 1 else 'were'} left out, {why}."
     if len(tables[0]) > 1:
-        note = f"In {np.count_nonzero(missing):,} cells, up to {note}"
-    if most > max(total / 3, 2 * len(tables)):
-        warn("blocks-left-out", f"{note} The result describes the others only.", doubt="")
-        return []
-    return [note]
+        note = f"In {plural(np.count_nonzero(missing), 'cell')}, up to {note}"
+    if most <= max(total / 3, 2 * len(tables)):
+        return [*notes, note]
+    warn("blocks-left-out", f"{note} The result describes the others only.", doubt="")
+    return notes
 
 
 def _warn_if_unlike(cuts: Cuts) -> None:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtail as jt
+from jaxtail.api.many import compare as module
 
 from ...light_samples import exact, light
 from ...samples import N, pair
@@ -34,7 +35,8 @@ def assert_answers(result, expected):
     assert list(result.results) == list(expected) == result.to_frame().index.tolist()
     for name, one in expected.items():
         found = result.results[name]
-        assert (found.title, found.k, found.block_size) == (one.title, one.k, one.block_size)
+        assert (found.title, found.block_size) == (one.title, one.block_size)
+        assert one.k is None or found.k == one.k
         assert (found.statistic, found.pvalue) == (one.statistic, one.pvalue)
 
 
@@ -54,11 +56,22 @@ def test_series_are_asked_about_size_and_heaviness():
 def test_shared_dates_add_timing_and_ten_years_are_the_blocks(warmer):
     x, y, options = dated(X + 4, "town"), dated(Y, "hill"), {"block_size": "year", **BOOT}
     expected = {
-        "size": jt.shortfall_test(x, y, p=P, **options),
+        "size": jt.permutation_test(x, y, p=P, **BOOT),
         "heaviness": jt.evi_test(x, y, estimator="lmoments", **options),
         "timing": jt.scedasis_test(x, y, **options),
     }
     assert_answers(warmer, expected)
+    size, whole = warmer.results["size"], jt.shortfall_test(x, y, p=P, **options)
+    assert (size.k, size.threshold) == (whole.k, whole.threshold)
+    assert_answers(
+        jt.compare(x, y, **AUTO),
+        expected
+        | {
+            "size": jt.shortfall_test(x, y, p=P, **AUTO),
+            "heaviness": jt.evi_test(x, y, estimator="lmoments", **AUTO),
+            "timing": jt.scedasis_test(x, y, **AUTO),
+        },
+    )
     assert (warmer.labels, warmer.paired, warmer.n_blocks) == (("town", "hill"), True, 12)
 
 
@@ -66,7 +79,7 @@ def test_other_dates_leave_timing_out_and_nine_years_are_too_few():
     later = dated(Y, "after", DATES + pd.DateOffset(years=20))[:675]
     result = jt.compare(dated(X, "before"), later, **BOOT)
     assert (list(result.results), result.paired) == (["size", "heaviness"], False)
-    assert "year" not in np.ravel(result.block_size).tolist()
+    assert "year" not in np.ravel(result.results["heaviness"].block_size).tolist()
     for one in result.results.values():
         assert one.k[0] / N == pytest.approx(one.k[1] / 675, abs=1 / 675)
 
@@ -90,13 +103,57 @@ def test_pairs_are_asked_about_chi_and_the_tail_copula():
     x, y = pair(0, shared=4), pair(1, shared=0.5)
     result = jt.compare(x, y, **BOOT)
     chi, whole = jt.tail_dependence_test(x, y, **AUTO), jt.tail_copula_test(x, y, **AUTO)
-    assert_answers(result, {"chi": chi, "tail copula": whole})
+    sizes = {
+        f"size of column {j}": jt.shortfall_test(x[:, j], y[:, j], p=P, **AUTO) for j in (0, 1)
+    }
+    assert_answers(result, {"chi": chi, "tail copula": whole} | sizes)
     assert "In x, the variables are more often extreme together" in words(result)
 
 
 def test_more_columns_get_the_kl_test():
     x, y = (np.column_stack([pair(seed), pair(seed + 2)[:, 0]]) for seed in (0, 1))
     assert_answers(jt.compare(x, y, **BOOT), {"dependence": jt.kl_test(x, y, **AUTO)})
+    assert "Only dependence was compared" in words(jt.compare(x, y, **BOOT))
+
+
+def test_p_and_k_reach_their_tests():
+    size = jt.shortfall_test(X, Y, p=0.05, **AUTO)
+    heaviness = jt.evi_test(X, Y, 60, estimator="lmoments", **AUTO)
+    assert_answers(jt.compare(X, Y, p=0.05, k=60, **BOOT), {"size": size, "heaviness": heaviness})
+
+
+def test_a_finding_on_heaviness_is_checked_at_half_the_k():
+    x, y = exact(stats.pareto(2.4)), exact(stats.pareto(4.8))[::-1]
+    half = jt.evi_test(x, y, N // 20, **AUTO).pvalue
+    assert half <= 0.05 and f"holds at half the k too (p = {half:.3g})" in words(
+        jt.compare(x, y, **BOOT)
+    )
+
+
+def test_ctrl_c_keeps_the_finished_questions(monkeypatch):
+    real, asked = module.call_on, []
+
+    def interrupted(*arguments):
+        if asked:
+            raise KeyboardInterrupt
+        asked.append(real(*arguments))
+        return asked[0]
+
+    monkeypatch.setattr(module, "call_on", interrupted)
+    with pytest.raises(jt.Interrupted) as stop:
+        jt.compare(X + 4, Y, **BOOT)
+    assert stop.value.partial.results["size"].pvalue == asked[0].pvalue
+    assert "Ctrl-C" in stop.value.partial.unanswered["heaviness"]
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.JaxtailWarning")
+def test_one_year_of_rows_is_said_to_be_short():
+    x, y = (
+        dated(v[:252], "", pd.bdate_range(start, periods=252))
+        for v, start in ((X, "2005"), (Y, "2015"))
+    )
+    assert "no test is quite on level" in words(jt.compare(x, y, **BOOT))
+    assert any("quite on level" in one for one in jt.compare(x + 20, y, **BOOT).warnings)
 
 
 def test_the_table(warmer):

@@ -73,10 +73,12 @@ def test_the_headline_gives_the_size_in_words():
         np.random.default_rng(0).normal(0, 0.01, 40), pd.date_range("1971", periods=40, freq="YS")
     )
     years = np.arange(40)
-    assert "rises by 0.5 a decade" in words(jt.trend_test(noise + 0.05 * years - 1, **BOOT))
-    assert "falls by 50% a decade" in words(
-        jt.trend_test((1 + noise / 9) * 0.5 ** (years / 10), **BOOT)
-    )
+    rising = 4 * noise + 0.05 * years - 1
+    slope = np.polyfit(years, rising, 1)[0]
+    assert f"rises by {10 * slope:.3g} a decade" in words(jt.trend_test(rising, **BOOT))
+    falling = (1 + 5 * noise) * 0.5 ** (years / 10)
+    percent = -100 * np.expm1(10 * np.polyfit(years, np.log(falling), 1)[0])
+    assert f"falls by {percent:.3g}% a decade" in words(jt.trend_test(falling, **BOOT))
     step = jt.change_test(noise + (years > 17), **BOOT)
     assert "From 1989 (95% interval 1989 to 1989)" in words(step) and "flatters" in words(step)
     ratio = jt.permutation_test(3 + 3 * noise[20:], 1 + noise[:20], log=True, **BOOT)
@@ -87,7 +89,7 @@ def test_the_headline_gives_the_size_in_words():
 
 
 def test_what_few_years_cannot_establish_is_said():
-    found = jt.permutation_test([2, 9, 3, 20], [1, 4, 2, 3, 1], log=True, **OWN)
+    found = jt.permutation_test([2, 3, 9, 20], [1, 1.5, 2, 4, 3], log=True, **OWN)
     assert found.pvalue > 0.05 and "large effect, but 9 rows are too few" in words(found)
 
 

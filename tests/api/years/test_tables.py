@@ -156,7 +156,7 @@ def test_a_covariate_stays_with_its_rows_and_keeps_its_sign():
 
 def test_unlike_blocks_warn():
     with pytest.warns(jt.JaxtailWarning, match="365 in another"):
-        jt.permutation_test(X[DAYS.dayofweek < 5], X.shift(5000, freq="D"), **FEW)
+        jt.permutation_test(X[DAYS.day_of_week < 5], X.shift(5000, freq="D"), **FEW)
 
 
 YEARLY = pd.Series(np.arange(10.0), range(2001, 2011))

@@ -1,11 +1,12 @@
 # %% [markdown]
 # # jaxtail in a minute
 #
-# Three questions about 33 years of daily losses, on prices that ship with `skfolio`:
+# Four questions about 33 years of daily losses, on prices that ship with `skfolio`:
 #
 # 1. Are a bank's worst days worse than a drinks maker's?
 # 2. Have the bank and an oil company crashed together more often since 2008?
 # 3. Which of six stocks are alike?
+# 4. Did the bank and the oil company start to crash together at some date?
 #
 # Run this file as a script, or open it as a notebook. It saves its plots in `output/`.
 
@@ -51,7 +52,7 @@ warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {me
 # ## 1. Are the bank's worst days worse?
 #
 # `compare` is the first call to make. For two series it asks whether the extremes differ in size,
-# in heaviness and in timing. Large losses come in bursts, so it resamples whole years.
+# in heaviness and in timing. Large losses come in bursts, so it works with whole years.
 
 # %%
 print(f"\n1. Are {BANK}'s worst days worse than {DRINKS}'s?\n", flush=True)
@@ -75,7 +76,8 @@ save(levels.plot(), "return_levels")
 # ## 2. Have they crashed together more often since 2008?
 #
 # For pairs, `compare` asks about χ, the chance that one stock has an extreme loss on a day when the
-# other has one. It goes by ranks, so larger losses alone do not count as a change.
+# other has one. It goes by ranks, so larger losses alone do not count as a change of χ. Each
+# stock's own size is a question apart.
 
 # %%
 print(f"\n2. Have {BANK} and {OIL} crashed together more often since 2008?\n", flush=True)
@@ -92,9 +94,9 @@ save(periods.plot(), "two_periods")
 
 # %%
 print("\n3. Which stocks are alike?\n", flush=True)
-sizes = jt.pairwise(jt.shortfall_test, losses, **years)
+sizes = jt.pairwise(jt.permutation_test, losses, rng=0)
 groups = "; ".join(", ".join(group) for group in sizes.groups())
-print(f"No difference in the size of the worst days is shown within these groups: {groups}.")
+print(f"No difference in a typical year's worst days is shown within these groups: {groups}.")
 save(sizes.plot(kind="difference"), "sizes_all_pairs")
 
 together = jt.pairwise(jt.tail_dependence, losses, **years)
@@ -103,6 +105,18 @@ print(
     f"{closest['first']} and {closest['second']} crash together most: χ = {closest.estimate:.2f}."
 )
 save(together.plot(), "chi_all_pairs")
+
+# %% [markdown]
+# ## 4. When did that change?
+#
+# Question 2 chose its date beforehand. `change_test` gives each year its own χ, looks for the best
+# date, and allows for that search. `trend_test` would fit a line instead.
+
+# %%
+print(f"\n4. Did {BANK} and {OIL} start to crash together at some date?\n", flush=True)
+change = jt.change_test(pair, measure="chi", rng=0)
+print(change)
+save(change.plot(), "change_in_chi")
 
 # %% [markdown]
 # ## What holds up
@@ -119,6 +133,6 @@ for comparison in stocks, periods:
         if row.notna()["difference"]:
             values = f"{row['first']:.2f} for {first} and {row.second:.2f} for {second}"
             gap = sized(comparison.results[question].difference)
-            finding = f"The {row.quantity} is {values}, a difference of {gap}"
+            finding = f"{question}: the {row.quantity} is {values}, a difference of {gap}"
         print(f"- {finding}; adjusted p = {row.adjusted_pvalue:.2g}.")
 print(f"The plots are in {OUTPUT}/.")

@@ -27,7 +27,9 @@ def on_files(files: Files, config: Any) -> Files:
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     """Point the links that leave `docs/` at those pages' places in the site."""
-    markdown = re.sub(r"\]\(\.\./", "](", markdown).replace("](notebooks/)", "](notebooks/index.md)")
+    markdown = re.sub(r"\]\(\.\./", "](", markdown).replace(
+        "](notebooks/)", "](notebooks/index.md)"
+    )
     for name, page in OUTSIDE.items():
         markdown = markdown.replace(f"]({name}", f"]({page}")
     return markdown

@@ -1,7 +1,8 @@
 """True nulls from real records: a record's whole years, dealt at random into two groups.
 
 The groups then have the same law, with all of the record's ties, seasons and clusters. skfolio's
-stocks are always there, and the other records are read from the folder in JAXTAIL_DATA.
+stocks are always there, and the other records are read from the folder in JAXTAIL_DATA. For the
+power, the first group is then changed in the way that the test looks for.
 """
 
 import functools
@@ -39,11 +40,13 @@ class Record(NamedTuple):
         first = rng.random((RUNS, years.size)).argsort(axis=1) < years.size // 2
         return first[:, year], rng.random((RUNS, self.table.shape[1])).argsort(axis=1)[:, :columns]
 
-    def dealt(self, columns: int, *label: object) -> tuple[np.ndarray, np.ndarray]:
+    def dealt(self, columns: int, change: Any, *label: object) -> tuple[np.ndarray, np.ndarray]:
         """Two stacks `(dealings, rows, columns)`, with NaN in the other group's years."""
         first, chosen = self.dealings(columns, *label)
         stack, first = self.table.to_numpy()[:, chosen].swapaxes(0, 1), first[..., None]
-        return np.where(first, stack, np.nan), np.where(first, np.nan, stack)
+        return np.where(first, stack if change is None else change(stack), np.nan), np.where(
+            first, np.nan, stack
+        )
 
 
 def _losses(prices: pd.DataFrame) -> Record:
@@ -81,18 +84,32 @@ def records() -> dict[str, Record]:
     }
 
 
+def heavier(rows: np.ndarray) -> np.ndarray:
+    """With a heavy tail's index half as large again."""
+    return np.sign(rows) * np.abs(rows) ** 1.5
+
+
+def larger(rows: np.ndarray) -> np.ndarray:
+    return 1.3 * rows
+
+
+def less_dependent(rows: np.ndarray) -> np.ndarray:
+    return weakened(rows, 0.5, np.random.default_rng(seed("weakened")))
+
+
 class Dealt(NamedTuple):
-    """A test of two independent samples, and the columns of each."""
+    """A test of two independent samples, the columns of each, and the change that it looks for."""
 
     test: Callable[..., Any]
     columns: int
     options: dict[str, Any]
+    change: Callable[[np.ndarray], np.ndarray] = less_dependent
 
 
 _DRAWN = {"n_resamples": RESAMPLES}
 _UNPAIRED = _DRAWN | {"paired": False}
 TESTS = {
-    "`evi_test`": Dealt(jt.evi_test, 1, _UNPAIRED),
+    "`evi_test`": Dealt(jt.evi_test, 1, _UNPAIRED, heavier),
     "`tail_copula_test`": Dealt(jt.tail_copula_test, 2, _UNPAIRED),
     "`kl_test`": Dealt(jt.kl_test, 2, _DRAWN),
     "`martingale_test`": Dealt(jt.martingale_test, 2, {}),
@@ -100,13 +117,27 @@ TESTS = {
 
 
 @saved
-def _pvalues(name: str, record_name: str, blocks: int | str) -> np.ndarray:
-    (test, columns, options), record = TESTS[name], records()[record_name]
-    stacks = record.dealt(columns, "dealt", record_name)
+def _pvalues(name: str, record_name: str, blocks: int | str, changed: bool) -> np.ndarray:
+    """From one map, with a dealing in each cell."""
+    (test, columns, options, change), record = (TESTS | LEVELS)[name], records()[record_name]
+    stacks = record.dealt(columns, change if changed else None, "dealt", record_name)
+    if name in LEVELS:
+        options = _UNPAIRED | _options(name, record_name)
     if options:
         block_size = record.years if blocks == "year" else blocks
         options = options | {"block_size": block_size, "rng": seed("dealt", name, record_name)}
     return test_each(test, *(x[..., 0] if columns == 1 else x for x in stacks), **options).pvalue
+
+
+def _with_power(size: str, power: Callable[[], float]) -> str:
+    """The power goes after the size, and before any remark."""
+    rate, space, remark = size.partition(" ")
+    return size if size == "refused" else f"{rate} / {power():.2f}{space}{remark}"
+
+
+def _dealt_cell(name: str, title: str, blocks: int | str) -> str:
+    size = shown(_pvalues(name, title, blocks, False))
+    return _with_power(size, lambda: Rate.of(_pvalues(name, title, blocks, True)).value)
 
 
 def shown(pvalues: np.ndarray) -> str:
@@ -124,7 +155,7 @@ def dealt_years() -> Section:
         [
             name,
             title,
-            *(shown(_pvalues(name, title, b)) if t.options or b == 1 else "" for b in BLOCKS),
+            *(_dealt_cell(name, title, b) if t.options or b == 1 else "" for b in BLOCKS),
         ]
         for name, t in TESTS.items()
         for title, record in records().items()
@@ -136,37 +167,54 @@ def dealt_years() -> Section:
 
 _LMOMENTS, _RARE = {"estimator": "lmoments"}, {"p": 0.001}
 LEVELS = {
-    "Index, L-moments": Dealt(jt.evi_test, 1, _LMOMENTS),
-    "Quantile, L-moments": Dealt(jt.quantile_test, 1, _RARE),
-    "Quantile, Hill": Dealt(jt.quantile_test, 1, _RARE | {"estimator": "hill"}),
-    "Shortfall": Dealt(jt.shortfall_test, 1, {}),
+    "Index, L-moments": Dealt(jt.evi_test, 1, _LMOMENTS, heavier),
+    "Quantile, L-moments": Dealt(jt.quantile_test, 1, _RARE, larger),
+    "Quantile, Hill": Dealt(jt.quantile_test, 1, _RARE | {"estimator": "hill"}, larger),
+    "Shortfall": Dealt(jt.shortfall_test, 1, {}, larger),
     "χ": Dealt(jt.tail_dependence_test, 2, {}),
-    "`compare`, series": Dealt(jt.compare, 1, {}),
+    "`compare`, series": Dealt(jt.compare, 1, {}, larger),
     "`compare`, pairs": Dealt(jt.compare, 2, {}),
     "`compare`, three columns": Dealt(jt.compare, 3, {}),
 }
 
 
+def _options(name: str, record_name: str) -> dict[str, Any]:
+    options = LEVELS[name].options
+    is_short = record_name.startswith("Danube") and "p" in options  # about 200 floods in a group
+    return options | {"p": 0.01} if is_short else options
+
+
 @saved
-def _errors(name: str, record_name: str, blocks: str) -> Errors:
+def _errors(name: str, record_name: str, blocks: str, changed: bool) -> Errors:
     """From single calls on the record's own tables, as a user would make them."""
-    (test, columns, options), record = LEVELS[name], records()[record_name]
-    if record_name.startswith("Danube") and "p" in options:
-        options = options | {"p": 0.01}  # a group has only about 200 floods
+    (test, columns, _, change), record = LEVELS[name], records()[record_name]
 
     def call(number: int, first: np.ndarray, chosen: np.ndarray) -> Any:
         table, own = record.table.iloc[:, chosen], {"block_size": blocks}
         if blocks == "year":
             own = {"block_size": (record.years[first], record.years[~first])}
-        own = options | ({} if blocks == "default" else own)
-        return test(table[first], table[~first], paired=False, n_resamples=999, rng=number, **own)
+        own = _options(name, record_name) | ({} if blocks == "default" else own)
+        x, y = table[first], table[~first]
+        x = pd.DataFrame(change(x.to_numpy()), x.index, x.columns) if changed else x
+        return test(x, y, paired=False, n_resamples=999, rng=number, **own)
 
     def finds(result: Any) -> bool:
-        is_compare = test is jt.compare
-        return (result.to_frame()["adjusted_pvalue"].min() if is_compare else result.pvalue) <= 0.05
+        if test is not jt.compare:
+            return result.pvalue <= 0.05
+        # The first step of Holm's correction. A table would also compute each interval.
+        return len(result.results) * min(one.pvalue for one in result.results.values()) <= 0.05
 
     each = enumerate(zip(*record.dealings(columns, "dealt", record_name), strict=True))
     return Errors.of((functools.partial(call, i, *dealing) for i, dealing in each), finds)
+
+
+def _level_cell(name: str, title: str, blocks: str) -> str:
+    def power() -> float:
+        if LEVELS[name].test is jt.compare:
+            return float(_errors(name, title, blocks, True).wrong.mean())
+        return Rate.of(_pvalues(name, title, blocks, True)).value
+
+    return _with_power(_errors(name, title, blocks, False).size(), power)
 
 
 def dealt_levels() -> Section:
@@ -175,7 +223,7 @@ def dealt_levels() -> Section:
         [
             name if blocks == "default" else f"{name}, {blocks}",
             *(
-                _errors(name, title, blocks).size() if record.table.shape[1] >= t.columns else ""
+                _level_cell(name, title, blocks) if record.table.shape[1] >= t.columns else ""
                 for title, record in records().items()
             ),
         ]

@@ -12,6 +12,8 @@ Do a typical year's extremes differ?    permutation_test
 Have they a trend? Did they change?     trend_test, change_test
 How large are the extremes?             shortfall_test,                  expected_shortfall,
                                         quantile_test                    tail_quantile
+What is the 100-year event? How much    return_level_test                return_level,
+  likelier has an event become?                                          fit_extremes
 How heavy is the tail?                  evi_test, constant_evi_test      evi
 When do extremes come?                  scedasis_test,                   scedasis,
                                         constant_scedasis_test           integrated_scedasis
@@ -44,6 +46,7 @@ from .api.methods.kl import kl_divergence, kl_test
 from .api.methods.linear import LinearStatistic
 from .api.methods.martingale import martingale_test
 from .api.methods.quantiles import quantile_test, tail_quantile
+from .api.methods.return_levels import fit_extremes, return_level, return_level_test
 from .api.methods.scedasis import (
     constant_scedasis_test,
     integrated_scedasis,
@@ -61,7 +64,17 @@ from .api.methods.tail_copula import (
 from .api.methods.years import change_test, permutation_test, trend_test
 from .api.options import options
 from .core.procedure import Procedure
-from .results import Comparison, Estimate, KPath, Pairwise, PowerStudy, TailTestMap, TailTestResult
+from .results import (
+    Comparison,
+    Estimate,
+    EstimateMap,
+    ExtremesFit,
+    KPath,
+    Pairwise,
+    PowerStudy,
+    TailTestMap,
+    TailTestResult,
+)
 from .results.warn import ClusteringWarning, JaxtailWarning
 
 __version__ = "0.2.0"
@@ -70,6 +83,8 @@ __all__ = [
     "ClusteringWarning",
     "Comparison",
     "Estimate",
+    "EstimateMap",
+    "ExtremesFit",
     "Interrupted",
     "JaxtailWarning",
     "KPath",
@@ -88,6 +103,7 @@ __all__ = [
     "evi",
     "evi_test",
     "expected_shortfall",
+    "fit_extremes",
     "fit_tail_copula",
     "integrated_scedasis",
     "k_path",
@@ -101,6 +117,8 @@ __all__ = [
     "permutation_test",
     "power_study",
     "quantile_test",
+    "return_level",
+    "return_level_test",
     "run_test",
     "scedasis",
     "scedasis_test",

@@ -14,6 +14,8 @@ from .api.years.inversion import Inversion
 from .core.laws import BridgeIntegral, BridgeSupremum, ChiSquared
 from .core.martingale import wiener
 from .results.difference import Difference
+from .results.events.drawn import DrawnEstimate
+from .results.events.fit import ReturnLevels
 from .results.frozen import Frozen
 from .results.permutation import InvertedEstimate
 
@@ -25,9 +27,11 @@ _CLASSES = {
     kind.__name__: kind
     for kind in [
         Difference,
+        DrawnEstimate,
         HostLaw,
         Inversion,
         InvertedEstimate,
+        ReturnLevels,
         ChiSquared,
         BridgeIntegral,
         BridgeSupremum,

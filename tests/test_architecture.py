@@ -24,6 +24,7 @@ MAY_USE = {
     "core.copulas": SHARED,
     "core.kl": SHARED,
     "core.years": INTERFACE,
+    "core.events": INTERFACE | {"core.years"},
     "core.martingale": SHARED | {"core.margins"},
     "api.inputs": {"api.errors", "results.warn"},
 }
@@ -41,6 +42,9 @@ FORMULAS = [
     "core.martingale.procedure",
     "core.years.measures",
     "core.years.scale",
+    "core.events.laws",
+    "core.events.checks",
+    "core.events.peaks",
 ]
 
 
@@ -97,7 +101,7 @@ def test_imports_between_parts_point_one_way(part):
 
 def test_the_path_of_a_call_knows_no_method():
     path = [module for module in FILES if re.fullmatch(r"api\.\w+", module)]
-    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many", "api.years"}
+    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many", "api.years", "api.events"}
     assert "api.many" not in used_by("api.methods")
 
 

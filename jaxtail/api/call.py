@@ -56,7 +56,7 @@ class Observed:
         undefined = ~np.isfinite(found.statistic) | (tally is not None and tally.undefined)
         status = np.bitwise_or.reduce(found.status.reshape(*shape, -1), axis=-1)
         status = status | undefined.reshape(*shape, -1).any(axis=-1) * Status.NOT_FINITE.value
-        pvalue = tally.pvalue if tally is not None and planned.method.is_test else found.pvalue
+        pvalue = tally.pvalue if tally is not None and self.run.is_test else found.pvalue
         sizes, counts = zip(*block_counts(found.rows), strict=True)
         outputs = {name: found.report[name] for name in planned.plan.outputs}
         return Outcomes(found.statistic, pvalue, np.nan, status, sizes, counts, outputs)
@@ -149,7 +149,10 @@ def run_once(
             observed.announce(np.array(Status.NOT_FINITE.value), k)
         if plan.review is not None:
             plan.review(outcome.outputs)
-        own = (_test_fields if method.is_test else _estimate_fields)(observed, tally)
+        if plan.from_draws is None:
+            own = (_test_fields if method.is_test else _estimate_fields)(observed, tally)
+        else:
+            own = plan.from_draws(samples, found.report, tally and tally.stored)
         common = observed.common_fields(0 if tally is None else tally.count)
         if method.has_threshold:
             common["threshold"] = thresholds(samples, k, observed.tail)
@@ -194,7 +197,7 @@ def observe(planned: Planned, samples: tuple[Sample, ...]) -> Observed:
     labels = sample_labels(samples, arguments.get("labels"))
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
-    run = start_run(plan, rng, method.is_test)
+    run = start_run(plan, rng, method.is_test and plan.from_draws is None)
     values = [part[0] for part in planned.batch.values or ()]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]

@@ -9,7 +9,7 @@ from ..engine.many import Outcomes
 from ..results.warn import Given, holding_warnings, warn_counted
 from .planning import Planned
 from .plans import Plan
-from .verdicts import announce_many, has_result, reason
+from .verdicts import announce_many, count_doubts, has_result, reason
 
 
 def reasons(outcomes: Outcomes, plan: Plan) -> np.ndarray:
@@ -17,6 +17,14 @@ def reasons(outcomes: Outcomes, plan: Plan) -> np.ndarray:
     flags, which = np.unique(outcomes.status, return_inverse=True)
     words = np.array([reason(one, plan) for one in flags.tolist()], dtype=object)
     return words[which].reshape(outcomes.status.shape)
+
+
+def doubts(outcomes: Outcomes, plan: Plan) -> np.ndarray:
+    """What is doubtful in each data set that has a result, and "" where nothing is."""
+    flags, which = np.unique(outcomes.status, return_inverse=True)
+    each = (count_doubts(one, plan).values() for one in flags[:, None])
+    words = ["; ".join(verdict.reason for verdict, _ in own) for own in each]
+    return np.array(words, dtype=object)[which]
 
 
 def output_fields(outcomes: Outcomes, plan: Plan) -> dict[str, Any]:

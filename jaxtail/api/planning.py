@@ -41,7 +41,7 @@ class Planned:
     layout: Layout
     plan: Plan
     ks: np.ndarray | None
-    own: dict[str, np.ndarray]
+    own: dict[str, Any]
 
     @property
     def blocking(self) -> Blocking:
@@ -78,7 +78,7 @@ def plan_run(method: Method, arguments: Arguments, batch: Batch, ks: Any = None)
     elif method.check is not None:
         method.check(layout, arguments)
     plan = plan if table is None else _over_ks(plan, table)
-    return Planned(method, arguments, batch, layout, plan, table, own)
+    return Planned(method, arguments, batch, layout, plan, table, {**own, **plan.own})
 
 
 def _infers(arguments: Arguments) -> bool:

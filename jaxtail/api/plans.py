@@ -21,6 +21,7 @@ Arguments = Mapping[str, Any]
 Describe = Callable[[tuple[Sample, ...], dict[str, Any]], dict[str, Any]]
 FROM_K = object()
 """In place of a shortfall's `p`, where each of many `k` stands for `p = k / n`."""
+_BY_POSITION = "k", "return_period"
 Builder = TypeVar("Builder", bound=Callable[["Layout", Arguments], "Plan"])
 
 
@@ -158,6 +159,16 @@ class Plan:
         For an estimate from a pair, its value for a series and itself.
     shared_draws
         For a map whose procedure takes all its cells at once.
+    from_draws
+        For a single call whose result keeps its replicates, and works out all else from them. It
+        gives the fields in place of `describe`, from the samples, the report and the replicates.
+    own
+        In a map, the procedure's fields that each cell has for itself, with the cells first.
+    counts
+        In a map, the result's `k`, `n_blocks` or `threshold` where the method finds them itself,
+        each of shape `(cells, samples)`.
+    in_units
+        Whether an estimator's value is in the data's units and sign.
     """
 
     procedure: Runnable
@@ -173,6 +184,10 @@ class Plan:
     review: Callable[[dict[str, Any]], None] | None = None
     with_itself: float | None = None
     shared_draws: SharedDraws | None = None
+    from_draws: Callable[..., dict[str, Any]] | None = None
+    own: Mapping[str, Any] = field(default_factory=dict)
+    counts: Mapping[str, np.ndarray | None] = field(default_factory=dict)
+    in_units: bool = False
 
 
 SelfCheck = Mapping[str, Mapping[str, Any]]
@@ -249,9 +264,10 @@ class Method:
 
     @functools.cached_property
     def keywords(self) -> dict[str, Any]:
-        """The function's keyword arguments and `k`, with their defaults."""
+        """The function's arguments that follow its samples, with their defaults."""
         parameters = inspect.signature(self.function).parameters.values()
-        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY or p.name == "k"}
+        named = (p for p in parameters if p.kind is p.KEYWORD_ONLY or p.name in _BY_POSITION)
+        return {p.name: p.default for p in named}
 
     def bind(self, options: Arguments) -> dict[str, Any]:
         """All the `keywords`: those in `options`, and else their defaults."""

@@ -121,5 +121,10 @@ def cutoff(procedure: Runnable, statistic: Any, dtype: str) -> Any:
     return statistic - slack * abs(statistic) - procedure.resolution
 
 
+def tails(procedure: Runnable) -> int:
+    """2 for a test that doubles the lesser share of its replicates on one side of the statistic."""
+    return 2 if getattr(procedure, "has_equal_tails", False) else 1
+
+
 def is_fatal(status: Any) -> Any:
     return (status & Status.FATAL.value) != 0

@@ -1,4 +1,4 @@
-"""Many data sets: all three steps of a test as one program, vectorised over data sets."""
+"""Many data sets: all three steps of a procedure as one program, vectorised over data sets."""
 
 import abc
 from collections.abc import Callable
@@ -25,6 +25,12 @@ from .sizing import data_sets_at_once, study_tiles
 
 LEVEL = 0.05
 NOT_RUN = -1
+REPLICATES, EXACT_VARIANCE = "replicates", "exact_covariance"
+"""The outputs of an estimator: its deviations, and any variance that they have in closed form."""
+
+
+class SeveralNumbers(TypeError):
+    """An estimator gives more than one number for a data set."""
 
 
 class Source(eqx.Module):
@@ -79,7 +85,8 @@ class Outcomes(NamedTuple):
 class Job(NamedTuple):
     """What the program needs. `stored` tiles of replicates are kept for the critical value.
 
-    A GPU is told the number of `tiles`, since it would wait on a loop of unknown length.
+    An estimator keeps all of them, and hands them over. A GPU is told the number of `tiles`,
+    since it would wait on a loop of unknown length.
     """
 
     procedure: Runnable
@@ -93,6 +100,7 @@ class Job(NamedTuple):
     stored: int
     tiles: int | None
     outputs: tuple[str, ...]
+    is_test: bool = True
 
 
 def run_many(
@@ -106,8 +114,9 @@ def run_many(
     *,
     critical_values: bool,
     outputs: tuple[str, ...] = (),
+    digest: Callable[[Outcomes], Outcomes] = lambda found: found,
 ) -> None:
-    """Test the data sets with these `numbers`, and write each one's outcome to that row of `into`.
+    """Run the data sets with these `numbers`, and write each one's outcome to that row of `into`.
 
     Parameters
     ----------
@@ -119,6 +128,8 @@ def run_many(
         Told how many more data sets are done.
     outputs
         The arrays of the report to keep.
+    digest
+        Turns a dispatch's outcomes into what is written, so that not all replicates need be kept.
     """
     group = run.group
     if not group.has_float64:
@@ -135,17 +146,22 @@ def run_many(
         run.settings.dtype,
         group.form,
         tile,
-        stored if critical_values else 0,
+        stored if critical_values or not run.is_test else 0,
         -(-run.draws // tile) if group.form == "parallel" else None,
         outputs,
+        run.is_test,
     )
+
+    def write(at: np.ndarray, found: Outcomes) -> None:
+        into.write(at, digest(found))
 
     def attempt(width: int) -> None:
         nonlocal job
         while (left := into.not_run(numbers)).size:
-            again = _run_dispatches(job, group, width, numbers, data, left, into, advance)
+            again = _run_dispatches(job, group, width, numbers, data, left, write, advance)
             job = job._replace(procedure=again)
 
+    size += 0 if run.is_test else stored * tile // 32  # a replicate weighs far less than a value
     width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, group, len(numbers))
     halving(attempt, width, group)
 
@@ -157,7 +173,7 @@ def _run_dispatches(
     numbers: np.ndarray,
     data: Any,
     left: np.ndarray,
-    into: Outcomes,
+    write: Callable[[np.ndarray, Outcomes], None],
     advance: Callable[[int], None],
 ) -> Runnable:
     """Run the data sets at the positions `left`, until one calls for the procedure returned."""
@@ -176,7 +192,7 @@ def _run_dispatches(
         found = _leading(found, len(chosen))
         if (again := job.procedure.retried(found.status)) is not None:
             return again
-        into.write(numbers[chosen], found)
+        write(numbers[chosen], found)
         advance(len(chosen))
     return job.procedure
 
@@ -203,7 +219,7 @@ def block(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
     def resample(one: Any) -> tuple[Array, Array]:
         return _bootstrap(job, eqx.combine(one, rest))
 
-    if observed.found.law is not None:
+    if observed.found.law is not None or job.scheme is None:
         resampled = None
     elif job.form == "sequential":
         resampled = one_kernel(lambda: jax.lax.map(resample, arrays), reductions=True)
@@ -218,27 +234,39 @@ def _observe(job: Job, number: Array, datum: Any) -> DataSet:
     seed = streams.output(streams.output(job.seed, 2**61), number)
     found = kernels.observe(procedure, job.scheme, job.dtype, seed, samples)
     report = {name: found.report[name] for name in job.outputs}
+    if not job.is_test:
+        if found.statistic.size != 1:
+            raise SeveralNumbers
+        if EXACT_VARIANCE in found.report:
+            report[EXACT_VARIANCE] = found.report[EXACT_VARIANCE].reshape(())
     return DataSet(procedure, seed, found._replace(report=report), flags)
 
 
 def _outcome(job: Job, observed: DataSet, resampled: Any) -> Outcomes:
     _, _, found, flags = observed
-    shape = found.statistic.shape
+    if not job.is_test:
+        found = found._replace(statistic=found.statistic.reshape(()))
+    shape, report = found.statistic.shape, found.report
     status = jnp.bitwise_or.reduce(found.status.reshape(*shape, -1), axis=-1) | flags
-    if found.law is not None:
+    if not job.is_test:
+        pvalue, critical = 0.0, jnp.nan
+        if resampled is not None:  # the count is NaN if any replicate is
+            pvalue, report = 0 * resampled[0].sum(), report | {REPLICATES: resampled[1].ravel()}
+    elif found.law is not None:
         pvalue = found.pvalue
         critical = found.law.isf(LEVEL) if job.stored else jnp.nan
     else:
-        reached, stored = resampled
-        pvalue = (1 + reached) / (job.n_resamples + 1)
-        critical = _critical_value(stored, job.n_resamples) if job.stored else jnp.nan
+        (reached, stored), tails = resampled, kernels.tails(job.procedure)
+        reached = reached if tails == 1 else jnp.minimum(reached, job.n_resamples - reached)
+        pvalue = jnp.minimum(tails * (1 + reached) / (job.n_resamples + 1), 1)
+        critical = _critical_value(stored, job.n_resamples, tails) if job.stored else jnp.nan
     undefined = ~jnp.isfinite(found.statistic) | jnp.isnan(pvalue)
     status |= Status.NOT_FINITE.when(undefined & ~kernels.is_fatal(status))
     statistic, pvalue, critical = (
         jnp.where(kernels.is_fatal(status), jnp.nan, v) for v in (found.statistic, pvalue, critical)
     )
     sizes, counts = jnp.array(block_counts(found.rows)).T
-    return Outcomes(statistic, pvalue, critical, status, sizes, counts, found.report)
+    return Outcomes(statistic, pvalue, critical, status, sizes, counts, report)
 
 
 def block_counts(rows: Any) -> list[tuple[Any, Any]]:
@@ -282,8 +310,8 @@ def _bootstrap(job: Job, observed: DataSet) -> tuple[Array, Array]:
     return reached, stored[..., :-1, :].reshape(*shape, job.stored * size)
 
 
-def _critical_value(stored: Array, n_resamples: Array) -> Array:
-    capacity, one_in = stored.shape[-1], round(1 / LEVEL)
+def _critical_value(stored: Array, n_resamples: Array, tails: int) -> Array:
+    capacity, one_in = stored.shape[-1], round(tails / LEVEL)
     top, _ = jax.lax.top_k(stored, capacity // one_in + 1)
     rank = (jnp.minimum(n_resamples, capacity) + 1) // one_in
     return jnp.where(rank > 0, top[..., rank - 1].astype(float), jnp.inf)

@@ -17,7 +17,7 @@ _BLOCK_DRAWS = 2**16
 _LONG_RUN = 10**7
 """Past so many draws, blocks are larger, since the host's work on each would set the pace."""
 _STUDY_TILE = 256
-_STUDY_STORED = 2**17
+STUDY_STORED = 2**17
 _CPU_DATA_SETS = 32
 
 
@@ -64,7 +64,7 @@ def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:
     """The draws in a tile of one of many data sets, and the tiles kept for its critical value."""
     draws = max(-(-n_resamples // procedure.per_draw), 1)
     tile = min(-(-draws // 32) * 32, _STUDY_TILE)
-    return tile, power_of_two(2 * -(-min(draws, _STUDY_STORED) // tile) - 1)
+    return tile, power_of_two(2 * -(-min(draws, STUDY_STORED) // tile) - 1)
 
 
 def data_sets_at_once(

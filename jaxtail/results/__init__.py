@@ -7,7 +7,10 @@ of result has a file, and hands plain values to `text.py`, `datasets.py` and `pl
 from .axis import Axis
 from .comparison import Comparison
 from .estimate import Estimate, FitEstimate, QuantileEstimate
+from .events.comparing import ReturnLevelTestResult
+from .events.fit import ExtremesFit
 from .kl import KLTestResult
+from .maps.estimate_map import EstimateMap
 from .martingale import MartingaleStatistic, MartingaleTestResult
 from .pairwise import Pairwise, PairwiseEstimate
 from .path import KPath
@@ -20,6 +23,8 @@ __all__ = [
     "Axis",
     "Comparison",
     "Estimate",
+    "EstimateMap",
+    "ExtremesFit",
     "FitEstimate",
     "KLTestResult",
     "KPath",
@@ -30,6 +35,7 @@ __all__ = [
     "PermutationTestResult",
     "PowerStudy",
     "QuantileEstimate",
+    "ReturnLevelTestResult",
     "TailTestMap",
     "TailTestResult",
 ]

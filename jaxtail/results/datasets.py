@@ -27,6 +27,7 @@ _LONG_NAMES = {
     "critical_value": "critical value at the 5% level",
     "standard_error": "standard error",
     "reason": "why there is no result",
+    "doubt": "what the checks found",
     "k": "number of extremes",
     "n": "rows used",
     "n_omitted": "rows omitted",

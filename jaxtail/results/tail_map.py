@@ -8,14 +8,16 @@ import numpy as np
 from . import datasets, text
 from .checks import choice, probability
 from .frozen import Array
+from .maps.cells import OnCells
 from .plots import grids
 from .record import Axes, DataFrame, Result, frame
 
 _EFFECTS = "difference", "ratio", "slope", "date"
+_BY_CELL = "statistic", "pvalue", "adjusted_pvalue", "estimates", *_EFFECTS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TailTestMap(Result):
+class TailTestMap(OnCells, Result):
     """One test in each cell of a stack of data sets.
 
     Attributes
@@ -63,60 +65,29 @@ class TailTestMap(Result):
     date: Array | None = None
     log: bool = False
     joint_pvalue: float | None = None
-    # Of xarray input: each coordinate's dimensions, flat values and attributes; fields' units.
     _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     _units: dict[str, str] = field(default_factory=dict)
 
     _of_many = True
 
     def __post_init__(self) -> None:
-        shape = np.shape(self.pvalue)
-        reason = np.full(shape, "") if self.reason is None else np.asarray(self.reason)
-        dims = self.dims or tuple(f"dim_{axis}" for axis in range(len(shape)))
-        vars(self).update(reason=reason, dims=dims)
+        self._settle_cells(np.shape(self.pvalue))
         super().__post_init__()
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each cell."""
-        shape = np.shape(self.pvalue)
-        places = zip(self.dims, self._coordinates(), np.indices(shape), strict=True)
-        columns: dict[str, Any] = {dim: values[index.ravel()] for dim, values, index in places}
-        for name in "statistic", "pvalue", "adjusted_pvalue":
-            columns[name] = np.ravel(getattr(self, name))
-        for name in "estimates", *_EFFECTS, "k", "n", "n_omitted":
-            value = getattr(self, name)
-            if isinstance(value, tuple) or np.ndim(value) > len(shape):
-                both = np.broadcast_to(value, (*shape, np.shape(value)[-1]))
-                samples = self.labels if both.shape[-1] > 2 else ("first", "second")
-                for j, sample in enumerate(samples[: both.shape[-1]]):
-                    columns[f"{name.removesuffix('s')}_{sample}"] = both[..., j].ravel()
-            elif value is not None:
-                columns[name] = np.broadcast_to(value, shape).ravel()
-        return frame(columns | {"reason": np.ravel(self.reason)})
+        return frame(self._table({name: getattr(self, name) for name in _BY_CELL}))
 
     def to_xarray(self) -> "datasets.Dataset":
         """An xarray Dataset with the input's dimensions and coordinates, ready for `to_netcdf`.
 
         What each sample has for itself lies along "sample". The settings are its attributes.
         """
-        sizes = dict(zip(self.dims, np.shape(self.pvalue), strict=True))
-        coords: datasets.Variables = {dim: ((dim,), v) for dim, v in self.coords.items()}
-        for name, (dims, values, attrs) in self._coords.items():
-            attrs = {key: value for key, value in attrs.items() if key != "bounds"}
-            coords[name] = dims, values.reshape([sizes[dim] for dim in dims]), attrs
-        sample, column = (name + "_" * (name in sizes | coords) for name in ("sample", "variable"))
-        two = np.asarray(self.n).ndim > len(sizes)
-        if two:
-            coords[sample] = (sample,), datasets.names(self.labels or ("x", "y"))
-        names = "statistic", "pvalue", "adjusted_pvalue", "estimates", *_EFFECTS, "reason"
-        dims = *self.dims, *[sample] * two, column
-        variables = datasets.arrays(self, names + datasets.COUNTS, dims)
-        if self.estimates is not None and not two:  # a fit's two ends, or a step's two sides
+        variables, coords, sample = self._variables(_BY_CELL)
+        if self.estimates is not None and sample not in coords:  # a fit's ends, or a step's sides
             variables["estimates"] = (*self.dims, sample), self.estimates
             coords[sample] = (sample,), datasets.names(self._sides())
-        for name in variables.keys() & self._units:
-            variables[name] += ({"units": self._units[name]},)
-        return datasets.dataset(self, variables, coords)
+        return self._dataset(variables, coords)
 
     def plot(
         self, ax: "Axes | None" = None, *, kind: str | None = None, alpha: float = 0.05
@@ -157,16 +128,10 @@ class TailTestMap(Result):
             return ("after", "before") if self.slope is None else ("end", "start")
         return self.labels if self._is_named() else ("first", "second")
 
-    def _coordinates(self) -> list[Array]:
-        """The coordinates along each axis, or the positions where it has none."""
-        sizes = zip(self.dims, np.shape(self.pvalue), strict=True)
-        return [np.asarray(self.coords.get(dim, np.arange(size))) for dim, size in sizes]
-
     def _summary(self) -> text.Summary:
         p = np.asarray(self.pvalue)
         finding = text.discoveries(self.adjusted_pvalue, "cell", self.hypothesis, self.correction)
-        cells = " by ".join(f"{n:,} ({dim})" for dim, n in zip(self.dims, p.shape, strict=True))
-        facts = [("cells", cells or "1")]
+        facts = [("cells", self._cells_in_words())]
         if self.correction is not None:
             facts.append(("unadjusted p <= 0.05", text.plural(np.sum(p <= text.LEVEL), "cell")))
         if self.difference is not None:

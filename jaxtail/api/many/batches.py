@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine.single import Run
 from ...results import Pairwise, TailTestMap
+from ...results.events.drawn import METHOD
 from ...results.multiplicity import least_factor
 from ...results.warn import warn
 from ..call import start_run
@@ -14,13 +15,13 @@ from ..planning import Planned
 from ..plans import Plan
 
 
-def start_batch(plan: Plan, rng: Any) -> Run:
+def start_batch(plan: Plan, rng: Any, is_test: bool = True) -> Run:
     """The run of one plan on many data sets."""
     if plan.resampling.explicit is not None:
         raise ValueError(
             "Explicit multipliers belong to one data set. With many, pass the name of their law."
         )
-    return start_run(plan, rng)
+    return start_run(plan, rng, is_test)
 
 
 def batch_fields(planned: Planned, run: Run) -> dict[str, Any]:
@@ -48,6 +49,7 @@ def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
     if not (result.n_resamples and n_tests):
         return
     factor = least_factor(n_tests, result.correction)
+    factor *= 2 if result.method == METHOD and result.alternative in ("two-sided", None) else 1
     blocks = int(np.max(np.asarray(result.n if result.n_blocks is None else result.n_blocks)))
     if factor / (result.n_resamples + 1) > 0.05:
         warn(

@@ -1,7 +1,8 @@
-"""One test in every cell of a grid."""
+"""One test, or one estimator, in every cell of a grid."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -10,10 +11,10 @@ import numpy as np
 from jaxtyping import Array
 
 from ...core.procedure import Runnable
-from ...engine.many import Outcomes, Source, run_many
+from ...engine.many import Outcomes, SeveralNumbers, Source, run_many
 from ...engine.progress import Progress
 from ...engine.single import Run
-from ...results import TailTestMap
+from ...results import EstimateMap, TailTestMap
 from ...results.multiplicity import CORRECTIONS, adjust
 from ...results.warn import ignoring, keeps_warnings, warn
 from ..arguments import one_of
@@ -28,6 +29,7 @@ from ..plans import Arguments, Method
 from ..thresholds import cell_thresholds
 from ..verdicts import notes
 from .batches import batch_fields, start_batch, warn_if_hopeless
+from .cell_estimates import Digest, estimate_fields
 from .ensembles import read_ensembles
 from .fields import run_field
 from .metadata import describe_stacks
@@ -51,24 +53,25 @@ def map_test(
     dim: str | Sequence[str] | None = None,
     correction: str | None = "bh",
     **options: Any,
-) -> TailTestMap:
-    """Run a test in every cell of a grid, and control the false discovery rate.
+) -> Any:
+    """Run a test in every cell of a grid, and control the false discovery rate; or an estimator.
 
     Cells may differ in their missing values. One that cannot be tested gets NaN and a `reason`.
 
     Parameters
     ----------
     test : callable or Procedure
-        Any of jaxtail's tests, or your own.
+        Any of jaxtail's tests, or your own. Or an estimator of one number, such as
+        ``jt.return_level`` or ``jt.expected_shortfall``.
     *stacks : array_like
         One array for each of the test's samples. A pair's variables are on the last axis, and all
-        other axes but `axis` are cells: `(time, lat, lon)` gives a map.
+        other axes but `axis` are cells: `(time, lat, lon)` gives a map. A table's columns are cells.
     axis : int or str, optional
         The axis along which the observations run. By default it is the xarray dimension that
         holds dates, or else 0.
     dim : str or pair of str, optional
-        That xarray dimension by name, in place of `axis`. For the tests on years it may be
-        ``["member", "time"]``: each member's year is then a block of its own.
+        That xarray dimension by name, in place of `axis`. For the methods on years or events it
+        may be ``["member", "time"]``: each member's year is then a block of its own.
     correction : {"bh", "by", "holm", "max-t", None}
         As in `pairwise`. "max-t", for the tests on years, controls the chance of any false
         rejection as Holm's does, but gains power from the cells' dependence.
@@ -77,10 +80,11 @@ def map_test(
 
     Returns
     -------
-    TailTestMap
+    TailTestMap or EstimateMap
         Each cell's `statistic`, `pvalue`, `adjusted_pvalue` and `reason`; and, where the test
         compares one number, its `estimates` and their `difference`. The tests on years add the
-        field's `joint_pvalue`, and each cell's `ratio`, `slope` or `date`.
+        field's `joint_pvalue`, and each cell's `ratio`, `slope` or `date`. An estimator gives each
+        cell's `estimate`, `standard_error` and `confidence_interval()`.
 
     Examples
     --------
@@ -92,7 +96,9 @@ def map_test(
     ((3, 4), 'no data')
     """
     one_of("correction", correction, (*CORRECTIONS, "max-t"))
-    method = find_method(test, len(stacks), options, test=True)
+    method = find_method(test, len(stacks), options)
+    if not method.is_test and correction not in ("bh", None):
+        raise ValueError(f"correction would have no effect: {method.name} gives no p-values.")
     arguments = method.bind(options)
     cells, batch = _read(method, arguments, stacks, axis, dim)
     planned = plan_run(method, arguments, batch)
@@ -101,26 +107,27 @@ def map_test(
             "correction='max-t' is for permutation_test, trend_test and change_test, whose cells "
             "share their shuffles. With a multiplier bootstrap it rejects too often: use 'holm'."
         )
-    run, usable = start_batch(planned.plan, arguments.get("rng")), planned.batch.usable
+    run = start_batch(planned.plan, arguments.get("rng"), method.is_test)
     outcomes = Outcomes.empty(len(cells.n))
     fields = batch_fields(planned, run) | describe_stacks(stacks, cells, planned.plan, arguments)
 
-    def wrap() -> TailTestMap:
+    def wrap() -> TailTestMap | EstimateMap:
         announce_doubts(outcomes, planned, "cells")
         per_cell = _per_cell(planned, cells, outcomes)
-        if correction == "max-t":
-            per_cell["adjusted_pvalue"] = fields.get("adjusted_pvalue", per_cell["pvalue"])
-        else:
-            per_cell["adjusted_pvalue"] = adjust(per_cell["pvalue"], correction)
+        own: dict[str, Any] = {"dims": cells.dims, "coords": cells.coords}
+        own["notes"] = *fields["notes"], *notes(outcomes.status)
+        done = per_cell["reason"] == ""
+        if method.is_test:
+            per_cell |= _p_values(outcomes, done, correction, fields)
+        own |= {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()}
+        if not method.is_test:
+            own |= estimate_fields(planned, outcomes, done, cells.shape)
+            return EstimateMap(**fields | own)
         if fields.get("log"):  # a slope of logarithms has none of the data's units
             fields.get("_units", {}).pop("slope", None)
         named = "hypothesis", "statistic_name", "quantity"
-        own: dict[str, Any] = {n: value for n, value in planned.plan.fields.items() if n in named}
-        own |= {name: a.reshape((*cells.shape, *a.shape[1:])) for name, a in per_cell.items()}
-        own["notes"] = *fields["notes"], *notes(outcomes.status)
-        return TailTestMap(
-            **fields | own, correction=correction, dims=cells.dims, coords=cells.coords
-        )
+        own |= {name: value for name, value in planned.plan.fields.items() if name in named}
+        return TailTestMap(**fields | own, correction=correction)
 
     try:
         if planned.plan.shared_draws is None:
@@ -129,13 +136,28 @@ def map_test(
             run_field(planned, run, outcomes, fields, step_down=correction == "max-t")
     except KeyboardInterrupt:
         raise Interrupted(wrap()) from None
+    except SeveralNumbers:
+        raise TypeError(
+            f"map_test needs one number for each cell, but {method.name} gives several. Ask for "
+            "one point or parameter at a time."
+        ) from None
     result = wrap()
     tested = int(np.count_nonzero(result.reason == ""))
     if tested == 0:
-        why = result.reason.ravel()[usable[0]]
+        why = result.reason.ravel()[planned.batch.usable[0]]
         warn("failed", f"No cell could be tested. One reason is: {why}.")
-    warn_if_hopeless(result, tested)
+    if isinstance(result, TailTestMap):
+        warn_if_hopeless(result, tested)
     return result
+
+
+def _p_values(
+    outcomes: Outcomes, done: np.ndarray, correction: str | None, fields: dict[str, Any]
+) -> dict[str, np.ndarray]:
+    statistic, pvalue = (np.where(done, v, np.nan) for v in (outcomes.statistic, outcomes.pvalue))
+    is_shared = correction == "max-t"
+    adjusted = fields.get("adjusted_pvalue", pvalue) if is_shared else adjust(pvalue, correction)
+    return {"statistic": statistic, "pvalue": pvalue, "adjusted_pvalue": adjusted}
 
 
 def _read(
@@ -151,7 +173,7 @@ def _read(
             return (cells := read_stacks(stacks, dim=dim, **how)), Batch.of_cells(cells)
         if method.condense is None:
             raise TypeError(
-                f"An ensemble needs a method on years, such as permutation_test, and {method.name} "
+                f"An ensemble needs a method on years, such as permutation_test or return_level, and {method.name} "
                 "is none. Pass one dimension as dim, to test each member apart."
             )
         return read_ensembles(stacks, dim, **how)
@@ -163,11 +185,13 @@ def _run_cells(planned: Planned, run: Run, into: Outcomes) -> None:
         Progress(planned.batch.usable.size, " cells", run.settings.progress),
     )
     kept: dict[str, Any] = {"critical_values": False, "outputs": tuple(plan.outputs)}
+    if not run.is_test:
+        kept["digest"] = Digest(planned)
     try:
         for numbers, values in _groups(planned.method, planned.batch):
             if plan.standardise is not None:
                 values = [plan.standardise(j, part) for j, part in enumerate(values)]
-            own = {name: part[numbers] for name, part in planned.own.items()}
+            own = jax.tree.map(itemgetter(numbers), planned.own)
             data = shaped(planned.method, values), own
             size = sum(part[0].size for part in jax.tree.leaves(data))
             run_many(run, Cells(), numbers, data, size, into, progress.advance, **kept)
@@ -190,11 +214,7 @@ def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, 
     """The result's arrays, with the cells on one first axis."""
     early, k, blocking = planned.batch.reason, planned.own.get("k"), planned.blocking
     why = np.where(early == "", reasons(outcomes, planned.plan), np.asarray(early))
-    found = output_fields(outcomes, planned.plan) | {
-        "statistic": np.where(why == "", outcomes.statistic, np.nan),
-        "pvalue": np.where(why == "", outcomes.pvalue, np.nan),
-        "reason": why,
-    }
+    found = output_fields(outcomes, planned.plan) | {"reason": why}
     if k is not None and planned.method.has_threshold:
         found["threshold"] = cell_thresholds(cells, k, why == "", planned.arguments["tail"])
     counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
@@ -203,6 +223,7 @@ def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, 
     elif blocking.has_blocks:
         counts["n_blocks"] = outcomes.n_blocks
         counts["block_size"] = None if blocking.is_labelled else outcomes.block_size
+    counts |= planned.plan.counts
     by_sample = slice(None) if len(cells.origins) > 1 else 0
     return found | {
         name: table[:, by_sample] for name, table in counts.items() if table is not None

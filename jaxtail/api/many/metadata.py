@@ -13,7 +13,7 @@ from ..plans import Arguments, Plan
 def describe_stacks(
     stacks: tuple[Any, ...], cells: Stacks, plan: Plan, arguments: Arguments
 ) -> dict[str, Any]:
-    """These fields of a `TailTestMap`."""
+    """These fields of a map."""
     arrays = [stack for stack in stacks if is_from(stack, "xarray", "DataArray")]
     fields: dict[str, Any] = {"_coords": _coordinates(arrays, cells.dims)}
     if len(stacks) > 1:
@@ -25,6 +25,7 @@ def describe_stacks(
     if len(units) == 1 and "" not in units:
         unit = units.pop()
         each = {name: output.unit(unit) for name, output in plan.outputs.items()}
+        each |= dict.fromkeys(("estimate", "standard_error", "low", "high"), unit * plan.in_units)
         fields["_units"] = {"threshold": unit} | {name: own for name, own in each.items() if own}
     return fields
 

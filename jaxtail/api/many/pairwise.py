@@ -45,8 +45,8 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
         Holm's controls the chance of any false rejection. "bh" (Benjamini-Hochberg) and "by"
         (Benjamini-Yekutieli, valid under any dependence) control the false discovery rate.
     **options
-        The test's other arguments. `k`, the labels in `block_size` and the KL test's known
-        `margins` may be a mapping from each sample's name to its own.
+        The test's other arguments. `k`, a `threshold`, the labels in `block_size` and the KL test's
+        known `margins` may be a mapping from each sample's name to its own.
 
     Returns
     -------
@@ -76,7 +76,7 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
             "mapping such as {'a': x, 'b': y}."
         )
     tables = list(read_many(samples, columns=method.columns if method.is_test else 1).values())
-    names = ("k", "margins") if method.is_test else ()
+    names = ("k", "margins", "threshold") if method.is_test else ()
     each = {name: _by_sample(name, arguments.get(name), tables) for name in names}
     if isinstance(arguments.get("block_size"), Mapping):
         each["block_size"] = _by_sample("block_size", arguments["block_size"], tables)

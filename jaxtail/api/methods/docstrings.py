@@ -68,6 +68,26 @@ level : float or pair of float, optional
 log : bool, optional
     Whether to test the logarithms of the values' sizes, which gives a `ratio`. By default that is
     done if the values have one sign, span a factor of 2, and are less skewed as logarithms.""",
+    "events": """kind : {"maxima", "peaks"}, optional
+    Each whole year's maximum, with a generalised extreme value law; or each event's peak, with a
+    generalised Pareto law. By default it is maxima, unless there is a `separation` or `threshold`,
+    or the rows are a list of events with empty years.
+separation : str, timedelta or int, optional
+    A duration such as "3D", or a number of rows. A row beyond the threshold starts a new event if
+    the last such row was longer ago. Peaks from an evenly spaced record need one.
+threshold : float, optional
+    For peaks, in the data's units. By default it is the most extreme that gives three events a
+    year, or a third of the most that any gives. In a list, all events count but the least.
+covariate : array_like, optional
+    For maxima, a series by date or by year, such as the global temperature; or one value for each
+    row, or for each year. A year takes its mean, and the law shifts in proportion.
+log : bool
+    Whether to fit the logarithms. A covariate then scales the law, and low levels stay positive.""",
+    "return period": """return_period : float
+    In years. A year's maximum passes the level with chance ``1 / return_period``; peaks pass it
+    once in that time, on average.""",
+    "given": """given : float, optional
+    The covariate's value at which the level is read; by default that of the last year fitted.""",
     "index": """estimator : {"hill", "moment", "lmoments"}
     Hill's is the most precise, but assumes a heavy tail. The moment estimator also allows an index
     of 0 or less. L-moments suit light and moderate tails, and do not depend on where zero lies.""",
@@ -97,6 +117,13 @@ _FOR_YEARS = {
     "labels": """labels : sequence of str, optional
     The samples' names in summaries and plots, and the keys of `estimates`.""",
 }
+_FOR_EVENTS = {
+    "n_resamples": """n_resamples : int
+    The number of draws, up to a million. An estimator takes 0 for the point estimate alone.""",
+    "block_size": """block_size : str, int or array_like
+    What a year is: "year"; one with another start, such as "YS-OCT" for water years; for undated
+    data, its number of rows, which is 1 for yearly maxima; or a label for each row.""",
+}
 
 
 def documented(function: Function) -> Function:
@@ -104,6 +131,7 @@ def documented(function: Function) -> Function:
     names = [name for name in inspect.signature(function).parameters if name in _SHARED]
     if function.__doc__:
         shared = {"shared": _SHARED, "shared for years": _SHARED | _FOR_YEARS}
+        shared["shared for events"] = _SHARED | _FOR_EVENTS
         pieces = _PIECES | {
             key: "\n".join(map(own.__getitem__, names)) for key, own in shared.items()
         }

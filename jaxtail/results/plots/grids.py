@@ -135,7 +135,21 @@ def cells(
     if strip:
         ax.set_yticks([])
     ax.set(xlabel=canvas.safe(dims[1]), ylabel=canvas.safe(dims[0]))
-    return _caption(ax, title, f"{'○' if dotted else 'outlined:'} {rule}", values)
+    return _caption(ax, title, rule and f"{'○' if dotted else 'outlined:'} {rule}", values)
+
+
+def ranked(
+    ax: Any, title: str, name: str, names: list[str], values: Array, band: canvas.Band, key: str
+) -> Any:
+    """Named estimates from the top down, with their intervals."""
+    ax, places = canvas.axes(ax, (6.4, max(1.6 + 0.2 * len(names), 3))), np.arange(len(names))
+    ax.plot(values, places, "o", color=canvas.COLOURS[0])
+    if band is not None:
+        ax.hlines(places, *band, color=canvas.COLOURS[0], linewidth=1.6)
+    ax.set_yticks(places, [*map(canvas.safe, names)], fontsize="small")
+    ax.set(xlabel=canvas.safe(name), ylim=(len(names) - 0.4, -0.6))
+    ax.grid(True, axis="x", linewidth=0.4, alpha=0.5)
+    return _caption(ax, title, key, values)
 
 
 def _place(target: Any, coordinate: Any) -> Any:

@@ -101,7 +101,12 @@ def test_imports_between_parts_point_one_way(part):
 
 def test_the_path_of_a_call_knows_no_method():
     path = [module for module in FILES if re.fullmatch(r"api\.\w+", module)]
-    assert not set().union(*map(used_by, path)) & {"api.methods", "api.many", "api.years", "api.events"}
+    assert not set().union(*map(used_by, path)) & {
+        "api.methods",
+        "api.many",
+        "api.years",
+        "api.events",
+    }
     assert "api.many" not in used_by("api.methods")
 
 

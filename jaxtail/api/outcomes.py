@@ -1,6 +1,7 @@
 """What many data sets' `Outcomes` mean: their reasons, their outputs, and their counted doubts."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,19 @@ def reviewed(outcomes: Outcomes, plan: Plan) -> Counter[Given]:
     return counts
 
 
+def _allowing_for_chance(status: np.ndarray, plan: Plan) -> Plan:
+    """The plan, where a doubt that no more data sets raise than chance would lets the whole stand."""
+    verdicts = dict(plan.verdicts)
+    for flag, (verdict, count) in count_doubts(status, plan).items():
+        expected = verdict.chance * np.count_nonzero(has_result(status))
+        if expected >= 1 and count <= expected + 3 * expected**0.5:
+            words = f"{verdict.reason}. Chance alone would give about as many"
+            verdicts[flag] = verdict._replace(reason=words, stands=True)
+    return replace(plan, verdicts=verdicts)
+
+
 def announce_doubts(outcomes: Outcomes, planned: Planned, unit: str) -> None:
     """Give one warning for each kind of doubt, with the number of data sets that it concerns."""
-    announce_many(outcomes.status[outcomes.status >= 0], unit, planned.batch.origins, planned.plan)
+    status = outcomes.status[outcomes.status >= 0]
+    announce_many(status, unit, planned.batch.origins, _allowing_for_chance(status, planned.plan))
     warn_counted(reviewed(outcomes, planned.plan), outcomes.status.size, unit)

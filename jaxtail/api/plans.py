@@ -104,11 +104,14 @@ class Verdict(NamedTuple):
         For a single call. It may hold the fields that `verdicts.facts` fills in.
     stands
         For a warning: whether the result is only rough, and can still be relied on.
+    chance
+        For a warning from a test: about the share of sound data sets that get it.
     """
 
     reason: str
     message: str
     stands: bool = False
+    chance: float = 0.0
 
 
 class SharedDraws(NamedTuple):

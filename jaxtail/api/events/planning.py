@@ -74,7 +74,7 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
         fields=fields,
         outputs=_OUTPUTS if is_test else {},
         in_units=True,
-        verdicts=verdicts(events.kind, arguments["tail"], log=log),
+        verdicts=verdicts(events.kind, arguments["tail"], len(records), log=log),
     )
     counts = {
         "k": batch.n,

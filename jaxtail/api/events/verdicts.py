@@ -4,10 +4,11 @@ from ...core.events import procedure as flags
 from ...results.events import doubts
 from ..plans import Verdict
 
+_BY_CHANCE = 0.01
 _CONTRADICTS = "the record contradicts the fit"
 
 
-def verdicts(kind: str, tail: str, *, log: bool) -> dict[int, Verdict]:
+def verdicts(kind: str, tail: str, samples: int, *, log: bool) -> dict[int, Verdict]:
     peaks = kind == "peaks"
     events = "peaks" if peaks else "yearly maxima" if tail == "upper" else "yearly minima"
     other = "another threshold, or yearly maxima" if peaks else "peaks, with a separation"
@@ -23,7 +24,7 @@ def verdicts(kind: str, tail: str, *, log: bool) -> dict[int, Verdict]:
             "The number of events in a year has a trend in {who}, but the fit takes all years as "
             "alike. Fit yearly maxima with a covariate, or use a shorter period.",
         )
-    return {
+    found = {
         flags.TOO_FEW: Verdict(
             "too few events", f"{{who}} has under {flags.FEWEST_EVENTS} events."
         ),
@@ -68,3 +69,6 @@ def verdicts(kind: str, tail: str, *, log: bool) -> dict[int, Verdict]:
         flags.FAR_PERIOD: Verdict(*doubts.FAR_PERIOD),
         flags.PAST_ZERO: Verdict(*doubts.PAST_ZERO),
     }
+    for flag in flags.FAR_FROM_FIT, flags.TREND, flags.CLUSTERED:
+        found[flag] = found[flag]._replace(chance=_BY_CHANCE * samples)
+    return found

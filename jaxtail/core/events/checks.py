@@ -5,8 +5,11 @@ from jaxtyping import Array, Bool, Float
 
 from .laws import Law, variate_of
 
-_MOST_DISTANCE = 1.0
-"""Kolmogorov's, from the middle of each step and times `√n`, for a law fitted to the same data."""
+_MOST_DISTANCE, _MOST_IN_TAIL = 1.3, 0.9
+"""Kolmogorov's, from the middle of each step and times `√n`, for a law fitted to the same data.
+
+The second is for the most extreme third of the events, which bear most on a return level.
+"""
 _LEAST_CHANCE = 0.002
 """That any of the events is as extreme as the most extreme one."""
 _TWO_SIDED, _ONE_SIDED = 2.576, 2.326
@@ -30,9 +33,10 @@ def misfits(law: Law, values: Array, *, peaks: bool) -> tuple[Bool[Array, ""], B
     n = jnp.sum(~jnp.isnan(values))
     variates = variate_of(law.shape, (values - law.location) / law.scale)
     beyond = jnp.exp(-variates) if peaks else -jnp.expm1(-jnp.exp(-variates))
-    distance = jnp.nanmax(jnp.abs(1 - beyond - _shares(values))) * jnp.sqrt(n)
+    shares = _shares(values)
+    most = jnp.where(shares > 2 / 3, _MOST_IN_TAIL, _MOST_DISTANCE)
+    is_far = jnp.any(jnp.abs(1 - beyond - shares) * jnp.sqrt(n) > most)
     is_piled = jnp.sum(values == jnp.nanmax(values)) >= jnp.maximum(n / 5, 4)
-    is_far = distance > _MOST_DISTANCE + 0.1 * peaks
     is_far |= is_piled | (n * jnp.nanmin(beyond) < _LEAST_CHANCE)
     rules_out = jnp.isinf(variates).any()
     return rules_out, is_far & ~rules_out

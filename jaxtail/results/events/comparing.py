@@ -1,6 +1,6 @@
 """The test of two samples' return levels, from the draws of their fits."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,7 +48,8 @@ class ReturnLevelTestResult(TailTestResult):
         """The value that the statistic must exceed for the test to reject at level `alpha`."""
         if self.alternative != "two-sided":
             return super().critical_value(alpha)
-        return super().critical_value(probability("alpha", alpha) / 2)
+        one_side = replace(self, alternative="greater", pvalue=self.pvalue / 2)
+        return one_side.critical_value(probability("alpha", alpha) / 2)
 
     def _effect(self, compare: Any, word: str, name: str, none: float) -> DrawnEstimate | None:
         if self._difference is None:

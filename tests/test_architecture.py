@@ -42,6 +42,11 @@ FORMULAS = [
     "core.years.measures",
     "core.years.scale",
 ]
+INTERNALS = {"core.sums.internals", "engine.internals", "models.internals"}
+UNSTABLE = re.compile(
+    r"jax\.(core|extend|interpreters|experimental|lib)\b|jaxlib\.|equinox\.internal\b"
+    r"|(jax|equinox)(\.\w+)*\._[a-z]"
+)
 
 
 def within(name, folder):
@@ -125,6 +130,22 @@ def test_formulas_hold_no_tricks(module):
     assert {name for name in GRAPH[module] if within(name, "core.sums")} <= {"core.sums.draws"}
     tricks = r"\b(stored|unstack|in_lanes|one_kernel|choose_form|choose|Form)\b"
     assert not re.search(tricks, FILES[module].read_text(encoding="utf-8"))
+
+
+def unstable_names(module):
+    """The internals that a file imports, reaches by attribute, or names in a string."""
+    nodes = list(ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))))
+    reached = (ast.unparse(node) for node in nodes if isinstance(node, ast.Attribute))
+    strings = (n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str))
+    names = (re.sub(r"^eqx\.", "equinox.", n) for n in (*imported(module), *reached, *strings))
+    return {name for name in names if UNSTABLE.match(name) or name == "jaxlib" in imported(module)}
+
+
+def test_internals_stay_in_three_modules():
+    found = {module: names for module in FILES if (names := unstable_names(module))}
+    assert found.pop("api.inputs.sources", {"jax.core"}) == {"jax.core"}  # for an error's advice
+    assert set(found) == INTERNALS
+    assert not [name for module in INTERNALS for name in imported(module) if UNSTABLE.match(name)]
 
 
 def test_results_hold_no_jax():

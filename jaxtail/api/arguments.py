@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jax.core import Tracer
 
 from ..engine.devices import DeviceGroup, is_typed_key
 from ..engine.settings import own_jax_settings
+from ..models.internals import is_traced
 from .inputs import whole_number
 
 TailSide = Literal["upper", "lower"]
@@ -80,7 +80,7 @@ def choose_seed(rng: Any, group: DeviceGroup) -> int:
         return int(group.gather(secrets.randbits(_SEED_BITS))[0])
     if isinstance(rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator):
         return int(np.random.default_rng(rng).integers(2**_SEED_BITS))
-    if isinstance(rng, Tracer):
+    if is_traced(rng):
         raise TypeError("rng is traced. Inside jax.jit or jax.vmap, use jaxtail.core's functions.")
     if isinstance(rng, jax.Array) and _is_key(rng):
         with own_jax_settings():

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import jax.core
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
+from ..core.sums.internals import Jaxpr, can_read, evaluate, is_literal, nested
 from ..engine.devices import checksum, is_typed_key
+from ..engine.programs import drop_if_stale
 from ..engine.settings import own_jax_settings
+from ..models.internals import is_traced
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -24,6 +25,7 @@ class Traced:
     """A function that equals another if their traces do.
 
     A trace does not show what a callback computes, so one that has any gets its own `identity`.
+    So does a trace that cannot be read.
     """
 
     text: str
@@ -32,8 +34,10 @@ class Traced:
 
     @classmethod
     def of(cls, jaxpr: Jaxpr, function: Callable[..., Any], more: object = "") -> "Traced":
-        """Its text is the same in every process."""
+        """`function`, keyed by its trace and `more`, in text that every process agrees on."""
         text = re.sub(r" at 0x[0-9a-f]+", "", str(jaxpr))
+        if not can_read():
+            return cls(f"{text}{more}", function, object())
         hidden = [
             checksum(list(map(on_host, arrays))) for arrays in _hidden_arrays(jaxpr) if arrays
         ]
@@ -49,6 +53,7 @@ class Traced:
 
 def traced(function: Callable[..., Any], *arguments: Any) -> Traced:
     """Trace a function on arrays or their shapes. The arrays that it closes over count too."""
+    drop_if_stale()
     with own_jax_settings():
         # JAX caches traces by the function too, so it gets a new one.
         closed = jax.make_jaxpr(lambda *arrays: function(*arrays))(*arguments)
@@ -62,8 +67,8 @@ def _off_mesh(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def run(*arguments: Any) -> Any:
         closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
-        constants = [c if isinstance(c, jax.core.Tracer) else on_host(c) for c in closed.consts]
-        found = jax.core.eval_jaxpr(closed.jaxpr, constants, *jax.tree.leaves(arguments))
+        constants = [c if is_traced(c) else on_host(c) for c in closed.consts]
+        found = evaluate(closed.jaxpr, constants, *jax.tree.leaves(arguments))
         return jax.tree.structure(shapes).unflatten(found)
 
     return run
@@ -84,16 +89,16 @@ def traced_with_slopes(function: Callable[..., Any], *arguments: Any) -> Traced:
 
 
 def on_host(value: Any) -> Any:
+    """An array as NumPy's, unless it is a JAX key."""
     return value if is_typed_key(value) else np.asarray(value)
 
 
-def _equations(jaxpr: Any) -> Iterator[JaxprEqn]:
-    """Those of nested functions too."""
+def _equations(jaxpr: Jaxpr) -> Iterator[Any]:
+    """The equations of a jaxpr, and of all the jaxprs nested in it."""
     for equation in jaxpr.eqns:
         yield equation
-        for value in jax.tree.leaves(equation.params):
-            if isinstance(value, ClosedJaxpr | Jaxpr):
-                yield from _equations(value)
+        for inner, _ in nested(equation):
+            yield from _equations(inner)
 
 
 def _hidden_arrays(jaxpr: Jaxpr) -> Iterator[list[Any]]:
@@ -101,10 +106,7 @@ def _hidden_arrays(jaxpr: Jaxpr) -> Iterator[list[Any]]:
     used = list(jaxpr.outvars)
     for equation in _equations(jaxpr):
         used += equation.invars
-        for value in jax.tree.leaves(equation.params):
-            if isinstance(value, ClosedJaxpr):
-                yield value.consts
-                value = value.jaxpr
-            if isinstance(value, Jaxpr):
-                used += value.outvars
-    yield [one.val for one in used if isinstance(one, Literal) and np.ndim(one.val)]
+        for inner, constants in nested(equation):
+            yield list(constants)
+            used += inner.outvars
+    yield [one.val for one in used if is_literal(one) and np.ndim(one.val)]

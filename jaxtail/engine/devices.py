@@ -9,7 +9,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from ..core.sums.draws import Form
@@ -60,23 +59,23 @@ class DeviceGroup:
 
     @functools.cached_property
     def queues(self) -> int:
-        """Blocks to run at once. A lone CPU device takes one on each of its cores."""
+        """Dispatches to run at once. A lone CPU device takes one on each of its cores."""
         return _cores() if self.platform == "cpu" and self.size == 1 else 1
 
     def budget(self) -> int:
-        """The bytes that one block may take on each device: a quarter of what is free."""
+        """The bytes that one dispatch may take on each device: a quarter of what is free."""
         if self.platform == "cpu":
             return _CPU_BYTES
         free = min(_free_bytes(device) for device in self.local)
         return int(self.gather(free).min()) // 4
 
     def gather(self, number: int) -> np.ndarray:
-        """Every process's value of a number below 2**64."""
+        """Every process's value of a number below 2**64, in the same order in each. Some repeat."""
         mine = np.array([number], np.uint64)
         if not self.spans_processes:
             return mine
-        halves = multihost_utils.process_allgather(mine.view(np.uint32), tiled=True)
-        return np.ascontiguousarray(halves).view(np.uint64)
+        halves = np.tile(mine.view(np.uint32), (self.size, 1))  # each device takes its own row
+        return np.array(self.collected(self.put(halves, split=True))).view(np.uint64).ravel()
 
     def require_same(self, *parts: Any) -> None:
         """Refuse to go on unless all processes hold the same data and arguments."""
@@ -101,7 +100,7 @@ class DeviceGroup:
         return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
 
     def collected(self, tree: Any) -> Any:
-        """Results that every process can read, which it can do only on its own devices."""
+        """Results copied to all devices, since a process can read only from its own."""
         # Each takes a program of its own: two gathers in one can start in either order, and hang.
         return jax.tree.map(_gatherer(self), tree) if self.spans_processes else tree
 

@@ -114,17 +114,34 @@ def _first_half(length: int, form: Form) -> Callable[[Any, Array], UInt32[Array,
     return jax.jit(joined if form == "sequential" else words)  # traced once for all samples
 
 
+class _Search(NamedTuple):
+    """A bisection: the next step's length, and how many entries are known to be reached."""
+
+    stride: Array
+    size: Array
+
+
 def _quantile(below: UInt64[Array, " most"], uniform: UInt64[Array, " tile"]) -> Array:
     """How many of `below` each uniform reaches: `searchsorted`, in steps that fit in one kernel."""
 
-    def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        stride, size = state
-        trial = jnp.minimum(size + stride, len(below))
-        edge = below.at[trial - 1].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return stride >> 1, jnp.where(edge <= uniform, trial, size)
+    def halve(state: _Search) -> _Search:
+        trial = jnp.minimum(state.size + state.stride, len(below))
+        edge = bits.look_up(below, trial - 1)
+        return _Search(state.stride >> 1, jnp.where(edge <= uniform, trial, state.size))
 
-    start = jnp.int32(1 << len(below).bit_length() - 1), jnp.zeros(uniform.shape, jnp.int32)
-    return jax.lax.while_loop(lambda state: state[0] > 0, halve, start)[1]
+    start = _Search(
+        jnp.int32(1 << len(below).bit_length() - 1), jnp.zeros(uniform.shape, jnp.int32)
+    )
+    return jax.lax.while_loop(lambda state: state.stride > 0, halve, start).size
+
+
+class _Tossing(NamedTuple):
+    """A round of `_subset`: `trial` holds the chosen units and the last heads, `n_trial` in all."""
+
+    turn: Array
+    undecided: Array
+    trial: Array
+    n_trial: Array
 
 
 def _subset(
@@ -138,13 +155,12 @@ def _subset(
 
     Every undecided unit tosses a coin. If all the heads fit, they are chosen; if not, the tails
     are ruled out. No unit is treated differently from another, so all subsets are equally likely.
-    `trial` holds the chosen units and the last heads, and `count` is their number.
     """
     pairs, used = jnp.arange(capacity, dtype=jnp.uint64)[:, None], (units + _PAIR - 1) >> 6
     size, ones = size.astype(jnp.uint64), jnp.uint64(2**_PAIR - 1)
 
     # Each array has a loop of its own, in which XLA can change it in place.
-    def toss(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def toss(state: _Tossing) -> _Tossing:
         turn, undecided, trial, count = state
         fit, going = jnp.where(count <= size, ones, 0), jnp.where(count != size, ones, 0)
 
@@ -160,9 +176,10 @@ def _subset(
 
         undecided = over_rows(settle, undecided, used, form)
         trial = over_rows(throw, trial, used, form)
-        return turn + 1, undecided, trial, over_rows(add, jnp.zeros_like(size), used, form)
+        count = over_rows(add, jnp.zeros_like(size), used, form)
+        return _Tossing(turn + 1, undecided, trial, count)
 
     held = jnp.clip(units - _PAIR * pairs.astype(jnp.int32), 0, _PAIR).astype(jnp.uint64)
     everyone = jnp.broadcast_to(~(ones >> held), (capacity, seeds.size))
-    start = jnp.uint64(1), everyone, jnp.zeros_like(everyone), jnp.zeros_like(size)
-    return jax.lax.while_loop(lambda state: jnp.any(state[3] != size), toss, start)[2]
+    start = _Tossing(jnp.uint64(1), everyone, jnp.zeros_like(everyone), jnp.zeros_like(size))
+    return jax.lax.while_loop(lambda state: jnp.any(state.n_trial != size), toss, start).trial

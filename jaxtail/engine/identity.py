@@ -13,7 +13,6 @@ import re
 import sys
 import time
 import types
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +21,11 @@ import jax
 import numpy as np
 from jax.tree_util import PyTreeDef
 
+from .constants import LIBRARIES, Snapshot
+from .internals import absent_field
+
 _ROOT = Path(__file__).parents[1]
 _PLAIN = (types.NoneType, bool, int, float, str)
-_LIBRARIES = "jax", "jaxlib", "equinox", "jaxtyping", "numpy", "scipy", "optimistix", "lineax"
-_CODE = frozenset(("jaxtail", *_LIBRARIES, *sys.stdlib_module_names))
 _VARIABLES = re.compile(r"XLA_(?!PYTHON_CLIENT)|TF_|LIBTPU_|EQX_|JAXTYPING_|NVIDIA_TF32")
 _HARMLESS_SETTINGS = re.compile(r"_cache|_log")
 _PROCESSOR = re.compile(r"^(?:model name|flags|Features|CPU part)\s*:.*", re.MULTILINE)
@@ -35,27 +35,10 @@ class Unknown(Exception):
     """Something may differ in another process, in a way that no text would show."""
 
 
-class _Empty(eqx.Module):
-    """A module without fields."""
-
-
-@functools.cache
-def unset() -> Any:
-    """Equinox's mark for an absent field, which is in every module's structure.
-
-    If a later Equinox keeps it elsewhere, no module can be described, and nothing is stored.
-    """
-    node: Any = jax.tree.structure(_Empty()).node_data()
-    try:
-        return node[1][0]
-    except (TypeError, LookupError):
-        return object()
-
-
 def describe(value: Any) -> str:
-    """Plain values, jaxtail's own classes and functions, and trees of them."""
+    """A text for a plain value, one of jaxtail's classes or functions, or a tree of them."""
     kind = type(value)
-    if kind in _PLAIN or isinstance(value, np.dtype) or value is unset():
+    if kind in _PLAIN or isinstance(value, np.dtype) or value is absent_field():
         return repr(value)
     if kind in (tuple, list):
         return f"{kind.__name__}({','.join(map(describe, value))})"
@@ -73,7 +56,7 @@ def describe(value: Any) -> str:
 
 
 def surroundings(devices: tuple[Any, ...]) -> str:
-    """The code, the machine, and the settings of this thread."""
+    """A text for the code, the machine, and the JAX settings of this thread."""
     settings = [
         item for item in jax.config.values.items() if not _HARMLESS_SETTINGS.search(item[0])
     ]
@@ -81,7 +64,7 @@ def surroundings(devices: tuple[Any, ...]) -> str:
         (one.id, one.device_kind, getattr(one, "compute_capability", None)) for one in devices
     ]
     backend = devices[0].platform, devices[0].client.platform_version
-    code = _source(), list(_in_memory()), _versions()
+    code = _source(), _in_memory(), _versions()
     return repr((code, _processor(), backend, hardware, sorted(settings), _AT_IMPORT[1], _flags()))
 
 
@@ -117,34 +100,25 @@ def _digest(paths: tuple[str, ...]) -> str:
     return digest.hexdigest()
 
 
-def _in_memory() -> Iterator[tuple[str, Any]]:
-    """The constants of the code that is traced, if none of its functions has been replaced."""
-    for name, module in sorted(sys.modules.copy().items()):
-        if not name.startswith(("jaxtail.core.", "jaxtail.engine.", "jaxtail.models.")):
-            continue
-        classes = (v for v in vars(module).values() if isinstance(v, type) and v.__module__ == name)
-        for owner in module, *classes:
-            for key, value in list(vars(owner).items()):
-                value = value.fget if type(value) is property else value
-                if type(value) in _PLAIN and not key.startswith("__"):
-                    yield key, value
-                elif type(value) is types.FunctionType:
-                    home = value.__globals__.get("__name__") or value.__module__
-                    if home.partition(".")[0] not in _CODE and not home.startswith("namedtuple_"):
-                        raise Unknown(key)
+def _in_memory() -> list[str]:
+    """The constants and functions of the code that is traced, which a user may have replaced."""
+    now = Snapshot()
+    if not now.is_portable:
+        raise Unknown("a constant or a function")
+    return now.values + now.functions
 
 
 @functools.cache
 def _versions() -> list[str]:
-    """Of what is imported, or else of what would be."""
-    imported = (getattr(sys.modules.get(name), "__version__", None) for name in _LIBRARIES)
-    pairs = zip(_LIBRARIES, imported, strict=True)
+    """The versions of Python and of each library: the one imported, or else the one installed."""
+    imported = (getattr(sys.modules.get(name), "__version__", None) for name in LIBRARIES)
+    pairs = zip(LIBRARIES, imported, strict=True)
     return [sys.version, *(known or importlib.metadata.version(name) for name, known in pairs)]
 
 
 @functools.cache
 def _processor() -> list[str]:
-    """Its model and instructions or, where the system does not list them, the machine's name."""
+    """The processor's model and instructions or, if they are not listed, the machine's name."""
     try:
         lines = set(_PROCESSOR.findall(Path("/proc/cpuinfo").read_text(encoding="utf-8")))
     except OSError:

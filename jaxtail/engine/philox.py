@@ -4,13 +4,15 @@ JAX's own use a high-word multiplication that its partitioner cannot handle. Her
 product, so these keys need 64-bit mode. The generator is Philox4x32-10 (Salmon et al. 2011).
 """
 
+import functools
 import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.random import define_prng_impl
 from jaxtyping import Array
+
+from .internals import random_generator
 
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
@@ -52,12 +54,15 @@ def _bits(key: Array, width: int, shape: Any) -> Array:
     return (a ^ b ^ c ^ d).astype(f"uint{width}")
 
 
-PHILOX = define_prng_impl(
-    key_shape=(2,),
-    seed=_seed,
-    split=lambda key, shape: _child(key, _numbered(shape)),
-    random_bits=_bits,
-    fold_in=lambda key, data: _child(key, jnp.asarray(data, jnp.uint32).astype(jnp.uint64)),
-    name="philox4x32",
-    tag="philox",
-)
+@functools.cache
+def philox() -> Any:
+    """The generator, as an `impl` for `jax.random.key`."""
+    return random_generator(
+        "philox4x32",
+        key_shape=(2,),
+        seed=_seed,
+        split=lambda key, shape: _child(key, _numbered(shape)),
+        random_bits=_bits,
+        fold_in=lambda key, data: _child(key, jnp.asarray(data, jnp.uint32).astype(jnp.uint64)),
+        tag="philox",
+    )

@@ -1,20 +1,20 @@
-"""Running blocks in order, several at a time, through interrupts and lack of memory."""
+"""Running dispatches in order and several at a time, despite Ctrl-C or a lack of memory."""
 
 import collections
 import concurrent.futures as futures
 import contextvars
 import functools
-import importlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
+from . import internals
 from .devices import DeviceGroup
 from .settings import own_jax_settings
 
-Block = TypeVar("Block")
+Dispatch = TypeVar("Dispatch")
 
 _AHEAD = 2
 _BRIEF_ROUNDS = 4
@@ -22,45 +22,48 @@ _POLL_SECONDS = 0.2
 
 
 class _Flight(NamedTuple):
-    block: Any
+    """A dispatch whose result has not been handed over yet."""
+
+    dispatch: Any
     launched: futures.Future[Any]
     fetched: futures.Future[Any]
 
 
 def in_order(
     group: DeviceGroup,
-    launch: Callable[[Block], Any],
-    blocks: Iterable[Block],
+    launch: Callable[[Dispatch], Any],
+    dispatches: Iterable[Dispatch],
     tick: Callable[[], None],
-) -> Iterator[tuple[Block, Any]]:
-    """Yield each block with its result in NumPy arrays, while the next ones already run.
+) -> Iterator[tuple[Dispatch, Any]]:
+    """Yield each dispatch with its result in NumPy arrays, while the next ones already run.
 
-    Other threads launch and wait, since a launch may block too. So this one is free to read the
-    results, and to take Ctrl-C.
+    Other threads launch and wait, since a launch may have to wait too. So this one is free to read
+    the results, and to take Ctrl-C.
     """
 
-    def launch_in_64_bits(block: Block) -> Any:
+    def launch_in_64_bits(dispatch: Dispatch) -> Any:
         with own_jax_settings():
-            return launch(block)
+            return launch(dispatch)
 
-    def submit(block: Block) -> _Flight:
+    def submit(dispatch: Dispatch) -> _Flight:
         if group.queues > 1:  # a CPU device runs one program at a time for each calling thread
-            both = _start("queue", lambda: fetch(launch_in_64_bits(block)), group.queues)
-            return _Flight(block, both, both)
-        launched = _start("launch", lambda: launch_in_64_bits(block))  # one thread keeps the order
-        return _Flight(block, launched, _start("fetch", lambda: fetch(launched.result())))
+            both = _start("queue", lambda: fetch(launch_in_64_bits(dispatch)), group.queues)
+            return _Flight(dispatch, both, both)
+        # A single thread launches, which keeps the order.
+        launched = _start("launch", lambda: launch_in_64_bits(dispatch))
+        return _Flight(dispatch, launched, _start("fetch", lambda: fetch(launched.result())))
 
-    def oldest() -> tuple[Block, Any]:
-        block, _, fetched = flying[0]
+    def oldest() -> tuple[Dispatch, Any]:
+        dispatch, _, fetched = flying[0]
         while not futures.wait([fetched], _POLL_SECONDS).done:
             tick()
         flying.popleft()
-        return block, fetched.result()
+        return dispatch, fetched.result()
 
     flying: collections.deque[_Flight] = collections.deque()
     try:
-        for block in blocks:
-            flying.append(submit(block))
+        for dispatch in dispatches:
+            flying.append(submit(dispatch))
             if len(flying) > _AHEAD * group.queues:
                 yield oldest()
         while flying:
@@ -74,31 +77,24 @@ def in_order(
                 flight.launched.cancel()
 
 
-def is_brief(group: DeviceGroup, blocks: float) -> bool:
-    """Whether so few blocks are better run `at_once`, and this JAX can do it."""
-    return group.queues > 1 and blocks <= _BRIEF_ROUNDS * group.queues and _queue() is not None
+def is_brief(group: DeviceGroup, dispatches: float) -> bool:
+    """Whether so few dispatches are better run `at_once`, and this JAX can do it."""
+    has_queues = group.queues > 1 and internals.on_queue is not None
+    return has_queues and dispatches <= _BRIEF_ROUNDS * group.queues
 
 
 def at_once(
-    group: DeviceGroup, launch: Callable[[Block], Any], blocks: Iterable[Block]
-) -> Iterator[tuple[Block, Any]]:
-    """`in_order` without its threads, which take longer to wake than a brief run can afford."""
+    group: DeviceGroup, launch: Callable[[Dispatch], Any], dispatches: Iterable[Dispatch]
+) -> Iterator[tuple[Dispatch, Any]]:
+    """`in_order` without threads, since waking them is a large part of a brief run."""
     flying = []
     with own_jax_settings():
-        for i, block in enumerate(blocks):
-            with _queue()(1 + i % group.queues):
-                flying.append((block, launch(block)))
-    for block, result in flying:
-        yield block, fetch(jax.block_until_ready(result))  # this wait, unlike NumPy's, takes Ctrl-C
-
-
-@functools.cache
-def _queue() -> Any:
-    """jaxlib's way to choose which of a CPU's queues a program joins; None if it has gone."""
-    try:
-        return importlib.import_module("jaxlib.xla_client").execution_stream_id
-    except (ImportError, AttributeError):
-        return None
+        for i, dispatch in enumerate(dispatches):
+            with internals.on_queue(1 + i % group.queues):
+                flying.append((dispatch, launch(dispatch)))
+    for dispatch, result in flying:
+        jax.block_until_ready(result)  # this wait, unlike NumPy's, takes Ctrl-C
+        yield dispatch, fetch(result)
 
 
 def in_background(task: Callable[[], None]) -> futures.Future[None]:

@@ -9,19 +9,20 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.backend import register_backend_cache
 from jax.sharding import PartitionSpec
 
 from . import store
+from .constants import Watch
 from .devices import AXIS, DeviceGroup, host_device
 from .identity import Unknown, describe
+from .internals import clear_with_jax
 from .settings import own_jax_settings
 
 _REPEATED: dict[str, Any] = {
     # Processors that have 512-bit vectors otherwise use half of each.
     "xla_cpu_prefer_vector_width": 512,
-    # The engine gives each core whole blocks, so splitting every small loop as well costs more in
-    # waking threads than it gains. Short sums need no tree of separately compiled steps.
+    # The engine gives each core whole dispatches, so splitting every small loop as well costs more
+    # in waking threads than it gains. Short sums need no tree of separately compiled steps.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_backend_optimization_level": 1,
     # A library does the matrix products alone, so that sums can be part of `one_kernel`.
@@ -58,12 +59,16 @@ def rebuild(static: Any, arrays: list[Any]) -> Any:
     return structure.unflatten([next(remaining) if leaf is None else leaf for leaf in rest])
 
 
-@functools.lru_cache(maxsize=256)
 def compiled(
     function: Callable[..., Any], static: Any, device: Any, costly: bool = False
 ) -> "Program":
     """`function(*tree)`, as a compiled function of the tree's arrays."""
+    drop_if_stale()
+    return _compiled(function, static, device, costly)
 
+
+@functools.lru_cache(maxsize=256)
+def _compiled(function: Callable[..., Any], static: Any, device: Any, costly: bool) -> "Program":
     def program(arrays: list[Any]) -> Any:
         return function(*rebuild(static, arrays))
 
@@ -79,14 +84,22 @@ def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
         return np.array(program(arguments.arrays))
 
 
-@functools.lru_cache(maxsize=256)
-def sharded(function: Callable[..., Any], static: Any, group: DeviceGroup) -> "Program":
+def sharded(
+    function: Callable[..., Any], static: Any, group: DeviceGroup, *, check: bool = True
+) -> "Program":
     """`function(*tree, device, schedule, data)` run on each device, with the results stacked.
 
     The tree's arrays and `schedule` are the same on all devices, `device` is the device's number,
-    and `data` is dealt out along its first axis.
+    and `data` is dealt out along its first axis. A call that has just checked for stale programs
+    may pass `check=False`.
     """
+    if check:
+        drop_if_stale()
+    return _sharded(function, static, group)
 
+
+@functools.lru_cache(maxsize=256)
+def _sharded(function: Callable[..., Any], static: Any, group: DeviceGroup) -> "Program":
     def program(arrays: list[Any], schedule: Any, data: Any) -> Any:
         device = 0 if group.size == 1 else jax.lax.axis_index(AXIS)
         result = function(*rebuild(static, arrays), device, schedule, data)
@@ -103,8 +116,21 @@ def sharded(function: Callable[..., Any], static: Any, group: DeviceGroup) -> "P
     return Program(mapped, group.devices, _REPEATED, origin)
 
 
-for _cache in compiled, sharded:
-    register_backend_cache(_cache, "jaxtail's programs")  # for `jax.clear_caches`
+def forget() -> None:
+    """Drop the programs in memory."""
+    _compiled.cache_clear()
+    _sharded.cache_clear()
+
+
+def _forget_with_traces() -> None:
+    forget()
+    jax.clear_caches()  # JAX keeps the traces of a program's parts, with the old constants
+
+
+drop_if_stale = Watch(_forget_with_traces).look
+"""Drop all that was traced or compiled, if one of jaxtail's constants has changed since."""
+clear_with_jax(_compiled)
+clear_with_jax(_sharded)
 
 
 class Program:
@@ -141,7 +167,7 @@ class Program:
 
     @property
     def is_settled(self) -> bool:
-        """Whether it is ready for arrays of one kind, and has met no others."""
+        """Whether it is compiled for one set of shapes and types, and has met no other."""
         return self._only is not None
 
     def prepared(
@@ -197,7 +223,7 @@ _shape_and_type = operator.attrgetter("shape", "dtype")
 
 @functools.cache
 def _known(*options: tuple[str, Any]) -> tuple[tuple[str, Any], ...]:
-    """Those of some options that XLA accepts. They affect speed alone, and come and go."""
+    """The given options that this XLA accepts. They affect speed alone, and come and go."""
     if not options:
         return ()
     try:

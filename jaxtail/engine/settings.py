@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 import jax
-import jax.core
+
+from .internals import outside_any_trace
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +78,7 @@ _CHECKS = (
 @contextlib.contextmanager
 def own_jax_settings() -> Iterator[None]:
     """64-bit mode, outside any `jit`, mesh or strict checks of the user's, in this thread alone."""
-    with jax.core.eval_context(), jax.enable_x64(True), contextlib.ExitStack() as stack:
+    with outside_any_trace(), jax.enable_x64(True), contextlib.ExitStack() as stack:
         if not jax.sharding.get_abstract_mesh().empty:
             stack.enter_context(jax.set_mesh(None))
         for check, off in _CHECKS:

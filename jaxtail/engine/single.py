@@ -1,4 +1,4 @@
-"""One data set: observe it once, then make its replicates in blocks, on all devices."""
+"""One data set: observe it once, then make its replicates in dispatches, on all devices."""
 
 import dataclasses
 import functools
@@ -25,6 +25,9 @@ from .settings import Settings, own_jax_settings
 from .sizing import block_tiles, tile_size
 from .tally import Tally, most_stored
 from .totals import Edges, Moments, Reached, counts, moments
+
+_FOR_HOST = "statistic", "status", "report", "law", "pvalue"
+"""The other fields of an `Observation` stay on the device, for the replicates."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,13 +60,16 @@ class Run:
 
 
 def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
-    """The observation, with its results on the host, and the run that had the capacity for it."""
+    """Compute the statistic, and return it on the host, together with the run that gave it.
+
+    That run has another procedure if the data needed more capacity or the general form.
+    """
     run.group.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
     device, ahead = run.group.observer, []
 
-    def compile_blocks(shapes: Observation) -> None:
+    def compile_dispatches(shapes: Observation) -> None:
         if run.scheme is not None and run.group.devices == (device,):
-            ahead.append(in_background(functools.partial(_compile_blocks, run, shapes)))
+            ahead.append(in_background(functools.partial(_compile_dispatches, run, shapes)))
 
     while True:
         tree = run.procedure, run.scheme, run.settings.dtype, np.uint64(run.seed), samples
@@ -71,21 +77,21 @@ def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation
         program = compiled(kernels.observe, arguments.static, device, run.procedure.is_costly)
         with own_jax_settings(), jax.default_device(device):
             if not program.is_settled:
-                program.prepared(arguments.arrays, meanwhile=compile_blocks)
+                program.prepared(arguments.arrays, meanwhile=compile_dispatches)
             found = program(arguments.arrays)
-            found = Observation(*fetch(found[:5]), *found[5:])
+            found = found._replace(**fetch({name: getattr(found, name) for name in _FOR_HOST}))
         while ahead:
-            ahead.pop().exception()  # waits; any error comes again when the blocks run
+            ahead.pop().exception()  # waits; any error comes again when the dispatches run
         if (again := run.procedure.retried(found.status)) is None:
             return run, found
         run = dataclasses.replace(run, procedure=again)
 
 
-def _compile_blocks(run: Run, shapes: Observation) -> None:
+def _compile_dispatches(run: Run, shapes: Observation) -> None:
     """Compile the replicates' program from shapes alone, while the observation's is compiling."""
     source, summing = _replicator(run, shapes), _summing(run, shapes, None)
     tile = _first_tile(run, source, shapes)
-    program, arrays, _ = _block_program(run, source, summing, shapes, tile)
+    program, arrays, _ = _dispatch_program(run, source, summing, shapes, tile)
     with own_jax_settings(), jax.default_device(run.group.observer):
         program.prepared(arrays, np.zeros(3, np.int64), None)
 
@@ -110,7 +116,7 @@ class Summing(NamedTuple):
 
 
 def _summing(run: Run, found: Observation, tally: Tally | None) -> Summing | None:
-    """None where the host stores all replicates, and can sum them in passing."""
+    """What the devices must sum; None if the host stores all replicates, and sums them itself."""
     shape, dtype = found.statistic.shape, run.settings.dtype
     covariance = run.covariance and len(shape) == 1
     if run.n_resamples <= most_stored(shape) and not covariance:
@@ -121,15 +127,15 @@ def _summing(run: Run, found: Observation, tally: Tally | None) -> Summing | Non
     return Summing(edges, covariance, most_stored(shape))
 
 
-def _block_program(
+def _dispatch_program(
     run: Run, source: Replicator, summing: Summing | None, found: Observation, tile: int
 ) -> tuple[Program, list[Any], int]:
-    """The program, its arrays, and the most tiles that it runs on a device."""
+    """The program for one dispatch, its arrays, and the most tiles that it runs on a device."""
     most = (
         1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.draws, run.group)
     )
     arguments = SplitTree((source, summing, tile, most))
-    return sharded(block, arguments.static, run.group), arguments.arrays, most
+    return sharded(dispatch, arguments.static, run.group, check=False), arguments.arrays, most
 
 
 def replicate(run: Run, found: Observation, tally: Tally) -> None:
@@ -142,13 +148,14 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
     shape, per_draw = found.statistic.shape, run.procedure.per_draw
 
     def attempt(tile: int) -> None:
-        program, arrays, most = _block_program(run, source, summing, found, tile)
+        program, arrays, most = _dispatch_program(run, source, summing, found, tile)
 
         def launch(schedule: np.ndarray) -> Any:
-            data = _explicit_block(run, found, schedule[0], tile) if run.explicit else None
+            first, _, _ = schedule
+            data = _explicit_multipliers(run, found, first, tile) if run.explicit else None
             with jax.default_device(group.devices[0] if group.size == 1 else None):
                 values, sums = program(arrays, schedule, data)
-            is_stored = summing is None or schedule[0] * per_draw < summing.stored
+            is_stored = summing is None or first * per_draw < summing.stored
             return group.collected((values if is_stored else None, sums))
 
         schedules = _schedules(run, tally.count // per_draw, tile, most)
@@ -174,7 +181,7 @@ def replicate(run: Run, found: Observation, tally: Tally) -> None:
         progress.close()
 
 
-def block(
+def dispatch(
     source: Replicator,
     summing: Summing | None,
     tile: int,
@@ -183,7 +190,7 @@ def block(
     schedule: Any,
     data: Any,
 ) -> tuple[Array, Reached | Moments | None]:
-    """One device's tiles, in a buffer that holds `most`, and their totals."""
+    """One device's part of a dispatch: its tiles, in a buffer for `most` of them, and totals."""
     start, tiles, n_resamples = schedule
     first = start + device * tiles * tile
 
@@ -212,7 +219,10 @@ def block(
 
 
 def _schedules(run: Run, first: int, tile: int, most: int) -> Iterator[np.ndarray]:
-    """Each block's first draw, tiles for each device, and `B`; evened out over the queues."""
+    """A schedule for each dispatch: its first draw, its tiles on each device, and `n_resamples`.
+
+    The three share one array, which is sent faster. The queues get about equal numbers of tiles.
+    """
     draws, group = run.draws, run.group
     row = tile * group.size
     needed = -(-(draws - first) // row)
@@ -223,11 +233,11 @@ def _schedules(run: Run, first: int, tile: int, most: int) -> Iterator[np.ndarra
         yield np.array([start, own, run.n_resamples], np.int64)
 
 
-def _explicit_block(run: Run, found: Observation, first: int, tile: int) -> Any:
-    """The explicit multipliers of a block's draws, for the rows in the slots."""
-    size, blocks = tile * run.group.size, []
+def _explicit_multipliers(run: Run, found: Observation, first: int, tile: int) -> Any:
+    """The explicit multipliers of a dispatch's draws, for the rows in the slots."""
+    size, parts = tile * run.group.size, []
     for given, rows in zip(run.explicit or (), kernels.as_tuple(found.rows), strict=True):
         part = np.take(given[first : first + size], np.asarray(rows.index), axis=1, mode="clip")
         padded = np.pad(part, ((0, size - len(part)), (0, 0)), constant_values=1)
-        blocks.append(padded.astype(run.settings.dtype))
-    return run.group.put(tuple(blocks), split=True)
+        parts.append(padded.astype(run.settings.dtype))
+    return run.group.put(tuple(parts), split=True)

@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 
 import jax
 import platformdirs
-from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
-from . import identity, settings
+from . import identity, internals, settings
 
 VARIABLE = "JAXTAIL_CACHE"
 _OFF, _ON = ("0", "off", "false", "no"), ("", "1", "on", "true", "yes")
@@ -26,7 +25,7 @@ _DIGEST_BYTES = 32
 
 
 class Entry(NamedTuple):
-    """Where one program is, or would be."""
+    """The file for one program, which may not exist yet, and the devices that it runs on."""
 
     path: Path
     devices: tuple[Any, ...]
@@ -43,7 +42,7 @@ class Entry(NamedTuple):
             if b"lapack_" in payload:
                 _start_lapack()
             code, inputs, outputs = _Unpickler(io.BytesIO(payload)).load()
-            program = serialize_executable.deserialize_and_load(
+            program = internals.deserialize(
                 code, inputs, outputs, self.devices[0].client, self.devices
             )
             with contextlib.suppress(OSError):
@@ -59,7 +58,7 @@ class Entry(NamedTuple):
         """Write the file in one step, and remove those longest unused if there are too many."""
         with contextlib.suppress(Exception):
             buffer = io.BytesIO()
-            _Pickler(buffer).dump(serialize_executable.serialize(program))
+            _Pickler(buffer).dump(internals.serialize(program))
             payload = buffer.getvalue()
             handle, draft = tempfile.mkstemp(".part", f"{self.path.stem}.", self.path.parent)
             try:
@@ -78,6 +77,8 @@ def entry(program: str, devices: tuple[Any, ...]) -> Entry | None:
     """The entry for a described program; None if the cache is off, or cannot be trusted."""
     chosen = os.environ.get(VARIABLE, "").strip()
     if chosen.lower() in _OFF or not settings.current().cache:
+        return None
+    if internals.serialize is None or internals.deserialize is None:
         return None
     if jax.process_count() > 1:  # they may compile together, and would wait for one that loaded
         return None
@@ -123,9 +124,9 @@ class _Pickler(pickle.Pickler):
     """Equinox tells its mark for an absent field by identity, which a plain pickle would lose."""
 
     def persistent_id(self, obj: Any) -> str | None:
-        return "unset" if obj is identity.unset() else None
+        return "absent" if obj is internals.absent_field() else None
 
 
 class _Unpickler(pickle.Unpickler):
     def persistent_load(self, pid: Any) -> Any:
-        return identity.unset()
+        return internals.absent_field()

@@ -1,7 +1,7 @@
-"""What a device sums of a block's replicates, so that the host need not read them.
+"""What a device sums of a dispatch's replicates, so that the host need not read them.
 
 A device works in the replicates' precision, in stages, so that no run of additions is long.
-The host adds the blocks in float64, so the error does not grow with their number.
+The host adds the dispatches in float64, so the error does not grow with their number.
 """
 
 from collections.abc import Callable
@@ -48,7 +48,8 @@ class Edges(NamedTuple):
     at_zero
         Whether a replicate of 0 reaches the cutoff.
     above, below
-        The bits of the least size at which a positive replicate, or a negative one, does otherwise.
+        For positive and for negative replicates, the bits of the least absolute value at which
+        the answer is no longer `at_zero`.
     """
 
     at_zero: Any
@@ -62,7 +63,7 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(cls, cutoff: Any, as_null: Callable[[Any], Any], dtype: str) -> "Edges":
-        """Found by bisection, for an `as_null` that is monotone on each side of 0."""
+        """Find the edges by bisection. `as_null` must be monotone on each side of 0."""
         at_zero = np.asarray(as_null(np.zeros(np.shape(cutoff))) >= cutoff)
 
         def edge(sign: int) -> np.ndarray:
@@ -79,7 +80,7 @@ class Edges(NamedTuple):
 
 
 def counts(values: Float[Array, "replicates ..."], count: Int[Array, ""], edges: Edges) -> Reached:
-    """Of the first `count` replicates."""
+    """How many of the first `count` replicates reach the cutoff, and whether any is NaN."""
     bits = jax.lax.bitcast_convert_type(
         values.astype(f"f{edges.above.itemsize}"), edges.above.dtype
     )
@@ -93,7 +94,7 @@ def counts(values: Float[Array, "replicates ..."], count: Int[Array, ""], edges:
 def moments(
     values: Float[Array, "replicates ..."], count: Int[Array, ""], covariance: bool, form: Form
 ) -> Moments:
-    """Of the first `count` replicates. Centring keeps the digits of a small spread."""
+    """The moments of the first `count` replicates. Centring keeps the digits of a small spread."""
     shape, rows = values.shape[1:], values.reshape(len(values), -1)
     length = power_of_two(len(rows) ** 0.5)
     chunks = _chunks(rows, length)
@@ -122,11 +123,13 @@ def moments(
             sums = jax.lax.fori_loop(jnp.int32(0), jnp.int32(len(chunks)), add, zeros)
         return [centre, unit, *(part.sum(axis=0) for part in sums)]
 
-    parts = each_point() if form == "parallel" else one_kernel(each_point, reductions=True)
+    centre, unit, sums, squares = (
+        each_point() if form == "parallel" else one_kernel(each_point, reductions=True)
+    )
     products = None
     if covariance:
-        products = _cross_products(scaled(rows, count, *parts[:2]))
-    centre, unit, sums, squares = (part.reshape(shape) for part in parts)
+        products = _cross_products(scaled(rows, count, centre, unit))
+    centre, unit, sums, squares = (part.reshape(shape) for part in (centre, unit, sums, squares))
     return Moments(centre, unit, sums, squares, products)
 
 

@@ -11,12 +11,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, ArrayLike
 
-Unary = Callable[[Array], Array]
+from .internals import Unary, not_inlined, with_cpu_form
 
 _LOG_2 = 0.6931471803691238, 1.9082149292705877e-10
 """In two parts, of which the first times an exponent is exact."""
@@ -70,24 +67,8 @@ def _expm1(x: Array) -> Array:
     return jax.lax.select(e == 0, near, 2 * (half * near + (half - 0.5)))
 
 
-def _stored(x: Array) -> Any:
-    return set_xla_metadata(jax.jit(lambda x: x)(x), inlineable="false")
-
-
-def _on_cpu(name: str, own: Unary, usual: Unary, slope: Unary) -> Unary:
-    """The function `usual` of a float array, compiled as `own` on a CPU."""
-    primitive = Primitive(f"jaxtail_{name}")
-    primitive.def_impl(usual)
-    primitive.def_abstract_eval(lambda x: x)
-    batching.defvectorized(primitive)
-    ad.defjvp(primitive, lambda tangent, x: tangent * slope(x))
-    mlir.register_lowering(primitive, mlir.lower_fun(usual, multiple_results=False))
-    mlir.register_lowering(primitive, mlir.lower_fun(own, multiple_results=False), "cpu")
-    return primitive.bind
-
-
 def _in_float64(own: Unary, usual: Unary, slope: Unary) -> Callable[[ArrayLike], Array]:
-    fast = _on_cpu(usual.__name__, own, usual, slope)
+    fast = with_cpu_form(usual.__name__, own, usual, slope)
     return lambda x: (fast if jnp.result_type(x) == jnp.float64 else usual)(jnp.asarray(x))
 
 
@@ -95,7 +76,7 @@ log = _in_float64(_log, jnp.log, jnp.reciprocal)
 log1p = _in_float64(lambda x: _log(1 + x, x), jnp.log1p, lambda x: 1 / (1 + x))
 exp = _in_float64(_exp, jnp.exp, jnp.exp)
 expm1 = _in_float64(_expm1, jnp.expm1, jnp.exp)
-stored = _on_cpu("stored", _stored, lambda x: x, jnp.ones_like)
+stored = with_cpu_form("stored", not_inlined, lambda x: x, jnp.ones_like)
 """An array, held in memory and not made anew inside each step that uses it."""
 
 

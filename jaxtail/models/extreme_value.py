@@ -5,7 +5,7 @@ second is the lesser of two independent values: that of the point which attains 
 among all other points (Dombry, Engelke and Oesting 2016).
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -141,6 +141,15 @@ def _propose_ratio(odds: Array, a: Array, b: Array) -> tuple[Array, Array]:
     return jnp.exp(v) * (c / a), log_density - log_envelope < -log1p(odds[1])
 
 
+class _Walk(NamedTuple):
+    """The Dirichlet sampler's rounds so far and, for each row, how far it has come."""
+
+    rounds: Array
+    walking: Array
+    position: Array
+    y: Array
+
+
 class Dirichlet(Copula):
     """Coles and Tawn's extreme value copula, asymmetric unless its parameters are equal.
 
@@ -184,9 +193,9 @@ class Dirichlet(Copula):
 
         # Each row first draws `y` for the point that attains `x`. It then walks up through the
         # second coordinates below `y`, and stops at a point whose first one does not undercut `x`.
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            count, walking, position, y = state
-            odds = random_odds(jax.random.fold_in(rest, count), (3, len(z)))
+        def step(state: _Walk) -> _Walk:
+            rounds, walking, position, y = state
+            odds = random_odds(jax.random.fold_in(rest, rounds), (3, len(z)))
             ratio, refused = _propose_ratio(
                 odds, jnp.where(walking, b, a), jnp.where(walking, a, b)
             )
@@ -194,13 +203,13 @@ class Dirichlet(Copula):
             position = jnp.where(moves, position + log1p(odds[2]), position)
             y = jnp.where(moves & (position * ratio > x), jnp.minimum(y, position), y)
             y = jnp.where(walking | refused, y, x * ratio)
-            return count + 1, walking | ~refused, position, y
+            return _Walk(rounds + 1, walking | ~refused, position, y)
 
-        start = (
+        start = _Walk(
             jnp.uint32(0),
             jnp.zeros(z.shape, bool),
             jnp.zeros_like(x),
             jnp.full_like(x, jnp.inf),
         )
-        *_, y = jax.lax.while_loop(lambda state: (state[2] < state[3]).any(), step, start)
+        y = jax.lax.while_loop(lambda state: (state.position < state.y).any(), step, start).y
         return Levels.from_exponential(stack([x, y]))

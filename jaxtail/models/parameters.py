@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float
+
+from .internals import is_traced
 
 Parameter: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
 
@@ -58,7 +59,7 @@ UP_TO_ONE = Interval(0.0, 1.0, "(]")
 
 def whole(name: str, value: Any, least: int) -> int:
     """A size. It fixes a shape, so it cannot be traced."""
-    if isinstance(value, bool | Tracer) or not hasattr(value, "__index__"):
+    if isinstance(value, bool) or is_traced(value) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be an integer, and static under jit, not {value!r}.")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, but is {value}.")
@@ -76,13 +77,13 @@ def probe(value: Parameter) -> list[float] | None:
     if callable(value):
         with jax.ensure_compile_time_eval():
             values = jax.vmap(lambda z: jnp.asarray(value(z), float))(times(100))
-        return None if isinstance(values, Tracer) else values.tolist()
+        return None if is_traced(values) else values.tolist()
     return [value] * 100 if isinstance(value, float) else None
 
 
 def checked(name: str, value: Any, interval: Interval, *, varying: bool = True) -> Any:
     """The parameter as a sampler stores it. A concrete one outside `interval` is an error."""
-    if isinstance(value, Tracer) and jnp.ndim(value) == 0:  # pyright: ignore[reportArgumentType]
+    if is_traced(value) and jnp.ndim(value) == 0:
         return value
     if not (varying and callable(value)):
         return interval.checked(name, value)

@@ -22,7 +22,8 @@ def recurrence(
     """
 
     def step(x: Array, row: tuple[Array, Array]) -> Array:
-        return join(row[0] * x, row[1])
+        gain, added = row
+        return join(gain * x, added)
 
     def by_rows() -> Array:
         last, earlier = jax.lax.scan(lambda x, row: (step(x, row), x), start, (gains, inputs))
@@ -30,7 +31,8 @@ def recurrence(
 
     def by_halves() -> Array:
         def compose(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
-            return first[0] * second[0], step(first[1], second)
+            (first_gain, first_added), (second_gain, _) = first, second
+            return first_gain * second_gain, step(first_added, second)
 
         rest = jnp.broadcast_to(inputs, (len(inputs), len(start)))
         rows = jnp.pad(gains, ((1, 0), (0, 0))), jnp.concatenate([start[None], rest])

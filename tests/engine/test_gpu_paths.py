@@ -42,16 +42,16 @@ def test_the_gpu_forms_lower_for_cuda_and_agree_with_the_cpu_forms(case, lowered
     with settings.Change(form="parallel"):
         parallel = case(300)
     assert machine.disagreement(parallel, case(300)) == ""
-    assert set(lowered) == ({"observe", "block"} if parallel.n_resamples else {"observe"})
+    assert set(lowered) == ({"observe", "dispatch"} if parallel.n_resamples else {"observe"})
     assert not any("callback" in text for text in lowered.values())
-    assert not re.search(r"[<x]f64>", lowered.get("block", ""))
+    assert not re.search(r"[<x]f64>", lowered.get("dispatch", ""))
 
 
 @pytest.mark.parametrize("multipliers", ["normal", "multinomial"])
 def test_other_multipliers_lower_without_float64(multipliers, lowered):
     with settings.Change(form="parallel"):
         jt.evi_test(*series(0), K, multipliers=multipliers, n_resamples=99)
-    assert "f32>" in lowered["block"] and not re.search(r"[<x]f64>", lowered["block"])
+    assert "f32>" in lowered["dispatch"] and not re.search(r"[<x]f64>", lowered["dispatch"])
 
 
 def test_a_study_lowers_for_cuda(lowered):
@@ -60,7 +60,7 @@ def test_a_study_lowers_for_cuda(lowered):
         study = jt.power_study(
             jt.evi_test, lambda key: tuple(model.sample(key, 600).T), n_simulations=8
         )
-    assert study.complete and "callback" not in lowered["block"]
+    assert study.complete and lowered and not any("callback" in text for text in lowered.values())
 
 
 @pytest.mark.parametrize("test", [jt.evi_test, jt.scedasis_test, jt.tail_copula_test, jt.kl_test])

@@ -17,7 +17,7 @@ from jaxtail.core.tails.direct import Descent
 from jaxtail.core.tails.forms import LinearForm, SquaredSum
 from jaxtail.core.tails.procedure import reach
 from jaxtail.engine import streams
-from jaxtail.engine.philox import PHILOX
+from jaxtail.engine.philox import philox
 from jaxtail.engine.schemes import SCHEMES
 
 SLOTS, USED, N, B = 96, 70, 100, 20_000
@@ -85,7 +85,7 @@ def test_the_samplers_keys_draw_what_jaxs_philox_keys_do():
         key = jax.random.split(jax.random.fold_in(jax.random.key(2**40 + 5, impl=impl), 7), 3)[2]
         return [jax.random.bits(key, (2, 3), dtype) for dtype in ("uint8", "uint32", "uint64")]
 
-    both = jax.jit(lambda: (draws(PHILOX), draws("philox4x32")))()
+    both = jax.jit(lambda: (draws(philox()), draws("philox4x32")))()
     for ours, theirs in zip(*both, strict=True):
         assert_array_equal(ours, theirs)
 

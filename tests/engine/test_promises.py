@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
-from jaxtail.engine import pipeline, programs, settings, tally
+from jaxtail.engine import internals, programs, settings, tally
 from jaxtail.engine.progress import Progress
 
 from ..samples import K, pair, series
@@ -67,9 +67,9 @@ def test_a_replicate_depends_on_the_seed_and_its_number_alone(multipliers):
 
 def test_a_brief_run_gives_the_same_replicates_with_or_without_threads(monkeypatch):
     monkeypatch.setattr("jaxtail.engine.devices._cores", lambda: 3)
-    assert pipeline._queue() is not None
+    assert internals.on_queue is not None
     queued = jt.evi_test(X, Y, K, rng=0)
-    monkeypatch.setattr(pipeline, "_queue", lambda: None)
+    monkeypatch.setattr(internals, "on_queue", None)
     assert_array_equal(jt.evi_test(X, Y, K, rng=0).null_distribution, queued.null_distribution)
 
 
@@ -110,7 +110,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch, kind):
 
     def scarce(program, *arguments):
         result = run(program, *arguments)
-        if len(arguments) == 3 and arguments[1][0] > 0:  # after the first block
+        if len(arguments) == 3 and arguments[1][0] > 0:  # after the first dispatch
             tiles.append(result[0].shape[2])
             if result[0].shape[2] > limit:
                 raise kind("RESOURCE_EXHAUSTED: Out of memory")

@@ -16,7 +16,8 @@ import pytest
 import jaxtail as jt
 from jaxtail.api import machine
 from jaxtail.core import laws
-from jaxtail.engine import identity, programs, settings, store
+from jaxtail.engine import constants, identity, programs, settings, store
+from jaxtail.engine.programs import forget
 
 from ..samples import K, pair, series
 from .test_promises import counting_compiles
@@ -59,11 +60,6 @@ def folder(tmp_path, monkeypatch):
     forget()
 
 
-def forget():
-    programs.compiled.cache_clear()
-    programs.sharded.cache_clear()
-
-
 def compiles(law=None, x=1.0):
     """Whether a small program, which is not in memory, is compiled before it gives its answer."""
     forget()
@@ -90,7 +86,7 @@ def test_several_devices_and_two_processes_at_once(folder):
     (first, _), (second, _) = map(finish, both)
     found, work = finish(start(folder, TEST, JAX_NUM_CPU_DEVICES="3"))
     assert first == second == found
-    assert not any("observe" in name or "block" in name for name in work)
+    assert not any("observe" in name or "dispatch" in name for name in work)
     assert [path.suffix for path in folder.iterdir()] == [".program"] * 2
 
 
@@ -152,6 +148,40 @@ def test_whatever_changes_a_program_changes_its_key(folder, monkeypatch):
     assert not compiles()
 
 
+def test_a_narrowed_range_does_not_reach_a_later_process(folder):
+    fit = "jt.fit_tail_copula(x, 60, family='logistic', n_resamples=0).estimate"
+    narrow = "setattr(jt.models.LogisticTail, 'ranges', {'theta': (0.1, 0.3)})"
+    narrowed, _ = finish(start(folder, f"{narrow} or {fit}", PYTHONWARNINGS="ignore"))
+    assert any(folder.iterdir()) and 0.1 <= narrowed <= 0.3
+    assert finish(start(folder, fit))[0] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ((1, 2), (1, 3)),
+        ([1, 2], [1, 2.0]),
+        ({"a": (0, 1), "b": 2}, {"b": 2, "a": (0, 1)}),
+        ({"a", "b"}, {"a", "c"}),
+        (np.zeros(5000), np.eye(1, 5000, 2500)[0]),
+        (np.zeros(4), np.zeros((2, 2))),
+        (laws.ChiSquared(2), laws.ChiSquared(3)),
+        (np.float32(1), np.float32(2)),
+        (jnp.exp, jnp.expm1),
+    ],
+    ids=["tuple", "list", "dict", "set", "array", "shape", "module", "scalar", "function"],
+)
+def test_any_kind_of_constant_is_in_the_key(first, second, folder, monkeypatch):
+    for value, is_new in (first, True), (second, True), (first, False):
+        monkeypatch.setattr(laws.ChiSquared, "constant", value, raising=False)
+        assert compiles() == is_new
+
+
+def test_nothing_is_stored_beside_a_constant_of_an_unknown_kind(folder, monkeypatch):
+    monkeypatch.setattr(laws, "CONSTANT", {"a": object()}, raising=False)
+    assert compiles() and not any(folder.iterdir())
+
+
 class Stop(Exception):
     """Ends a call before it compiles."""
 
@@ -160,12 +190,12 @@ def is_stored(call, monkeypatch):
     """Whether the call's first program would be."""
 
     def spy(program, *arguments, **_):
-        if program.function.__name__ in ("observe", "block"):
+        if program.function.__name__ in ("observe", "dispatch", "block"):
             raise Stop(program._entry(arguments) is not None)
         return prepared(program, *arguments)
 
     prepared = programs.Program.prepared
-    monkeypatch.setattr(identity, "_CODE", identity._CODE | {"tests"})
+    monkeypatch.setattr(constants, "_CODE", constants._CODE | {"tests"})
     monkeypatch.setattr(programs.Program, "prepared", spy)
     with pytest.raises(Stop) as stop:
         call()
@@ -328,9 +358,9 @@ def test_a_program_is_not_run_on_other_arrays_even_if_it_reads_none(other, folde
 
 def test_jax_can_clear_the_programs_in_memory():
     jt.api.laws.HostLaw(laws.ChiSquared(2)).sf(1.0)
-    assert programs.compiled.cache_info().currsize
+    assert programs._compiled.cache_info().currsize
     jax.clear_caches()
-    assert not programs.compiled.cache_info().currsize
+    assert not programs._compiled.cache_info().currsize
 
 
 def test_a_users_program_is_compiled_once(folder):

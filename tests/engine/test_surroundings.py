@@ -46,7 +46,7 @@ def test_calls_and_laws_need_no_cpu(monkeypatch):
     expected = answers()
     hide_the_cpu(monkeypatch)
     programs._known.cache_clear()
-    programs.compiled.cache_clear()
+    programs.forget()
     assert answers() == expected
 
 

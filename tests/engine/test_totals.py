@@ -128,11 +128,11 @@ def test_a_dispatch_of_one_tile_has_no_loop_and_no_float64(name, like_a_gpu, mon
     monkeypatch.setattr(single.Replicator, "drawn", lambda _, i, n: i * np.ones(n, np.float32))
     monkeypatch.setattr(tally, "STORED_NUMBERS", 17)  # which no other test's program has
     CALLS[name](n_resamples=100, rng=0)
-    programs.sharded.cache_clear()
-    assert "f32>" in texts["block"] and not re.search(r"while|[<x]f64>", texts["block"])
+    programs.forget()
+    assert "f32>" in texts["dispatch"] and not re.search(r"while|[<x]f64>", texts["dispatch"])
 
 
-def test_the_host_reads_a_block_while_the_next_launch_blocks(like_a_gpu):
+def test_the_host_reads_a_dispatch_while_the_next_launch_waits(like_a_gpu):
     group = devices.choose_group(settings.Settings(devices=1))
     launching, read = ([threading.Event() for _ in range(6)] for _ in range(2))
 

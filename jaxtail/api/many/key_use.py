@@ -4,7 +4,8 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import jax
-from jax.extend.core import Jaxpr, Literal
+
+from ...core.sums.internals import Jaxpr, can_read, is_literal
 
 
 class Use(NamedTuple):
@@ -17,8 +18,12 @@ class Use(NamedTuple):
 
 
 def reuses_key(jaxpr: Jaxpr) -> bool:
-    """Whether all that one of two samples draws for itself, the other draws from the same keys."""
-    if len(jaxpr.outvars) != 2:
+    """Whether two samples are drawn apart, but one takes only keys that the other takes too.
+
+    Draws that go into both samples, as for a dependent pair, do not count. If the trace cannot be
+    read, the answer is no.
+    """
+    if len(jaxpr.outvars) != 2 or not can_read():
         return False
     x, y = (use.draws for use in _follow(jaxpr, [Use(v) for v in jaxpr.invars], {}))
     a, b = ({key for key, _ in own} for own in (x - y, y - x))
@@ -26,10 +31,11 @@ def reuses_key(jaxpr: Jaxpr) -> bool:
 
 
 def _follow(jaxpr: Jaxpr, given: list[Use], names: dict[Hashable, int]) -> list[Use]:
+    """Where each output of a jaxpr comes from, `given` where its inputs do."""
     known = {v: Use(v) for v in jaxpr.constvars} | dict(zip(jaxpr.invars, given, strict=True))
 
     def use(v: Any) -> Use:
-        return Use(str(v.val)) if isinstance(v, Literal) else known[v]
+        return Use(str(v.val)) if is_literal(v) else known[v]
 
     for equation in jaxpr.eqns:
         inputs, step = list(map(use, equation.invars)), equation.primitive.name

@@ -8,14 +8,14 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 from jaxtyping import Array
 
 from ...core.procedure import Runnable, Status
+from ...core.sums.internals import Jaxpr, evaluate
 from ...engine.devices import checksum
 from ...engine.many import Source
-from ...engine.philox import PHILOX
-from ...engine.programs import SplitTree, rebuild
+from ...engine.philox import philox
+from ...engine.programs import SplitTree, drop_if_stale, rebuild
 from ...engine.settings import own_jax_settings
 from ...results.warn import warn
 from ..tracing import Traced, on_host
@@ -55,7 +55,7 @@ class Simulated(Source):
 
 
 def trace(
-    sampler: Callable[..., Any], name: str, n: int | None = None, generator: Any = PHILOX
+    sampler: Callable[..., Any], name: str, n: int | None = None, generator: Any = None
 ) -> Simulated:
     """Trace `sampler(key[, n])` in 64-bit mode. A pytree sampler's arrays stay arguments."""
     if not callable(sampler):
@@ -65,6 +65,8 @@ def trace(
         )
     parts, size = SplitTree(sampler), () if n is None else (n,)
     _check_signature(sampler, name, size)
+    drop_if_stale()
+    generator = philox() if generator is None else generator
 
     def samples(arrays: list[Any], key: Array) -> list[Array]:
         drawn = rebuild(parts.static, arrays)(key, *size)
@@ -92,7 +94,7 @@ def trace(
     _check_random(traced.jaxpr, name)
 
     def draw(constants: list[Any], *arguments: Any) -> list[Array]:
-        return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, constants))(*arguments)
+        return evaluate(traced.jaxpr, constants, *arguments)
 
     shapes = tuple(shape.shape for shape in traced.out_avals)
     constants, arrays = (list(map(on_host, x)) for x in (traced.consts, parts.arrays))

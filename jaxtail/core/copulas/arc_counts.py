@@ -13,17 +13,28 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
-from ..sums.bits import WORD, PrefixCounts, bit, from_slot, leading, ones, reorder_at_once, union
+from ..sums.bits import WORD, bit, from_slot, leading, ones, reorder_at_once, union
 from ..sums.fusion import one_kernel
 from ..sums.loops import entry, put, tabulate
-from ..sums.packed import Prefixes, Words, as_bytes, counts_before, doubled
+from ..sums.packed import Words, as_bytes, doubled
+from ..sums.prefixes import PrefixCounts
 
 MOST_ROWS = 2**14
 """Past this many top rows, pairing each word of rows with each word of counts costs too much."""
 
 
 class Candidates(NamedTuple):
-    """The slots down each column; the ranks and number of the rows that may be joint extremes."""
+    """The rows that may be joint extremes.
+
+    Attributes
+    ----------
+    orders
+        The slots down each column.
+    ranks, number
+        Each candidate's rank in each column, and how many of them are not padding.
+    levels
+        `k cos` and `k sin` at each angle.
+    """
 
     orders: Int[Array, "2 capacity"]
     ranks: Int[Array, "2 candidates"]
@@ -35,27 +46,29 @@ class Candidates(NamedTuple):
 def joint_mass_at_once(rows: Candidates, words: UInt32[Array, " words"]) -> Float[Array, " angles"]:
     """`joint_mass` for one replicate, in a few reductions that store only bits: for a GPU."""
     capacity, k = rows.orders.shape[1], rows.k.astype(jnp.int32)
-    counts = PrefixCounts.of(~reorder_at_once(words, rows.orders))
+    counts, size = PrefixCounts.by_cumsum(~reorder_at_once(words, rows.orders)), capacity // WORD
+    before = counts.before.reshape(2, size).astype(jnp.int32)
 
     # Down each column: a row's rank in the other, or 0 if it is no candidate.
     real, margin = jnp.arange(rows.ranks.shape[1]) < rows.number, jnp.arange(2)[:, None]
     at = margin, jnp.where(real, rows.ranks - 1, capacity)
     other = jnp.zeros_like(rows.orders).at[at].set(rows.ranks[::-1], mode="drop")
     place = jnp.arange(capacity, dtype=jnp.int32)
-    a, b = counts.until(margin, place + 1), counts.until(1 - margin, other)
-    is_doubled = from_slot(counts.words.ravel(), margin * capacity + place) >> 31 == 1
+    a, b = counts.until(place + 1, margin * size), counts.until(other, (1 - margin) * size)
+    is_doubled = from_slot(counts.words, margin * capacity + place) >> 31 == 1
     is_alive = is_doubled & (other > 0) & (a * a + b * b <= (k * k) >> 2)
-    alive = union(jnp.where(is_alive, bit(a - 1 - counts.before.repeat(WORD, axis=1)), 0))
+    alive = union(jnp.where(is_alive, bit(a - 1 - before.repeat(WORD, axis=1)), 0))
 
-    starts = counts.before[:, None] - place[: -(-capacity // (2 * WORD)), None] * WORD
-    sets = PrefixCounts.of(jax.lax.reduce_or(_moved(alive[:, None], starts), (2,)))
+    width = -(-size // 2)  # no count exceeds `k / 2`
+    starts = before[:, None] - place[:width, None] * WORD
+    sets = PrefixCounts.by_cumsum(jax.lax.reduce_or(_moved(alive[:, None], starts), (2,)))
     tops = (rows.levels / 2).astype(jnp.int32)
-    joint = sets.until(0, tops[0]) + sets.until(1, tops[1]) - ones(alive[0]).sum(dtype=jnp.int32)
+    joint = sets.until(tops[0]) + sets.until(tops[1], width) - ones(alive[0]).sum(dtype=jnp.int32)
     return 2 * joint.astype(rows.levels.dtype)
 
 
 def _moved(part: Array, start: Array) -> Array:
-    """What falls in a word, of a part that begins `start` bits after it does."""
+    """`part` shifted right by `start` bits, or left if that is negative."""
     return part >> start.astype(jnp.uint32) | part << (-start).astype(jnp.uint32)
 
 
@@ -68,41 +81,41 @@ def joint_mass(rows: Candidates, words: Words) -> Float[Array, "angles lanes"]:
     used = (jnp.max(jnp.where(real, rows.ranks, 0)) + WORD - 1) >> 5
     filled = (rows.orders.max() >> 5) + 1
     places = rows.ranks - 1 + jnp.array([[0], [size * WORD]], jnp.int32)
-
-    # The first margin's set, the second's, and all the live rows. No count exceeds `k / 2`.
-    width = -(-size // 2)
-    first = jnp.arange(2 * width) < width
-    masks = jnp.stack([first, ~first, first], axis=1) * jnp.uint32(0xFFFFFFFF)
-    cuts = jnp.stack([tops[0], width * WORD + tops[1], jnp.full_like(tops[0], width * WORD)])
-    chosen = Prefixes(masks, cuts)
-    factors = jnp.broadcast_to(jnp.array([[2], [2], [-2]], rows.levels.dtype), cuts.shape)
+    width = -(-size // 2)  # no count exceeds `k / 2`
 
     def mass() -> Array:
         source = as_bytes(words, filled)
-        columns = [doubled(source, order, used) for order in rows.orders]
-        bits = jnp.concatenate(columns)
-        every = jnp.full((size, 1), 0xFFFFFFFF, jnp.uint32)
-        before = jnp.concatenate([counts_before(column, every) for column in columns])
-        alive = _alive_by_word(bits, before, places.T, rows.number, k)
-        return chosen.count(_join(alive, before, used, width, k), factors)
+        bits = jnp.concatenate([doubled(source, order, used) for order in rows.orders])
+        counts = PrefixCounts.by_loop(bits, size)
+        alive = _alive_by_word(counts, places.T, rows.number, k)
+        sets = PrefixCounts.by_loop(_join(alive, counts.before, used, width, k), width)
+        n_alive = sets.until(jnp.int32(width * WORD))
+
+        def at_angle(i: Array) -> Array:
+            first, second = jnp.unstack(entry(tops.T, i))
+            joint = sets.until(first) + sets.until(second, width) - n_alive
+            return 2 * joint.astype(rows.levels.dtype)
+
+        return tabulate(at_angle, tops.shape[1])
 
     return one_kernel(mass)
 
 
-def _alive_by_word(bits: Words, before: Array, places: Array, count: Array, k: Array) -> Words:
+def _alive_by_word(counts: PrefixCounts, places: Array, number: Array, k: Array) -> Words:
     """For each word of rows, a bit for each of its doubled rows in turn, set if that is alive."""
 
     def add(i: Array, marks: Array) -> Array:
         place = jnp.unstack(entry(places, i))
-        word = [entry(bits, p >> 5) for p in place]
-        earlier = [ones(w & leading(p & 31)) for w, p in zip(word, place, strict=True)]
-        a, b = (entry(before, p >> 5) + e + 1 for e, p in zip(earlier, place, strict=True))
-        alive = (word[0] & bit(place[0] & 31) != 0) & (a * a + b * b <= (k * k) >> 2)
-        for e, p in zip(earlier, place, strict=True):
-            marks = put(marks, p >> 5, entry(marks, p >> 5) | jnp.where(alive, bit(e), 0))
+        earlier = [counts.masked(p >> 5, leading(p & 31)) for p in place]
+        a, b = (count + 1 for count in earlier)
+        is_doubled = entry(counts.words, place[0] >> 5) & bit(place[0] & 31) != 0
+        alive = is_doubled & (a * a + b * b <= (k * k) >> 2)
+        for count, p in zip(earlier, place, strict=True):
+            mark = jnp.where(alive, bit(count - entry(counts.before, p >> 5)), 0)
+            marks = put(marks, p >> 5, entry(marks, p >> 5) | mark)
         return marks
 
-    return jax.lax.fori_loop(jnp.int32(0), count, add, jnp.zeros_like(bits))
+    return jax.lax.fori_loop(jnp.int32(0), number, add, jnp.zeros_like(counts.words))
 
 
 def _join(alive: Words, before: Array, used: Array, width: int, k: Array) -> Words:

@@ -110,7 +110,7 @@ def _family_moment(family: Family, theta: Array) -> Float[Array, ""]:
 
 
 class _Direct(NamedTuple):
-    """A linear map of the dm process. pdm folds the map into its weights beforehand."""
+    """The dm process times a matrix. For pdm, the weights are multiplied by it beforehand."""
 
     process: DirectProcess
     matrix: Array
@@ -119,11 +119,37 @@ class _Direct(NamedTuple):
         return product(self.process.deviation(draw), self.matrix)
 
 
+class _FitState(NamedTuple):
+    """The fitted parameters, and the function from a draw to their deviation."""
+
+    theta: Array
+    deviation: Any
+
+
+class _MisfitState(NamedTuple):
+    """The test's statistic, `k`, and the function from a draw to the residual along the arc."""
+
+    statistic: Array
+    k: Array
+    residual: Any
+
+
 class _Parametric(ArcProcedure):
-    """What the fit and its test share. `trace` tells apart families that look alike."""
+    """What the fit and its test share.
+
+    Attributes
+    ----------
+    trace, search
+        What a user's formula computes, and the family's bounds and start. These are part of a
+        program's key, since the family's class may change between two calls.
+    """
 
     family: Any
     trace: Any = eqx.field(static=True, default=None, kw_only=True)
+    search: Any = eqx.field(static=True, default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.search = tuple(map(tuple, self.family.bounds)), tuple(self.family.start)
 
     def _linear(
         self, tail: Tail, k: Array, at: Array, matrix: Array, on_arc: bool
@@ -188,13 +214,14 @@ class Fit(_Parametric):
         coarse = (jnp.abs(bias) > _MOST_BIAS * error).any() & ~fit.on_boundary.any()
         flags = survey.flags(*self._flags(tail, k, curve, fit, linear, coarse))
         report = self._report(curve, fit) | (linear.spread if self.has_blocks else {})
-        return Prepared((fit.theta.reshape(shape), linear), self.units([tail]), flags, report)
+        state = _FitState(fit.theta.reshape(shape), linear)
+        return Prepared(state, self.units([tail]), flags, report)
 
-    def statistic(self, state: Any, /) -> Float[Array, "*p"]:
-        return state[0]
+    def statistic(self, state: _FitState, /) -> Float[Array, "*p"]:
+        return state.theta
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "*p"]:
-        return state[1](draw[0])
+    def replicate(self, state: _FitState, draw: tuple[Draw], /) -> Float[Array, "*p"]:
+        return state.deviation(draw[0])
 
 
 class GoodnessOfFit(_Parametric):
@@ -219,12 +246,11 @@ class GoodnessOfFit(_Parametric):
         bias = product(_floor_bias(family, fit.theta, k), residual.T)
         coarse = jnp.linalg.norm(bias) > _MOST_MISFIT * jnp.linalg.norm(error)
         flags = survey.flags(*self._flags(tail, k, curve, fit, linear, coarse))
-        state = statistic, k.astype(float), linear
+        state = _MisfitState(statistic, k.astype(float), linear)
         return Prepared(state, self.units([tail]), flags, report)
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state[0]
+    def statistic(self, state: _MisfitState, /) -> Float[Array, ""]:
+        return state.statistic
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        _, k, linear = state
-        return k * angle_integral(linear(draw[0]) ** 2)
+    def replicate(self, state: _MisfitState, draw: tuple[Draw], /) -> Float[Array, ""]:
+        return state.k * angle_integral(state.residual(draw[0]) ** 2)

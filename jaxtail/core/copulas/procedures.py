@@ -1,7 +1,7 @@
 """The test of equal tail copulas (Bücher and Dette, Section 4.1), and the choice of bootstrap."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -72,6 +72,25 @@ class DirectDependenceTest(LinearTest):
         return (bootstrap[0].deviation(draw[0]) - bootstrap[1].deviation(draw[-1]))[0]
 
 
+class _TestState(NamedTuple):
+    """What the test keeps of two samples.
+
+    Attributes
+    ----------
+    scale
+        `k₁k₂ / (k₁ + k₂)`.
+    curves, processes
+        Each sample's tail copula along the arc, and what makes their bootstrap processes.
+    shares
+        Each sample's `k` over `k₁ + k₂`.
+    """
+
+    scale: Array
+    curves: Array
+    processes: Any
+    shares: Array
+
+
 class TailCopulaTest(ArcProcedure):
     """`k₁k₂ / (k₁ + k₂)` times the squared distance (4.2) between two tail copulas.
 
@@ -98,15 +117,14 @@ class TailCopulaTest(ArcProcedure):
                 tied.any(axis=1) & (survey.status & Status.FATAL.value == 0)
             )
         report |= curve_spread(forms)
-        state = harmonic_mean(k) / 2, curves, processes, k / k.sum()
+        state = _TestState(harmonic_mean(k) / 2, curves, processes, k / k.sum())
         return Prepared(state, self.units(unstack(tails)), survey.flags(flags), report)
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        scale, curves, *_ = state
-        return scale * angle_integral((curves[0] - curves[1]) ** 2)
+    def statistic(self, state: _TestState, /) -> Float[Array, ""]:
+        return state.scale * angle_integral((state.curves[0] - state.curves[1]) ** 2)
 
-    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        scale, _, processes, parts = state
+    def replicate(self, state: _TestState, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
+        scale, processes, parts = state.scale, state.processes, state.shares
         if self.sweep:
             squares = squared_difference((draw[0], draw[-1]), processes)
         elif self.method == "dm":
@@ -122,7 +140,7 @@ class TailCopulaTest(ArcProcedure):
         return scale * ANGLE_STEP * squares
 
     def _sample(self, tail: Tail, k: Array) -> tuple[LinearForm, Any, dict[str, Array]]:
-        """One sample's linear form, any process that is drawn in its place, and its estimates."""
+        """One sample's pdm form, its process for dm or the sweep (else None), and its estimates."""
         at = arc()
         if self.sweep:
             process, curve, slopes = sweep(tail, k, ties=self.ties)

@@ -12,6 +12,7 @@ from ..sums.draws import Form
 from ..sums.lanes import Chunk, fill, fused, over_rows
 from ..sums.loops import put
 from ..sums.packed import as_bytes, gathered, joined
+from ..sums.prefixes import PrefixCounts
 
 _BYTE = 8
 
@@ -42,19 +43,18 @@ class Ranking(eqx.Module):
 
 
 class HalfRanks(eqx.Module):
-    """The first half's bits in each column's order, one column after another.
+    """What gives any candidate's ranks within its own half.
 
     Attributes
     ----------
-    before
-        The set bits in the column's earlier words.
+    counts
+        For each column in its order, the set of the first half's rows.
     fewest
-        A number of rows that both halves have in those words, in every lane.
+        For each word, a number of rows that both halves have before it, in every lane.
     """
 
     ranking: Ranking
-    ordered: UInt32[Array, "words lanes"]
-    before: Int[Array, "words lanes"]
+    counts: PrefixCounts
     fewest: Int[Array, " words"]
 
     @classmethod
@@ -66,10 +66,8 @@ class HalfRanks(eqx.Module):
             return cls(ranking, *fused(lambda: _word_by_word(words, ranking.slots, used), form))
         d, lanes = len(ranking.slots), words.shape[1]
         ordered = jax.vmap(bits.reorder_at_once, (1, None), 1)(words, ranking.slots.ravel())
-        narrow = jnp.uint16 if ranking.slots.shape[1] < 2**15 else jnp.int32  # a GPU stores ranks
-        ones = bits.ones(ordered).astype(narrow).reshape(d, -1, lanes)
-        before = (jnp.cumsum(ones, axis=1, dtype=narrow) - ones).reshape(-1, lanes)
-        return cls(ranking, ordered, before, jnp.zeros(len(before), jnp.int32))
+        counts = PrefixCounts.by_cumsum(ordered.reshape(d, -1, lanes))
+        return cls(ranking, counts, jnp.zeros(len(ordered), jnp.int32))
 
     def doubled(self, chunk: Chunk, first: Bool[Array, "chunk lanes"]) -> list[Array]:
         """In each column, twice some candidates' mid-ranks from the top, within their own halves.
@@ -79,7 +77,7 @@ class HalfRanks(eqx.Module):
         (d, slots), ranks = self.ranking.slots.shape, []
         for j in range(d):
             start, end = chunk.of(self.ranking.start[j]), chunk.of(self.ranking.end[j])
-            ranks.append(_doubled(self.ordered, self.before, j * slots, start, end, first))
+            ranks.append(_doubled(self.counts, j * slots, start, end, first))
         return ranks
 
     def least(self) -> Int[Array, "d candidates"]:
@@ -91,40 +89,32 @@ class HalfRanks(eqx.Module):
 
 
 @jax.jit  # traced once for all columns
-def _doubled(
-    ordered: Array, before: Array, column: int, start: Array, end: Array, first: Array
-) -> Array:
+def _doubled(counts: PrefixCounts, column: int, start: Array, end: Array, first: Array) -> Array:
     def ones_until(position: Array, left_out: int) -> Array:
-        at, shift = column + position, (position & 31).astype(jnp.uint32)
-        word = bits.word_of(ordered, at) & ~(jnp.uint32(left_out) >> shift)[:, None]
-        return bits.word_of(before, at) + bits.ones(word).astype(before.dtype)
+        mask = ~(jnp.uint32(left_out) >> (position & 31).astype(jnp.uint32))
+        return counts.masked((column + position) >> 5, mask)
 
     found = ones_until(start, 0xFFFFFFFF) + ones_until(end, 0x7FFFFFFF)
     return 1 + jnp.where(first, found, (start + end + 1)[:, None] - found)
 
 
-def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[Array, ...]:
-    """The three tables of `HalfRanks`, as far as the slots are in use."""
-    (d, capacity), lanes, form = slots.shape, words.shape[1], "sequential"
-    filled = (used + WORD - 1) >> 5
+def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[PrefixCounts, Array]:
+    """`HalfRanks.counts` and `HalfRanks.fewest` on a CPU, as far as the slots are in use."""
+    (d, capacity), form = slots.shape, "sequential"
+    filled, length = (used + WORD - 1) >> 5, capacity // WORD
     source, slots = as_bytes(words, filled), slots.ravel()
-    zero = jnp.zeros(lanes, jnp.int32)
 
-    def add_column(column: Chunk, tables: tuple[Array, ...]) -> tuple[Array, ...]:
-        offset = column.start * capacity
-
+    def add_column(column: Chunk, ordered: Array) -> Array:
         def byte(chunk: Chunk) -> Array:
-            return gathered(source, slots, offset + _BYTE * chunk.start)[None]
+            return gathered(source, slots, column.start * capacity + _BYTE * chunk.start)[None]
 
-        def add_word(chunk: Chunk, state: tuple[Array, ...]) -> tuple[Array, ...]:
-            *tables, before = state
-            word = joined(in_order, chunk.start)
-            fewest = jnp.minimum(before, WORD * chunk.start - before).min()
-            at = [chunk.start + (offset >> 5)] * 3
-            return *map(put, tables, at, (word, before, fewest)), before + bits.ones(word)
+        def add_word(chunk: Chunk, ordered: Array) -> Array:
+            return put(ordered, column.start * length + chunk.start, joined(in_order, chunk.start))
 
         in_order = fill(jnp.zeros_like(source), byte, 4 * filled, form)
-        return over_rows(add_word, (*tables, zero), filled, form, width=1)[:-1]
+        return over_rows(add_word, ordered, filled, form, width=1)
 
-    empty = jnp.zeros((d * capacity // WORD, lanes), jnp.int32)
-    return over_rows(add_column, (empty.astype(jnp.uint32), empty, empty[:, 0]), d, form, width=1)
+    empty = jnp.zeros((d * length, words.shape[1]), jnp.uint32)
+    counts = PrefixCounts.by_loop(over_rows(add_column, empty, d, form, width=1), length, filled)
+    rows = WORD * jnp.tile(indices(length), d)[:, None]
+    return counts, jnp.minimum(counts.before, rows - counts.before).min(axis=1)

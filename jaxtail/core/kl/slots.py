@@ -28,7 +28,7 @@ _LATER = 1 << 30
 
 
 def keeps_all_rows(sets: Sets, known_margins: bool, *, blocks: bool) -> bool:
-    """Whether each row has a slot, if only to rank the others."""
+    """Whether every row needs a slot: for its block, or to give the candidates their ranks."""
     return blocks or not (known_margins or sets.ignores_small_coordinates)
 
 
@@ -50,7 +50,7 @@ class RankedSample(eqx.Module):
         return jnp.where(self.real, pick(ordered, self.place), 1)
 
     def candidates_first(self, rows: Int[Array, " rows"], spread: float) -> tuple[Array, Array]:
-        """`rows`, led by those with any real chance to reach a half's threshold; and how many do.
+        """`rows`, with those first that may reach a half's threshold; and the number of those.
 
         A half's `(⌊k/2⌋+1)`th row in any column bounds its threshold from below. To reach that,
         a row needs a rank at most `spread` times as large in some column.
@@ -79,7 +79,7 @@ class SplitProcedure(TailProcedure):
     known_margins
         Whether the samples are on the Pareto scale already. If not, they are ranked.
     capacity
-        Room for the rows of one sample that can be among a half's exceedances.
+        The most rows of one sample that can be among a half's exceedances.
     """
 
     _: dataclasses.KW_ONLY
@@ -102,7 +102,7 @@ class SplitProcedure(TailProcedure):
         return self.sets.d * reach(self.sets.spread * (k + 2))
 
     def ordered(self, samples: tuple[Array, ...]) -> tuple[Survey, RankedSample]:
-        """The survey, and both samples on a first axis. Ranks need the columns sorted in full."""
+        """Sort every column in full, as ranks need. Return the survey, and both samples stacked."""
         padded = same_length(samples, WORD)
         whole = dataclasses.replace(self, capacity=len(padded[0]), check_clusters=False)
         survey = whole.survey(*padded)
@@ -119,7 +119,7 @@ class SplitProcedure(TailProcedure):
     def riskiest(
         self, sample: RankedSample, x: Array, risk: Array
     ) -> tuple[TailOrder, Array, Array]:
-        """The order by risk; and the leading points that fit, and their risks."""
+        """The rows' order by risk; and the `capacity` riskiest points, and their risks."""
         order = tail_order(jnp.where(sample.real, risk, jnp.nan))
         return order, pick(x, order.rows[: self.capacity]), order.values[: self.capacity]
 
@@ -183,7 +183,7 @@ def tally(label: Int[Array, " rows"], size: int) -> Int[Array, " size"]:
 
 
 def sum_over_sets(terms: Float[Array, "sets ..."]) -> Float[Array, "..."]:
-    """The terms are stored first, since a CPU does not vectorise logarithms inside a sum."""
+    """The sum along the first axis, of stored terms: a CPU does not vectorise logs in a sum."""
     return stored(terms).sum(0)
 
 

@@ -5,6 +5,7 @@ the second half the key is complemented, so that one array holds both risk and h
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,26 @@ def risk_in(keys: Int[Array, "..."]) -> Float[Array, "..."]:
     return jax.lax.bitcast_convert_type(jnp.maximum(keys, ~keys), floating)
 
 
+class _Search(NamedTuple):
+    """The search for each half's threshold, which lies from `low` to `high`.
+
+    Attributes
+    ----------
+    keys, made
+        The rows' keys, and how many rows have theirs so far.
+    trial, stride
+        The key to try next, and the most by which the one after may differ from it.
+    """
+
+    keys: Array
+    made: Array
+    low: Array
+    high: Array
+    trial: Array
+    stride: Array
+    is_moving: Array
+
+
 def thresholds(
     keys_of: Callable[[Chunk], Int[Array, "chunk lanes"]],
     bound: Float[Array, " rows"],
@@ -35,7 +56,9 @@ def thresholds(
     guess: Float[Array, ""],
     form: Form,
 ) -> tuple[Float[Array, "2 lanes"], Int[Array, "rows lanes"], Int[Array, ""]]:
-    """Each half's `(k+1)`th largest risk, or 0 if it has none; the keys; and where these stop.
+    """Find each half's `(k+1)`th largest risk, or 0 if it has none.
+
+    Also return the rows' keys, and the number of leading rows that hold all the exceedances.
 
     The answer stays between `low` and `high`. Trials move out from `guess` in growing strides, and
     then bisect, until the answer is the nearest key on one side of a trial. A row gets its keys
@@ -51,7 +74,7 @@ def thresholds(
             return jnp.int32(len(bound))
         return jnp.max(jnp.where(bound >= level.min(), indices(len(bound)) + 1, 0))
 
-    def narrow(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def narrow(state: _Search) -> _Search:
         keys, made, low, high, trial, stride, _ = state
         stop = stop_for(trial)
         if form == "sequential":
@@ -62,17 +85,19 @@ def thresholds(
         done = (low == high) | (reached == k + 1) | ((reached == k) & (low > 0))
         move = jnp.where(done, 0, jnp.clip(high - ((high - low) >> 1) - trial, -stride, stride))
         stride = 2 * jnp.minimum(stride, most // 2)
-        return keys, jnp.maximum(made, stop), low, high, trial + move, stride, jnp.any(move != 0)
+        made = jnp.maximum(made, stop)
+        return _Search(keys, made, low, high, trial + move, stride, jnp.any(move != 0))
 
     zero = jnp.zeros((2, lanes), bound.dtype)
     keys = keys_of(Chunk()) if form == "parallel" else jnp.zeros((len(bound), lanes), bound.dtype)
     # A threshold's relative error is of the order `1 / sqrt(k)`.
     stride = 2.0 ** (jnp.finfo(guess.dtype).nmant - 1) * jax.lax.rsqrt(k.astype(guess.dtype) + 1)
     trial = zero + jnp.maximum(as_keys(guess), 1)
-    start = keys, jnp.int32(0), zero, zero + most, trial, stride.astype(zero.dtype), jnp.bool(True)
-    keys, made, low, _, trial, _, _ = jax.lax.while_loop(lambda state: state[-1], narrow, start)
-    found = _nearest(keys, trial, trial == low, made, form)
-    return risk_in(found), keys, stop_for(found + 1)
+    stride = stride.astype(zero.dtype)
+    start = _Search(keys, jnp.int32(0), zero, zero + most, trial, stride, jnp.bool(True))
+    last = jax.lax.while_loop(lambda state: state.is_moving, narrow, start)
+    found = _nearest(last.keys, last.trial, last.trial == last.low, last.made, form)
+    return risk_in(found), last.keys, stop_for(found + 1)
 
 
 def count_reaching(

@@ -6,7 +6,7 @@ over r, ∂r/∂s and ∂r/∂t. Loops stop at the last point in use, so unused 
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -46,6 +46,13 @@ def _kernels(gaps: tuple[Array, Array], w: Array) -> list[Array]:
     """A point's term in each of the three sums."""
     s, t = gaps
     return [_triweight(s, w[e], e == 1) * _triweight(t, w[e], e == 2) for e in range(3)]
+
+
+class _Sweep(NamedTuple):
+    """The next event in a row's list, and the polynomials that the earlier events add up to."""
+
+    event: Array
+    carried: Array
 
 
 class Density(eqx.Module):
@@ -118,19 +125,20 @@ class Density(eqx.Module):
                 links = _events_by_row(xs, w, start, stop, grid)
                 scaled = weights * jnp.where(e == 0, factor, -factor)[:, None]
 
-                def add(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-                    events, carried = [carry[0]], carry[1]
+                def add(state: _Sweep) -> _Sweep:
+                    events = [state.event]
                     for _ in range(_EVENTS):
                         events.append(entry(links, events[-1]))
                     along, across = stored(polynomials(jnp.stack(events[:-1]), w, e))
-                    return events[-1], carried + weighted_rows(along, across)
+                    return _Sweep(events[-1], state.carried + weighted_rows(along, across))
 
                 def row(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-                    first = entry(links, end + 1 + i), carry[0]
-                    _, carried = jax.lax.while_loop(lambda carry: carry[0] < end, add, first)
+                    carried, out = carry
+                    first = _Sweep(entry(links, end + 1 + i), carried)
+                    carried = jax.lax.while_loop(lambda s: s.event < end, add, first).carried
                     values = factor * weighted_rows(entry(scaled, i), carried)
                     i += e * grid.size
-                    return carried, put(carry[1], i, entry(carry[1], i) + values)
+                    return carried, put(out, i, entry(out, i) + values)
 
                 return loop(0, grid.size, row, (jnp.zeros((_NODES, grid.size)), out))[1]
 

@@ -3,14 +3,13 @@
 import itertools
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ..sums.counting import stored
 from ..sums.draws import product, running_sum
 from ..sums.fusion import by_platform, staged
-from ..sums.loops import entry, loop, pairwise_sum, weighted_rows, window
+from ..sums.loops import entry, loop, only_if, pairwise_sum, weighted_rows, window
 from .jacobi import eigensystem
 from .wiener import GRID
 
@@ -41,7 +40,7 @@ def _by_products(on_grid: Array, weights: list[Array]) -> list[Array]:
 
 
 def _by_rows(on_grid: Array, weights: list[Array]) -> list[Array]:
-    """The same, a few rows at a time, so that the fields stay in the cache."""
+    """The `_integrals` of the `_fields`, a few rows at a time, so that they stay in the cache."""
 
     def add(i: Array, totals: list[Array]) -> list[Array]:
         fields = stored(_fields(window(on_grid, i * _ROWS, _ROWS, axis=1)))
@@ -112,14 +111,12 @@ def solve(
 
     scale, matrices, vectors, solution, doubtful = staged(by_inverse)(matrices, vectors)
 
-    def by_eigenvalues(_: tuple) -> tuple[Array, Array, Array]:
+    def by_eigenvalues() -> tuple[Array, Array]:
         values, axes = eigensystem(jnp.nan_to_num(matrices + matrices.mT).T / 2)
         along = _combined(axes.swapaxes(0, 1), vectors.T)
         along /= jnp.where(values > least, values, jnp.inf)
-        return jnp.asarray(False), _combined(axes, along).T, ~(values > least).all()
+        return _combined(axes, along).T, ~(values > least).all()
 
-    # The loop runs once or not at all: unlike `cond`, it skips the slow branch under `vmap` too,
-    # unless some data set needs it. It is not `staged`, since XLA would lift a kernel out of it.
-    start = doubtful, solution, jnp.asarray(False)
-    _, solution, singular = jax.lax.while_loop(lambda carry: carry[0], by_eigenvalues, start)
+    # This is not `staged`, since XLA would lift a kernel out of the condition and always run it.
+    solution, singular = only_if(doubtful, by_eigenvalues, (solution, jnp.asarray(False)))
     return solution * scale, singular

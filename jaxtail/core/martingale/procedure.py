@@ -114,8 +114,8 @@ class MartingaleTest(PointsProcedure):
         }
         return Prepared(statistics, None, survey.flags(method=method), report)
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state[STATISTICS.index(self.functional)]
+    def statistic(self, statistics: Any, /) -> Float[Array, ""]:
+        return statistics[STATISTICS.index(self.functional)]
 
     def null_law(self, state: Any, /) -> WienerSheet:
         return WienerSheet(self.functional)

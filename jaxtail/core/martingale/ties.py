@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, UInt32
 
 from ..procedure import Status
 from ..sums.counting import count, indices, pick
+from ..sums.loops import only_if
 from ..tails.order import TailOrder, scramble, tail_order
 from ..tails.procedure import Survey
 
@@ -31,12 +32,11 @@ def untied(survey: Survey, x: Float[Array, "4 n"]) -> tuple[Survey, Float[Array,
     tied = jnp.any((order.equal > 1) & (order.above <= k)) | jnp.any(equal > 1)
     tied &= ~(status & Status.FATAL.value).any()
 
-    def spread(_: tuple) -> tuple[Array, TailOrder, Array]:
+    def spread() -> tuple[TailOrder, Array]:
         keys = jnp.array(_TIE_KEYS, jnp.uint32)
-        return jnp.asarray(False), *jax.vmap(lambda x, key: _spread(x, key, capacity))(x, keys)
+        return jax.vmap(lambda x, key: _spread(x, key, capacity))(x, keys)
 
-    # The loop runs once or not at all, even under `vmap`.
-    _, order, x = jax.lax.while_loop(lambda carry: carry[0], spread, (tied, order, x))
+    order, x = only_if(tied, spread, (order, x))
     status = jnp.where(tied, status, survey.status)
     return dataclasses.replace(survey, order=order, status=status), x
 

@@ -3,8 +3,6 @@
 Words run along the first axis. Any further axes, such as replicates, come along.
 """
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, UInt32
@@ -12,9 +10,14 @@ from jaxtyping import Array, Int, UInt32
 WORD = 32
 
 
+def look_up(table: Array, word: Int[Array, " m"]) -> Array:
+    """`table[word]`, for indices known to be in range."""
+    return table.at[word].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def word_of(table: Array, slot: Int[Array, " m"]) -> Array:
     """Each slot's entry in a table that has one for each word."""
-    return table.at[slot >> 5].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return look_up(table, slot >> 5)
 
 
 def from_slot(words: UInt32[Array, "words ..."], slot: Int[Array, " m"]) -> Array:
@@ -42,7 +45,7 @@ def reorder_at_once(words: UInt32[Array, " words"], slots: Int[Array, "... m"]) 
 
 
 def union(parts: UInt32[Array, "... slots"]) -> UInt32[Array, "... words"]:
-    """A word for each 32 parts, with the bits of all of them."""
+    """The bitwise OR of each run of 32 words."""
     return jax.lax.reduce_or(parts.reshape(*parts.shape[:-1], -1, WORD), (parts.ndim,))
 
 
@@ -54,26 +57,6 @@ def bit(place: Array) -> UInt32[Array, "..."]:
 def leading(length: Array) -> UInt32[Array, "..."]:
     """The word whose first `length` bits are set."""
     return ~(jnp.uint32(0xFFFFFFFF) >> length.astype(jnp.uint32))
-
-
-class PrefixCounts(NamedTuple):
-    """Some sets of one replicate, and how many bits each has before each of its words."""
-
-    words: UInt32[Array, "sets words"]
-    before: Int[Array, "sets words"]
-
-    @classmethod
-    def of(cls, words: UInt32[Array, "sets words"]) -> "PrefixCounts":
-        narrow = jnp.int16 if WORD * words.shape[1] < 2**15 else jnp.int32
-        found = ones(words).astype(narrow)
-        return cls(words, jnp.cumsum(found, axis=1, dtype=narrow) - found)
-
-    def until(self, which: Array | int, cuts: Int[Array, "..."]) -> Int[Array, "..."]:
-        """How many of a set's first `cuts` bits are set."""
-        start = jnp.maximum(cuts - 1, 0) & -WORD
-        place = which * WORD * self.words.shape[1] + start
-        last = word_of(self.words.ravel(), place) & leading(cuts - start)
-        return word_of(self.before.ravel(), place) + ones(last)
 
 
 def ones(words: Array) -> Int[Array, "..."]:

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Float, Int
+
+from .bits import ones
+from .internals import marked
 
 Tree = TypeVar("Tree")
 
@@ -28,7 +30,7 @@ def stored(tree: Tree) -> Tree:
     """These arrays, held in memory. On a CPU, XLA would otherwise make them anew for each pair."""
 
     def apart(x: Array) -> Any:
-        return set_xla_metadata(jax.jit(lambda x: x)(x), inlineable="false")
+        return marked(jax.jit(lambda x: x)(x), inlineable="false")
 
     return jax.lax.platform_dependent(
         tree, cpu=lambda tree: jax.tree.map(apart, tree), default=lambda tree: tree
@@ -117,6 +119,10 @@ def _bracket(x: Float[Array, "... n"], m: int) -> Float[Array, "... 2"]:
         size = jax.lax.bitcast_convert_type(jax.lax.abs(bits), x.dtype)
         return jax.lax.select(bits < 0, -size, size)
 
+    def is_wide(bounds: tuple[Array, Array]) -> Array:
+        low, high = bounds
+        return jnp.any(low + 1 < high)
+
     def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
         low, high = bounds
         middle = (low & high) + ((low ^ high) >> 1)
@@ -124,16 +130,19 @@ def _bracket(x: Float[Array, "... n"], m: int) -> Float[Array, "... 2"]:
         return jax.lax.select(reached >= m, middle, low), jax.lax.select(reached <= m, middle, high)
 
     infinity = jax.lax.bitcast_convert_type(jnp.full(x.shape[:-1], jnp.inf, x.dtype), integer)
-    low, high = jax.lax.while_loop(
-        lambda bounds: jnp.any(bounds[0] + 1 < bounds[1]), halve, (-infinity, infinity + 1)
-    )
+    low, high = jax.lax.while_loop(is_wide, halve, (-infinity, infinity + 1))
     return stored(level(jnp.stack([high, low], axis=-1)))
+
+
+def ones_before(words: Int[Array, "... words"]) -> Int[Array, "... words"]:
+    """The number of set bits in all the words before each."""
+    each = indices(words.shape[-1])
+    return total(jnp.where(each < each[:, None], stored(ones(words))[..., None, :], 0))
 
 
 def _set_bits(words: Int[Array, "... words"], m: int) -> Int[Array, "... m"]:
     """The places of the first `m` set bits, with each 32-bit word read from its lowest bit up."""
-    ones, each = jax.lax.population_count, indices(words.shape[-1])
-    before = total(jnp.where(each < each[:, None], ones(words)[..., None, :], 0))
+    before = ones_before(words)
     word = count(before[..., None, :] <= indices(m)[:, None]) - 1
     bits, skip = pick(words, word), indices(m) - pick(before, word)
     return 32 * word + count(ones(bits[..., None] << indices(32)) <= skip[..., None])

@@ -38,7 +38,8 @@ class Draw(eqx.Module):
     form
         The form of the sums. None lets the platform choose.
     luck
-        A normal and an exponential variable, which come with multipliers drawn for blocks.
+        A normal and an exponential variable, from which `student` makes its random factor. Only
+        multipliers drawn for blocks have them.
     """
 
     _: dataclasses.KW_ONLY
@@ -135,7 +136,7 @@ class Draw(eqx.Module):
         return self.folded(Fold(increment, term, data, maximum), order, steps)
 
     def folded(self, fold: Fold, order: Array | None, steps: Array | None) -> Any:
-        """`fold`, with its functions and data in one."""
+        """`fold`, given its functions and data as one `Fold`."""
         dtype = jax.eval_shape(self.at, jnp.int32(0)).dtype
 
         def sequential() -> Any:
@@ -205,11 +206,11 @@ class Draw(eqx.Module):
         """
         if self.luck is None:
             return 1.0
-        z, m = self.luck[0], freedom + 2
+        z, exponential, m = self.luck[0], self.luck[1], freedom + 2
         even = 1 - 2 / (9 * m) + (4 * z**4 + 16 * z**2 - 28) / (1215 * m**2)
         odd = 1 / 3 + (3 - z**2) / (162 * m) - (3 * z**4 + 40 * z**2 + 45) / (5832 * m**2)
         cube = jnp.maximum(even + odd * z * jnp.sqrt(2 / m), 0.05) ** 3
-        return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(self.luck[1] / freedom)
+        return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(exponential / freedom)
 
     def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
         """The centred multipliers of some slots."""

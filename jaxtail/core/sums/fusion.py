@@ -5,11 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-import jax.core
 from jax.custom_batching import sequential_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import jaxprs_in_params
-from jax.interpreters.partial_eval import dce_jaxpr
+
+from . import internals
 
 Output = TypeVar("Output")
 
@@ -38,11 +36,13 @@ def one_kernel(function: Callable[..., Output], *arrays: Any, reductions: bool =
     which turns plain operations into others. `reductions` count as plain only in the engine's
     programs: by default XLA hands them to a library.
     """
+    if not internals.can_rewrite():
+        return function(*arrays)
     traced, shapes = jax.make_jaxpr(lambda: function(*arrays), return_shape=True)()
-    jaxpr, _ = dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
+    jaxpr = internals.pruned(traced)
 
     def run(inputs: list[Any]) -> Output:
-        return jax.tree.structure(shapes).unflatten(jax.core.eval_jaxpr(jaxpr, inputs))
+        return jax.tree.structure(shapes).unflatten(internals.evaluate(jaxpr, inputs))
 
     if not _operations(jaxpr) <= (_PLAIN | _REDUCTIONS if reductions else _PLAIN):
         return run(traced.consts)
@@ -52,8 +52,8 @@ def one_kernel(function: Callable[..., Output], *arrays: Any, reductions: bool =
     def kernel(inputs: list[Any]) -> tuple[Output, list[Any]]:
         return jax.lax.optimization_barrier((run(inputs), inputs))
 
-    marked = set_xla_metadata(kernel(traced.consts), xla_cpu_small_call="true", inlineable="false")
-    return jax.lax.optimization_barrier(marked)[0]
+    hints = {"xla_cpu_small_call": "true", "inlineable": "false"}
+    return jax.lax.optimization_barrier(internals.marked(kernel(traced.consts), **hints))[0]
 
 
 def by_platform(*arrays: Any, serial: Callable[..., Any], parallel: Callable[..., Any]) -> Any:
@@ -82,11 +82,11 @@ def in_turn(function: Callable[..., Output]) -> Callable[..., Output]:
     return run
 
 
-def _operations(jaxpr: Any) -> set[str]:
+def _operations(jaxpr: internals.Jaxpr) -> set[str]:
     """The names of all that runs on a CPU."""
     names = set()
     for step in jaxpr.eqns:
-        inner = list(jaxprs_in_params(step.params))
+        inner = [body for body, _ in internals.nested(step)]
         for i, platforms in enumerate(step.params.get("branches_platforms") or ()):
             if "cpu" in (platforms or ()):
                 inner = [step.params["branches"][i].jaxpr]

@@ -1,7 +1,7 @@
 """Loops over slots or points, shaped for a CPU, and the padding that they need."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,6 +65,11 @@ def same_length(samples: tuple[Array, ...], multiple: int = 1) -> list[Array]:
     return [jnp.pad(s, ((0, rows - len(s)), (0, 0)), constant_values=jnp.nan) for s in samples]
 
 
+class _Loop(NamedTuple):
+    counter: Array
+    carry: Any
+
+
 def loop(
     start: Any,
     stop: Any,
@@ -78,11 +83,33 @@ def loop(
     It ends early unless `goes_on(i, carry)`.
     """
 
-    def unfinished(state: tuple[Array, Any]) -> Array:
-        return state[0] < stop if goes_on is None else (state[0] < stop) & goes_on(*state)
+    def unfinished(state: _Loop) -> Array:
+        return state.counter < stop if goes_on is None else (state.counter < stop) & goes_on(*state)
 
-    state = jnp.asarray(start, jnp.int32), carry
-    return jax.lax.while_loop(unfinished, lambda s: (s[0] + stride, step(*s)), state)[1]
+    def advance(state: _Loop) -> _Loop:
+        return _Loop(state.counter + stride, step(*state))
+
+    return jax.lax.while_loop(
+        unfinished, advance, _Loop(jnp.asarray(start, jnp.int32), carry)
+    ).carry
+
+
+class _Once(NamedTuple):
+    is_due: Array
+    value: Any
+
+
+def only_if(condition: Bool[Array, ""], compute: Callable[[], Any], otherwise: Any) -> Any:
+    """`compute()` if the condition holds, and else `otherwise`.
+
+    This is a loop that runs once or not at all. Unlike `cond`, it skips `compute` under `vmap`
+    too, unless some member of the batch needs it.
+    """
+
+    def once(_: _Once) -> _Once:
+        return _Once(jnp.asarray(False), compute())
+
+    return jax.lax.while_loop(lambda state: state.is_due, once, _Once(condition, otherwise)).value
 
 
 def chunking(size: int) -> tuple[int, int]:

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt8, UInt32
 
-from .bits import WORD, PrefixCounts, leading, ones, reorder_at_once
+from .bits import WORD, reorder_at_once
 from .counting import indices, pick
 from .fusion import one_kernel
-from .loops import entry, loop, pairwise_sum, put, tabulate, window
+from .loops import entry, loop, put, tabulate, window
+from .prefixes import PrefixCounts
 from .walks import Walks
 
 Words = UInt32[Array, "words lanes"]
@@ -18,8 +19,9 @@ Words = UInt32[Array, "words lanes"]
 
 def counted_sums(walks: Walks, words: UInt32[Array, " words"]) -> Float[Array, " m"]:
     """`Draw.walk` on a GPU: the bits are put in order once, and a term is then a count."""
-    counts = PrefixCounts.of(reorder_at_once(words, walks.orders))
-    clear = walks.cuts - 2 * counts.until(jnp.array(walks.which, jnp.int32)[:, None], walks.cuts)
+    ordered = reorder_at_once(words, walks.orders)
+    first = jnp.array(walks.which, jnp.int32)[:, None] * ordered.shape[1]
+    clear = walks.cuts - 2 * PrefixCounts.by_cumsum(ordered).until(walks.cuts, first)
     return jnp.sum(walks.coefficients * clear.astype(walks.coefficients.dtype), axis=0)
 
 
@@ -81,7 +83,7 @@ class _Table:
 
 
 def as_bytes(words: Words, filled: Array) -> UInt8[Array, "bytes lanes"]:
-    """The first `filled` words, cut up. Moving a bit as part of a byte takes a quarter the work."""
+    """The first `filled` words as bytes, in which moving a bit takes a quarter of the work."""
 
     def byte(i: Array) -> Array:
         return (entry(words, i >> 2) >> (24 - 8 * (i & 3)).astype(jnp.uint32)).astype(jnp.uint8)
@@ -106,7 +108,7 @@ def gathered(source: UInt8[Array, "bytes lanes"], slots: Array, position: Array)
 
 
 def joined(parts: UInt8[Array, "bytes lanes"], word: Array) -> UInt32[Array, " lanes"]:
-    """One word of what `as_bytes` cuts up."""
+    """Word number `word`, put together from its four bytes: the inverse of `as_bytes`."""
     shifts = jnp.array([[24], [16], [8], [0]], jnp.uint32)
     return jax.lax.reduce_or(window(parts, 4 * word, 4).astype(jnp.uint32) << shifts, (0,))
 
@@ -115,40 +117,3 @@ def doubled(source: UInt8[Array, "bytes lanes"], order: Int[Array, " steps"], us
     """A set bit for each slot in `order` whose multiplier is 2, in the first `used` words."""
     parts = tabulate(lambda i: ~gathered(source, order, 8 * i), order.size // 8, 4 * used)
     return tabulate(lambda word: joined(parts, word), order.size // WORD, used)
-
-
-def counts_before(bits: Words, masks: UInt32[Array, "words terms"]) -> Int[Array, "rows lanes"]:
-    """How many bits of each mask are set in the earlier words, in row `word * terms + term`."""
-    terms = masks.shape[1]
-
-    def add(row: Array, table: Array) -> Array:
-        found = ones(entry(bits, jax.lax.div(row, jnp.int32(terms))) & entry(masks.ravel(), row))
-        return put(table, row + terms, entry(table, row) + found)
-
-    empty = jnp.zeros((masks.size, bits.shape[1]), jnp.int32)
-    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(masks.size - terms), add, empty)
-
-
-class Prefixes:
-    """For each term and each of `m` points, the members of its mask among the first `cuts`."""
-
-    def __init__(self, masks: UInt32[Array, "words terms"], cuts: Int[Array, "terms m"]) -> None:
-        self.masks, term = masks, jnp.arange(len(cuts), dtype=jnp.int32)[:, None]
-        self.word = jnp.maximum(cuts.astype(jnp.int32) - 1, 0) >> 5
-        self.row = self.word * len(cuts) + term
-        self.part = pick(masks.ravel(), self.row) & leading(cuts - self.word * WORD)
-
-    def count(self, bits: Words, coefficients: Array) -> Float[Array, "m lanes"]:
-        """`Σ coefficient × set bits in the prefix` over the terms, at each point."""
-        before = counts_before(bits, self.masks)
-        columns = self.row, self.word, self.part, coefficients
-
-        def term(row: Array, word: Array, part: Array, factor: Array) -> Array:
-            found = entry(before, row) + ones(entry(bits, word) & part)
-            return factor * found.astype(factor.dtype)
-
-        def point(i: Array) -> Array:
-            terms = zip(*(jnp.unstack(entry(column.T, i)) for column in columns), strict=True)
-            return pairwise_sum([term(*each) for each in terms])
-
-        return tabulate(point, coefficients.shape[1])

@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..sums.bits import WORD, PrefixCounts, bit, ones
+from ..sums.bits import WORD, bit
 from ..sums.counting import MOST_PAIRS, indices, stored, total
+from ..sums.prefixes import PrefixCounts
 from .order import TailOrder
 
 MOST_AUTO_BLOCKS = 512
@@ -71,9 +72,8 @@ def _pairs_within(
     if each.size * (each.size + times.size) <= MOST_PAIRS // 2:  # the times as a set of bits
         times, lags = stored((times, lags.astype(times.dtype)))
         words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
-        before = stored(total(jnp.where(each < each[:, None], stored(ones(words)), 0)))
         ends = jnp.minimum(times + lags[:, None], rows - 1)
-        reached = PrefixCounts(words[None], before[None]).until(0, ends + 1)
+        reached = PrefixCounts.by_pairs(words).until(ends + 1)
         number = total((times < never).astype(jnp.int32))
         later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
         return later.astype(order.values.dtype)

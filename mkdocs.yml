@@ -10,6 +10,7 @@ validation:
 markdown_extensions:
   - toc:
       permalink: true
+      slugify: !!python/name:markdown.extensions.toc.slugify_unicode # as on GitHub
 plugins:
   - search
   - mkdocstrings:

@@ -18,6 +18,7 @@ import numpy as np
 
 import jaxtail as jt
 
+from . import speed_years
 from .measure import (
     hardware,
     in_new_process,
@@ -32,6 +33,8 @@ from .measure import (
 )
 from .speed_cases import CASES, MANY_RESAMPLES, NUMBA_AT_MANY, RIVALS
 from .speed_real import CONTRASTS
+
+WHOLE_JOBS = {"years": speed_years.rows}
 
 
 def against_rivals(name: str) -> list[str]:
@@ -98,7 +101,9 @@ def main() -> None:
     every = [*CASES, *CONTRASTS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"the beginnings of: {'; '.join(every)}")
-    parser.add_argument("--only", choices=["rivals", "real", "first"], help="print one table")
+    parser.add_argument(
+        "--only", choices=["rivals", "real", "first", *WHOLE_JOBS], help="print one table"
+    )
     parser.add_argument("--probe", help=argparse.SUPPRESS)
     given, start = parser.parse_args(), time.perf_counter()
     warnings.simplefilter("ignore", jt.JaxtailWarning)
@@ -118,6 +123,9 @@ def main() -> None:
     if names := chosen("rivals", CASES):
         print("\nEach rival's time over jaxtail's.")
         print_table(["Call", "jaxtail (ms)", *RIVALS], map(against_rivals, names))
+    for table, rows in WHOLE_JOBS.items():
+        if given.only == table or not (given.only or given.names):
+            print_table(["Call", "jaxtail (ms)", "Rival", "Its time over jaxtail's"], rows())
     if names := chosen("real", CONTRASTS):
         print("\nEach call's time over that of the plain one.")
         print_table(["Call", "Time (ms)", "Plain (ms)", "Ratio"], map(against_plain, names))

@@ -72,7 +72,7 @@ class Sent(NamedTuple):
 
 
 class _Caught(BaseException):
-    """Ends a call at its first block, which a CPU would take too long to run."""
+    """Ends a call at its first dispatch, which a CPU would take too long to run."""
 
 
 def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
@@ -85,7 +85,7 @@ def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
 
     def spy(program: programs.Program, *arguments: Any) -> Any:
         sent.append(Sent(program.function, arguments))
-        if program.function.__name__ == "block":
+        if program.function.__name__ == "dispatch":
             raise _Caught
         return run(program, *arguments)
 
@@ -98,11 +98,11 @@ def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
         mock.patch.object(devices.DeviceGroup, "platform", "gpu"),
         mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
         mock.patch.object(programs.Program, "__call__", spy),
-        mock.patch.object(single, "_compile_blocks", lambda *_: None),
+        mock.patch.object(single, "_compile_dispatches", lambda *_: None),
         noting(single, "tile_size"),
         noting(many, "data_sets_at_once"),
         contextlib.suppress(_Caught),
     ):
         call()
-    ours = [one for one in sent if one.function.__name__ in ("observe", "block")]
+    ours = [one for one in sent if one.function.__name__ in ("observe", "dispatch")]
     return ours[-1], sizes[-1]

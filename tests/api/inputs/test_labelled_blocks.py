@@ -216,7 +216,9 @@ TESTS_OVER_TIME = {jt.scedasis_test, jt.constant_scedasis_test, jt.constant_evi_
 
 
 def test_no_function_with_blocks_is_left_out():
-    blocked = {one for one in METHODS if "block_size" in inspect.signature(one).parameters}
+    """But for those that turn each block into one value, which have their own tests."""
+    resampled = (one for one, method in METHODS.items() if method.condense is None)
+    blocked = {one for one in resampled if "block_size" in inspect.signature(one).parameters}
     assert blocked <= {*IN_ANY_ORDER, *CURVES_OVER_TIME, *TESTS_OVER_TIME}
 
 

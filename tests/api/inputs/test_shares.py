@@ -11,7 +11,11 @@ from jaxtail.api.plans import METHODS
 from ...reference.margins import hill
 
 BOOT = {"n_resamples": 199, "rng": 0}
-OF_TWO = [method for method in METHODS.values() if method.n_samples == 2 and not method.k_of_p]
+OF_TWO = [
+    method
+    for method in METHODS.values()
+    if method.n_samples == 2 and method.has_k and not method.k_of_p
+]
 
 
 @pytest.mark.parametrize(

@@ -205,3 +205,9 @@ YEARLY = pd.Series(np.arange(10.0), range(2001, 2011))
 def test_bad_input(call, options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call(**FEW | options) if call else jt.trend_test(X, **FEW | options)
+
+
+def test_labels_make_blocks_wherever_their_rows_lie():
+    order = RNG.permutation(DAYS.size)
+    found = table(X.to_numpy()[order], measure="max", block_size=DAYS.year[order])
+    assert_array_equal(np.sort(found), np.sort(by_year(X, np.max)))

@@ -65,7 +65,7 @@ class Inversion(Frozen):
 
     def pvalue_without_allowance(self) -> float:
         if "plain" not in self.answers:
-            found = self._pvalues(np.zeros(2 * CHUNK), self.alternative, allows=0.0)
+            found = self._pvalues(np.zeros(2 * CHUNK), self.alternative, allows=False)
             self.answers["plain"] = float(found[0])
         return self.answers["plain"]
 
@@ -104,7 +104,7 @@ class Inversion(Frozen):
         return (self.effect + sides * (inner + outer) / 2).ravel()
 
     def _pvalues(
-        self, shifts: np.ndarray, alternative: Any = "two-sided", allows: float = 1.0
+        self, shifts: np.ndarray, alternative: Any = "two-sided", allows: bool = True
     ) -> np.ndarray:
         design, taken = Design(*self.design), np.outer(self.pattern, shifts)
         first, *others = np.where(design.sample >= 0, np.atleast_2d(self.values), np.nan)[..., None]
@@ -112,7 +112,7 @@ class Inversion(Frozen):
         procedure = FieldTest(
             question_of(self.kind, self.samples, counts=self.counts, ensemble=False),
             design,
-            allows=np.float64(allows),
+            allows=np.bool_(allows),
             alternative=alternative,
             step=self.pattern if self.kind == "change" else None,
             complete=shifts.size,

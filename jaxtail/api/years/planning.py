@@ -107,7 +107,7 @@ def plan_test(
     question = question_of(kind, samples, counts=how.name == "count", ensemble=ensemble)
     own = {
         "covariate_unit": np.float64(unit),
-        "allows": np.float64(1),
+        "allows": np.True_,
         "log": False if log is None and how.name in ("count", "chi") else log,
         "alternative": alternative,
     }

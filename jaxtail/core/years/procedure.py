@@ -48,7 +48,7 @@ class TableProcedure(PlainMethods, Runnable):
     log
         Whether to take logarithms. None leaves it to the values.
     allows
-        Whether to divide by the allowance for persistence: 1 or 0.
+        Whether to divide by the allowance for persistence.
     step
         For a change, the `pattern` of a step at which the observed effect is read, if not the best.
     """
@@ -57,7 +57,7 @@ class TableProcedure(PlainMethods, Runnable):
     design: Design
     _: dataclasses.KW_ONLY
     covariate_unit: Any = 1.0
-    allows: Any = 1.0
+    allows: Any = True
     step: Any = None
     log: bool | None = eqx.field(static=True, default=False)
     alternative: Literal["two-sided", "less", "greater"] = eqx.field(
@@ -78,7 +78,7 @@ class TableProcedure(PlainMethods, Runnable):
         return root if self.alternative == "greater" else -root
 
     def root(self, effect: Effect) -> Array:
-        return effect.root / jnp.sqrt(jnp.where(self.allows > 0, effect.allowance, 1))
+        return effect.root / jnp.sqrt(jnp.where(self.allows, effect.allowance, 1))
 
     def observed(
         self, values: Float[Array, "*samples blocks"], is_log: Bool[Array, ""]

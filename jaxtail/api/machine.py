@@ -4,7 +4,6 @@ import importlib.metadata
 import platform
 import shutil
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ import numpy as np
 from ..engine.devices import host_device
 from ..engine.settings import Change
 from ..results import Estimate
-from ..results.warn import JaxtailWarning
+from ..results.warn import holding_warnings
 from .arguments import N_RESAMPLES
 from .options import options
 from .plans import METHODS
@@ -37,7 +36,7 @@ class Case(NamedTuple):
 
     def __call__(self, n_resamples: int) -> Any:
         draws = {"n_resamples": n_resamples, "rng": 0} if "n_resamples" in self.options else {}
-        with warnings.catch_warnings(action="ignore", category=JaxtailWarning):
+        with holding_warnings():
             return self.function(*self.samples, **self.options | draws)
 
 

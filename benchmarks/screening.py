@@ -33,14 +33,20 @@ KINDS = {
     "copies": "look duplicated",
     "restart": "restart, as if",
     "uneven": "far from evenly spaced",
+    "long table": "pooled in a long table",
+    "total": "the sum of all the others",
+    "text": "is left as text",
+    "two readings": "by the other reading",
 }
 Rng = np.random.Generator
 
 
 def fired(series: Any, tail: str = "upper") -> set[str]:
-    """The kinds of warning that reading a series gives."""
+    """The kinds of warning that reading a series gives, and counting its rows in a year."""
     with holding_warnings() as held:
-        read_one(series, columns=1, tail=tail, nan_policy="omit")
+        origin = read_one(series, columns=1, tail=tail, nan_policy="omit").origin
+        if (months := origin.months) is not None and months[-1] - months[0] >= 11:
+            origin.rows_per_year()
     return {kind for kind, words in KINDS.items() for one in held if words in one.message}
 
 
@@ -178,6 +184,7 @@ FAULTS: dict[str, tuple[str, Callable[[np.ndarray, Rng], Any]]] = {
     ),
     "Two parts that overlap by a fifth": ("copies", lambda x, _: np.r_[x[:2200], x[1470:]]),
     "Five members pooled": ("restart", lambda x, _: dated(x, np.arange(x.size) % 730)),
+    "Five stations, sorted by date": ("long table", lambda x, _: dated(x, np.arange(x.size) // 5)),
     "Events that grow more frequent": (
         "uneven",
         lambda x, rng: dated(x, 7300 * np.sort(np.sqrt(rng.random(x.size)))),

@@ -67,6 +67,9 @@ def choose_labels(labels: Any, own: Sequence[Any], origins: Sequence[Origin]) ->
 
 def _ends(origin: Origin) -> list[str]:
     """The first and the last date as ISO text, which also serves for model calendars."""
+    labels = origin.side.labels
+    if labels is not None and (labels.words is not None or labels.years is not None):
+        return []  # programs look up these samples' estimates under "x" and "y"
     if (dates := origin.rows.dates) is not None:
         return np.datetime_as_string(dates[[0, -1]], unit="m").tolist()
     if origin.side.labels is None or origin.months is None:

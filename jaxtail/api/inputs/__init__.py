@@ -1,7 +1,8 @@
 """Turn whatever the user passes into clean float64 arrays, or say why that cannot be done.
 
 Start at `samples.py`, which parses with `sources.py` and matches rows with `pairing.py`.
-`screening.py` doubts the values, and `spacing.py` the dates.
+`screening.py` doubts the values, and `spacing.py` the dates. `labels.py` and `text_dates.py` read
+the dates, `calendars.py` finds their step and season, and `blocks.py` groups the rows by them.
 No data library is imported here: an object can only come from one that is already loaded.
 """
 

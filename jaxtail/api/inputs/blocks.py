@@ -1,18 +1,23 @@
 """Blocks that follow the calendar or the user's labels, as a number for each row in use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .blocking import Blocking, holds_labels
+from ...results.warn import warn
+from . import calendars
+from .blocking import MONTH_NAMES, Blocking, holds_labels
+from .calendars import Clock, Spacing
 from .floats import is_from, is_missing_type
-from .labels import RowLabels, read_index
+from .labels import RowLabels, read_index, whole_years
 from .pairing import Side, UsedRows
 
 ENOUGH_YEARS = 10
 """To serve as blocks without being asked for."""
 _NO_STRETCH = 2**31 - 1
+_UNSURE = "the rows in a year are not known"
+_DATED = "data with a date index, as in pandas.Series(values, dates); or pass "
 
 
 class Origin(NamedTuple):
@@ -21,86 +26,193 @@ class Origin(NamedTuple):
     side: Side
     rows: UsedRows
     can_have_dates: bool = True
+    cells: np.ndarray | None = None
+    """In a map, which of the rows each cell uses."""
 
     @classmethod
     def simulated(cls, n: int) -> "Origin":
         side = Side("the sampler's data", (n,), n, None)
         return cls(side, UsedRows(None, n, None), False)
 
+    @property
+    def lack(self) -> str:
+        """What a message says that the input has, when it has no dates to use."""
+        labels = self.side.labels
+        return "none that serve" if labels and (labels.levels or labels.doubt) else "none"
+
     def remedy(self, otherwise: str) -> str:
         """The ways out when dates are lacking."""
-        return f"Pass {'data with a date index; or pass ' * self.can_have_dates}{otherwise}."
+        if (labels := self.side.labels) is not None and labels.levels:
+            return (
+                f"Its index has dates, but also varies by {' and '.join(labels.levels)}, so it "
+                "pools several records. Select one, as with xs; or make each a column with "
+                f"unstack({labels.levels[0]}), for pairwise or map_test; or pass {otherwise}."
+            )
+        if labels is not None and labels.doubt is not None:
+            return f"Its index {labels.doubt[1]} Or pass {otherwise}."
+        return f"Pass {_DATED * self.can_have_dates}{otherwise}."
 
     def used(self, values: np.ndarray) -> np.ndarray:
         return values if self.rows.positions is None else values[self.rows.positions]
 
     @property
-    def months(self) -> np.ndarray | None:
-        """Each row's month, counted from a January. Model calendars come as ISO text."""
+    def times(self) -> np.ndarray | None:
+        """Each row's date. Model calendars come as ISO text."""
         labels = self.side.labels
-        if self.rows.dates is not None:
-            return self.rows.dates.astype("M8[M]").view(np.int64)
-        if labels is None or labels.calendar is None:
-            return None
+        if self.rows.dates is not None or labels is None or labels.calendar is None:
+            return self.rows.dates
         texts = self.used(labels.keys)
-        if not all(texts):
+        return texts if all(texts) else None
+
+    @property
+    def months(self) -> np.ndarray | None:
+        """Each row's month, counted from a January."""
+        if (times := self.times) is None:
             return None
-        return np.array([12 * int(text[:4]) + int(text[5:7]) - 1 for text in texts])
+        if times.dtype.kind == "M":
+            return times.astype("M8[M]").view(np.int64)
+        return Clock.of(times).months
 
     @property
     def n_years(self) -> int:
-        return 0 if (months := self.months) is None else np.unique(months // 12).size
+        """The plain years that have a row."""
+        if (months := self.months) is None:
+            return 0
+        return np.unique((months - self.first_month) // 12).size
 
     @property
     def units(self) -> str:
         """The unit that the input names for its values; "" if it names none."""
-        return ""
+        return self.side.units
 
     @property
     def first_month(self) -> int:
-        """The month in which a plain year starts, from 0 for January."""
-        return 0
+        """The month in which a plain year starts, from 0 for January.
+
+        If a season spans New Year, that is July, or else the nearest month that cuts no season.
+        Yearly values with their true dates start where each year has one.
+        """
+        if (times := self._filled_times()) is None or times.size < 2:
+            return 0
+        if times.dtype.kind != "M":
+            return calendars.first_month(Clock.of(times).months)
+        at = np.diff(times.view(np.int64)).argmax()
+        if (times[at + 1] - times[at]).astype("m8[D]") < np.timedelta64(28, "D"):
+            return 0
+        return calendars.first_month(times.astype("M8[M]").view(np.int64))
+
+    @property
+    def spacing(self) -> Spacing | None:
+        """How the rows lie in time; in a map, those that any cell has."""
+        times = self._filled_times()
+        return None if times is None else calendars.spacing_of(times)
 
     @property
     def is_list(self) -> bool:
-        """Whether the rows are dated events, and not an evenly spaced record."""
-        if (dates := self.rows.dates) is None or dates.size < 3:
-            return False
-        gaps = np.diff(dates.view(np.int64))
-        usual = np.median(gaps)
-        return bool(usual == 0 or np.mean(np.abs(gaps - usual) <= 0.11 * usual) < 0.7)
+        """Whether the rows are dated events, and not an evenly spaced record or one row a year."""
+        return (found := self.spacing) is not None and found.is_list
+
+    @property
+    def usual_rows(self) -> float | None:
+        """The rows of a complete year or season; None for a list of events, or without dates."""
+        found = self.spacing
+        return None if found is None or found.is_list else found.per_year * found.copies
+
+    def _filled_times(self) -> np.ndarray | None:
+        times, cells = self.times, self.cells
+        if times is None or cells is None or cells.shape[1] != times.size:
+            return times
+        return times[filled] if (filled := cells.any(axis=0)).any() else times
 
     def with_years(self) -> "Origin":
         """For a call that cannot do without dates: an index of whole years, read as those."""
-        return self
+        labels = self.side.labels
+        if labels is None or labels.times is not None or self.rows.dates is not None:
+            return self
+        if labels.keys.size == 0 or (years := whole_years(labels.keys, 1500, 2500)) is None:
+            return self
+        dates = self.used(years)
+        if np.isnat(dates).any() or (dates[1:] < dates[:-1]).any():
+            raise ValueError(
+                f"The index of {self.side.title} looks like years, but they are not in time order, "
+                "or some are missing. Name it, as with rename_axis('year'), to have it read so."
+            )
+        side = self.side._replace(labels=labels._replace(years=years))
+        return self._replace(side=side, rows=self.rows._replace(dates=dates))
 
     def rows_per_year(self, kept: np.ndarray | None = None) -> np.ndarray:
-        """The median of the rows in a year; with `kept`, a mask of rows for each cell, in each.
+        """The rows of a record's complete year or season, or a list's events in a mean year.
 
-        Years without rows are left out, and so is the last, which may be cut short.
+        With `kept`, a mask of rows for each cell, those of each. It warns where the dates allow
+        both readings; in a map, only with `kept`.
         """
-        if (months := self.months) is None or months[-1] - months[0] < 11:
+        origin = self.with_years()
+        if (times := origin.times) is None or not calendars.spans_a_year(times):
             raise ValueError(
                 f"return_period needs a year or more of dates, and {self.side.title} has "
-                f"{'none' if months is None else 'less'}. "
+                f"{self.lack if times is None else 'less'}. "
                 + self.remedy("p = 1 / (return_period * rows in a year)")
             )
-        starts = np.flatnonzero(np.diff((months - months[0]) // 12, prepend=-1))
-        kept = np.ones(months.size, bool) if kept is None else kept
-        counts = np.add.reduceat(kept, starts, axis=-1, dtype=np.int32)
-        counts = np.sort(counts[..., : max(starts.size - 1, 1)])
-        middle = counts.shape[-1] - (np.count_nonzero(counts, axis=-1, keepdims=True) + 1) // 2
-        found = np.take_along_axis(counts, np.minimum(middle, counts.shape[-1] - 1), -1)
-        return np.maximum(found[..., 0], 1.0)
+        whole = calendars.spacing_of(times)
+        index = origin._index_spacing(whole) if whole.is_list else whole
+        if kept is None:
+            if self.cells is None and (words := origin._two_readings(whole, index)):
+                warn("rows-per-year", words, doubt=_UNSURE)
+            return np.asarray(whole.per_year)
+        rows, doubtful, example = np.full(len(kept), whole.per_year), 0, ""
+        clock = Clock.of(times)
+        for mask, cells in distinct_masks(kept):
+            own = clock if mask.all() else clock.take(mask)
+            if own.days.size and own.months[-1] - own.months[0] >= 11:
+                found = whole if own is clock else calendars.spacing(own)
+                rows[cells] = found.per_year
+                if words := origin._two_readings(found, index):
+                    doubtful, example = doubtful + len(cells), example or words
+        if doubtful:
+            words = f"In {doubtful} of the {len(kept)} cells, such as this one: {example}"
+            warn("rows-per-year", words, doubt=_UNSURE)
+        return rows
+
+    def _index_spacing(self, used: Spacing) -> Spacing:
+        """The spacing of the whole index, with the rows that are not in use."""
+        labels, positions = self.side.labels, self.rows.positions
+        if labels is None or labels.times is None or positions is None:
+            return used
+        times = labels.times if labels.order is None else labels.times[labels.order]
+        return used if times.size == positions.size else calendars.spacing_of(times)
+
+    def _two_readings(self, found: Spacing, index: Spacing) -> str:
+        """A warning's words, if the rows in a year are in doubt by over a tenth."""
+        other = found.otherwise
+        if found.is_list and np.isnan(other) and not index.is_list:
+            other = index.per_year  # values that are NaN may be lost, or blanked as no events
+        if not abs(np.log(other / found.per_year)) > np.log(1.1):
+            return ""
+        kind = "a list of events" if found.is_list else "an evenly spaced record with gaps"
+        return (
+            f"The dates of {self.side.title} do not show whether rows were lost, or left out as no "
+            f"events. It is taken as {kind}, with {found.per_year:.4g} rows a year; by the other "
+            f"reading a year has {other:.4g}. If you know the number, pass p = 1 / (return_period "
+            "* rows in a year)."
+        )
+
+
+def distinct_masks(kept: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
+    """Each different mask of rows, with the cells that have it."""
+    cells: dict[bytes, list[int]] = {}
+    for cell, bits in enumerate(np.packbits(kept, axis=1)):
+        cells.setdefault(bits.tobytes(), []).append(cell)
+    return ((kept[same[0]], same) for same in cells.values())
 
 
 def row_blocks(blocking: Blocking, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
     """For each sample, its rows' blocks, numbered in the order in which they begin."""
     if blocking.kind == "period":
-        months = [origin.months for origin in origins]
+        origins = [origin.with_years() for origin in origins]
         if paired:
-            months = [next((own for own in months if own is not None), None)] * len(origins)
-        return [_periods(blocking, *both) for both in zip(origins, months, strict=True)]
+            dated = next((origin for origin in origins if origin.times is not None), origins[0])
+            return [_periods(blocking, dated)] * len(origins)
+        return [_periods(blocking, origin) for origin in origins]
     block_size = blocking.labels
     if 0 < len(block_size) <= max(len(origins), 2) and all(map(holds_labels, list(block_size))):
         if len(block_size) != len(origins):
@@ -140,17 +252,41 @@ def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = 
     return table
 
 
-def _periods(blocking: Blocking, origin: Origin, months: np.ndarray | None) -> np.ndarray:
-    if months is None:
+def _periods(blocking: Blocking, origin: Origin) -> np.ndarray:
+    labels = origin.side.labels
+    only_years = labels is not None and labels.years is not None
+    if (months := origin.months) is None or (only_years and blocking.size < 12):
         period = "year" if blocking.size == 12 else blocking.name
         raise ValueError(
-            f"block_size={blocking.name!r} needs dates, and {origin.side.title} has none. "
+            f"block_size={blocking.name!r} needs dates, and {origin.side.title} has "
+            f"{origin.lack if months is None else 'only years'}. "
             + origin.remedy(
                 f"as block_size a label for each row, such as its {period}, or the number of rows "
                 f"in a {period}"
             )
         )
-    return _numbered((months - first_month(blocking, origin)) // blocking.size)
+    start = first_month(blocking, origin)
+    if origin.cells is not None and blocking.size == 12 and blocking.first_month is None:
+        _warn_of_cut_seasons(origin, origin.cells, months, start)
+    return _numbered((months - start) // blocking.size)
+
+
+def _warn_of_cut_seasons(origin: Origin, kept: np.ndarray, months: np.ndarray, start: int) -> None:
+    """A map's cells share their years, though each may have its own season."""
+    if kept.shape[1] != months.size or kept.all():
+        return
+    first, _ = calendars.runs(months)
+    counts = np.add.reduceat(kept, first, axis=1, dtype=np.int32) @ np.eye(12)[months[first] % 12]
+    uncut = calendars.uncut_starts(counts)
+    if (cut := ~uncut[:, start]).any():
+        better = MONTH_NAMES[calendars.first_month(months[kept[cut.argmax()]])]
+        warn(
+            "cut-seasons",
+            f"In {cut.sum()} of the {cut.size} cells, {origin.side.title} has a season of its own "
+            f"that years from {MONTH_NAMES[start]} cut in two, so p-values are too small. Test "
+            f"those cells apart, or pass a start that suits all, such as block_size='YS-{better}'.",
+            doubt="the years cut some cells' seasons",
+        )
 
 
 def first_month(blocking: Blocking, origin: Origin) -> int:

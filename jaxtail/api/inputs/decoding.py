@@ -1,12 +1,66 @@
 """What a file's array says of its own values: masks, fill values and packing."""
 
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...results.warn import warn
 from .floats import is_from, to_floats
+
+_FACTOR = re.compile(r"(/?)\s*([^\s/*.·^\d+-]+|[\d.]+)(?:\^|\*\*)?([-+]?\d+)?")
+_SPELLINGS = {
+    "degC": "c °c ℃ degc deg_c degree_c degrees_c celsius degree_celsius degrees_celsius",
+    "degF": "f °f degf deg_f degree_f degrees_f fahrenheit degree_fahrenheit degrees_fahrenheit",
+    "K": "k degk deg_k kelvin degree_kelvin degrees_k degrees_kelvin",
+    "mm": "millimeter millimeters millimetre millimetres",
+    "m": "meter meters metre metres",
+    "d": "day days",
+    "h": "hr hour hours",
+    "s": "sec second seconds",
+    "%": "percent",
+    "hPa": "hpa mb mbar millibar millibars",
+}
+_SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in words.split()}
+
+
+def units_of(data: Any, column: Any = None) -> str:
+    """The unit in a container's attributes, which may map each column to its own; or ""."""
+    if is_from(data, "netCDF4", "Variable"):
+        units = vars(data).get("units")
+    elif isinstance(attributes := getattr(data, "attrs", None), Mapping):
+        units = attributes.get("units")
+    else:
+        return ""
+    units = units.get(column) if isinstance(units, Mapping) else units
+    return units.strip() if isinstance(units, str) else ""
+
+
+def check_units(titles: Sequence[str], units: Sequence[str]) -> None:
+    """Warn if samples name different units, and not one unit in two spellings."""
+    named = [(title, unit) for title, unit in zip(titles, units, strict=True) if unit]
+    for title, unit in named[1:]:
+        if unit != named[0][1] and _powers(unit) != _powers(named[0][1]):
+            warn(
+                "units-differ",
+                f"{named[0][0]} is in {named[0][1]}, and {title} in {unit}. Nothing is converted, "
+                "so their sizes and levels cannot be compared. Convert one, and set its "
+                "attrs['units'] to match.",
+                doubt="the samples' units differ",
+            )
+            return
+
+
+def _powers(units: str) -> Counter[str]:
+    """Each symbol's power, so that mm/day equals mm d-1."""
+    units = re.sub(r"(?i)\b(deg|degrees?) ", r"\1_", units.replace(" per ", "/"))
+    powers = Counter[str]()
+    for divides, word, power in _FACTOR.findall(units.translate(str.maketrans("⁻¹²³", "-123"))):
+        if word != ".":
+            powers[_SYMBOLS.get(word.lower()) or word] += int(power or 1) * (-1 if divides else 1)
+    return powers
 
 
 def load(data: Any) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...results.warn import warn
 from .counts import whole_number
-from .decoding import decode, load
+from .decoding import decode, load, units_of
 from .floats import check_size, is_from
 from .labels import holds_dates
 from .pairing import Side
@@ -132,14 +132,16 @@ def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Stack:
     _check_layout(shape, time, name, columns)
     arranged = _arrange(values, time, columns)
     if keys is None:
-        return Stack(Side(name, shape, shape[time], None), arranged)
+        return Stack(Side(name, shape, shape[time], None, units_of(stack)), arranged)
     if time != 0:
         raise ValueError(
             f"{name} is a frame, whose rows are the observations. Transpose it and pass axis=0."
         )
     names = tuple(map(str, keys))
     coords = {"column": np.array(keys if all(type(k) is int for k in keys) else names)}
-    return Stack(Side(name, shape, shape[0], labels), arranged, ("column",), coords, names)
+    return Stack(
+        Side(name, shape, shape[0], labels, units_of(stack)), arranged, ("column",), coords, names
+    )
 
 
 def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any) -> Stack:
@@ -156,7 +158,7 @@ def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any)
     if columns != 1 and (last := dims.pop()) in stack.coords:
         variables = tuple(map(str, stack[last].values))
     return Stack(
-        Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name)),
+        Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name), units_of(stack)),
         _arrange(decode(stack, load(stack), name), position, columns),
         tuple(map(str, dims)),
         {str(dim): np.array(stack[dim].values) for dim in dims if dim in stack.coords},

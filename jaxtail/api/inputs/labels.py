@@ -2,16 +2,19 @@
 
 import datetime
 import re
-import warnings
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .floats import is_from, is_missing_type
+from .floats import DATE_TEXT, is_from, is_missing_type
+from .text_dates import TO_DATETIME, has_known_form, nearest_iso_date, odd_iso_dates, read_dates
 
 ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?$")
 _COMPACT = re.compile(r"[0-9]{8}$")
+_SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
+_PLAIN_TIME = re.compile(r"([T ]\d\d(:\d\d(:\d\d(\.\d{0,18})?)?)?)?")
+_YEAR_NAME = re.compile(r".*year|years|(.*[ _.])?(yr|wy|jahr|jaar|ann[ée]e|a[ñn]o|anno)", re.I)
 _NAT = np.iinfo(np.int64).min
 
 
@@ -29,6 +32,19 @@ class RowLabels(NamedTuple):
     """The name of a model calendar with days that the ordinary one lacks. Its keys are text."""
     dated_level: "RowLabels | None" = None
     """Of several levels, the one that holds dates."""
+    levels: tuple[str, ...] = ()
+    """If there is a `dated_level`, the names of the other levels that vary."""
+    years: np.ndarray | None = None
+    """The first days of whole years: in an index named like `year`, or seasons such as 1990/91."""
+    words: np.ndarray | None = None
+    """The text that the dates were read from, if it was in another form than ISO's."""
+    doubt: tuple[str, str] | None = None
+    """A warning's code, and its words after "The index of x"."""
+
+    @property
+    def times(self) -> np.ndarray | None:
+        """The rows' dates, or a model calendar's ISO text."""
+        return self.keys if self.kind == "dates" or self.calendar else self.years
 
 
 ROW_NUMBERS = RowLabels("row numbers", np.empty(0, dtype=np.int64))
@@ -43,6 +59,28 @@ def show(label: Any) -> str:
 
 def read_index(index: Any, name: str) -> RowLabels:
     """The labels of a pandas index, which is also what xarray keeps its coordinates in."""
+    labels = _read_index(index, name)
+    named = labels.times is None and isinstance(index.name, str)
+    if named and _YEAR_NAME.fullmatch(index.name.strip()):
+        years = whole_years(labels.keys, 1, 9999)
+        if years is not None:
+            return labels._replace(years=years, order=_time_order(years))
+    return labels
+
+
+def whole_years(keys: np.ndarray, least: int, most: int) -> np.ndarray | None:
+    """The first day of each year, if the labels are whole numbers in this range, or missing."""
+    if keys.dtype.kind == "O" and all(isinstance(k, str) and k.isdecimal() for k in keys):
+        keys = keys.astype(float)
+    if keys.dtype.kind not in "iuf" or not (known := keys == keys).any():
+        return None
+    years = keys[known]
+    if years.min() < least or years.max() > most or (years % 1).any():
+        return None
+    return _spread((years.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[D]"), known)
+
+
+def _read_index(index: Any, name: str) -> RowLabels:
     if is_from(index, "pandas", "RangeIndex") and index.start == 0 and index.step == 1:
         return ROW_NUMBERS
     if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
@@ -60,7 +98,14 @@ def read_index(index: Any, name: str) -> RowLabels:
             return read_index(varying[0], name)
         level = next(filter(holds_dates, varying), None)
         labels = _from_array(np.asarray(index), name)
-        return labels if level is None else labels._replace(dated_level=read_index(level, name))
+        if level is None:
+            return labels
+        others = tuple(
+            repr(i if one.name is None else one.name)
+            for i, one in enumerate(levels)
+            if one is not level and any(one is other for other in varying)
+        )
+        return labels._replace(dated_level=read_index(level, name), levels=others)
     return _from_array(np.asarray(index), name)
 
 
@@ -136,6 +181,9 @@ def _as_text(label: Any) -> str | None:
 
 def _from_objects(keys: np.ndarray, name: str) -> RowLabels:
     probe = [text for key in keys[:: max(1, len(keys) // 50)] if (text := _as_text(key))]
+    if probe and all(map(_is_season, probe)) and all(map(_is_season, keys)):
+        years = whole_years(np.array([int(key[:4]) for key in keys]), 1, 9999)
+        return RowLabels("text", keys, None if years is None else _time_order(years), years=years)
     if 2 * sum(ISO_DATE.match(text) is not None for text in probe) <= len(probe):
         if all(type(key) in (int, float) for key in keys):
             numbers = np.array(keys.tolist())
@@ -145,7 +193,8 @@ def _from_objects(keys: np.ndarray, name: str) -> RowLabels:
             dates = compact_dates(keys.astype(np.int64))
             if dates is not None:
                 return _dates(dates)
-        return RowLabels("text", keys)
+        like_dates = sum(bool(DATE_TEXT.match(text)) or has_known_form(text) for text in probe)
+        return _from_words(keys) if 2 * like_dates > len(probe) else RowLabels("text", keys)
 
     texts = [_as_text(key) for key in keys]
     for row, text in enumerate(texts):
@@ -154,22 +203,62 @@ def _from_objects(keys: np.ndarray, name: str) -> RowLabels:
                 f"The index of {name} holds dates, but position {row} is labelled {text[:60]!r}. "
                 "Drop that row if it is a total or a note, or write its date as YYYY-MM-DD."
             )
+    return _from_iso(keys, texts)
+
+
+def _is_season(label: Any) -> bool:
+    """Whether a label names two years that follow each other, as 1990/91 does."""
+    found = _SEASON.fullmatch(label) if isinstance(label, str) else None
+    return found is not None and f"{int(found[1]) + 1:04}".endswith(found[2])
+
+
+def _from_words(keys: np.ndarray) -> RowLabels:
+    """Text such as 31.01.2000: dates if it has one reading, and else text with a doubt."""
+    texts = [_as_text(key) for key in keys]
+    dates = read_dates([text for text in texts if text is not None])
+    if isinstance(dates, str):
+        words = (
+            f"looks like dates, but is left as text: {dates}. The rows keep their order, so a "
+            f"trend is reversed if the newest come first, and years are not known. {TO_DATETIME}"
+        )
+        return RowLabels("text", keys, doubt=("text-dates", words))
+    known = np.array([text is not None for text in texts])
+    return _dates(_spread(dates, known))._replace(words=keys)
+
+
+def _from_iso(keys: np.ndarray, texts: list[str | None]) -> RowLabels:
     known = np.array([text is not None for text in texts])
     present = [text for text in texts if text is not None]
-    try:
+    with suppress(ValueError):
         local, utc = _parse(present)
-    except ValueError:  # a model calendar with a 30 February: ISO text still sorts by time
-        order = np.flatnonzero(known)[np.argsort(present, kind="stable")]
+        return _dates(_spread(local, known), None if utc is None else _spread(utc, known))
+    rows, (odd, of_model) = np.flatnonzero(known), odd_iso_dates(np.array(present))
+    order = rows[np.argsort(present, kind="stable")]  # ISO text still sorts by time
+    if of_model:  # such as one with a 30 February
         calendar = getattr(keys[order[0]], "calendar", "model")
         return RowLabels("text", np.array(texts, dtype=object), order, calendar=calendar)
-    return _dates(_spread(local, known), None if utc is None else _spread(utc, known))
+    rows, mended = rows[odd].tolist(), texts.copy()
+    for row in rows:
+        mended[row] = nearest_iso_date(str(texts[row]))
+    words = (
+        f"holds a date that does not exist, {texts[rows[0]]} at position {rows[0]}"
+        f"{f', and {len(rows) - 1} more' * (len(rows) > 1)}."
+    )
+    if 10 * sum(mended[row] is None for row in rows) > len(present):
+        words += f" It is sorted as text, and years are not known. {TO_DATETIME}"
+        return RowLabels("text", np.array(texts, dtype=object), order, doubt=("text-dates", words))
+    words += (
+        " A day or month written 00 is taken as the first, and any other such row counts as "
+        "missing. Correct the date, or drop the row."
+    )
+    return _from_iso(keys, mended)._replace(doubt=("impossible-date", words))
 
 
 def _parse(texts: list[str]) -> tuple[np.ndarray, np.ndarray | None]:
     """The local times of ISO text, and the instants if all have an offset from UTC."""
-    if not any(re.search("[-+Z]", text[10:]) for text in texts if len(text) > 10):
-        with warnings.catch_warnings(action="ignore"):
-            return np.array(texts, dtype="M8"), None
+    # NumPy would warn of anything after the time, which it takes for a zone.
+    if all(map(_PLAIN_TIME.fullmatch, {text[10:] for text in texts})):
+        return np.array(texts, dtype="M8"), None
     times = [datetime.datetime.fromisoformat(text) for text in texts]
     local = np.array([time.replace(tzinfo=None) for time in times], dtype="M8[us]")
     offsets = np.array([time.utcoffset() for time in times], dtype="m8[us]")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .decoding import units_of
 from .floats import is_from
 from .sources import as_table, is_grouped, read_table, take_apart
 from .table import Columns, Table, check_shape, read_only
@@ -70,6 +71,13 @@ def _split(samples: Any) -> list[Table]:
     values = read_only(np.asfortranarray(whole.values))  # each column is read many times
     n, d = values.shape
     return [
-        Table(f"samples[{key!r}]", values[:, j : j + 1], (n,), whole.labels, key=key)
+        Table(
+            f"samples[{key!r}]",
+            values[:, j : j + 1],
+            (n,),
+            whole.labels,
+            key=key,
+            units=units_of(samples, key),
+        )
         for j, key in enumerate(range(d) if parts.keys is None else parts.keys)
     ]

@@ -10,7 +10,8 @@ import numpy as np
 from ...results.warn import warn
 from ..errors import Untestable
 from .blocks import Origin
-from .pairing import APART, Side, UsedRows, match_rows, own_rows
+from .decoding import check_units
+from .pairing import APART, Side, UsedRows, match_rows, own_rows, sharing_dates, why_unmatched
 from .screening import check_policies, doubts, is_heavy
 from .sources import read_table
 from .spacing import check_dates
@@ -54,19 +55,35 @@ def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str) -> Samp
 
 
 def read_two(
-    x: Any, y: Any, *, columns: Columns, paired: bool | None, tail: str, nan_policy: str
+    x: Any,
+    y: Any,
+    *,
+    columns: Columns,
+    paired: bool | None,
+    tail: str,
+    nan_policy: str,
+    same_units: bool = True,
 ) -> tuple[Sample, Sample, bool]:
     """Read two samples with equally many columns, and say whether they are paired."""
     tables = read_table(x, "x"), read_table(y, "y")
     policy: dict[str, Any] = {"columns": columns, "tail": tail, "nan_policy": nan_policy}
-    (first, second), paired = read_several(tables, paired=paired, **policy)
+    (first, second), paired = read_several(tables, paired=paired, same_units=same_units, **policy)
     return first, second, paired
 
 
 def read_several(
-    tables: Sequence[Table], *, columns: Columns, paired: bool | None, tail: str, nan_policy: str
+    tables: Sequence[Table],
+    *,
+    columns: Columns,
+    paired: bool | None,
+    tail: str,
+    nan_policy: str,
+    same_units: bool = True,
 ) -> tuple[tuple[Sample, ...], bool]:
-    """Clean two or more parsed samples, and say whether all of them are paired."""
+    """Clean two or more parsed samples, and say whether all of them are paired.
+
+    With `same_units`, series that name different units get a warning.
+    """
     check_policies(tail, nan_policy)
     for table in tables:
         check_shape(table, columns)
@@ -78,9 +95,9 @@ def read_several(
                 f"{a.shape} and {b.shape}. Select the same variables from both."
             )
         check_column_order(a.columns, b.columns)
-    rows, paired = match_rows(
-        [*map(_side, tables)], paired, lambda j: ~np.isnan(tables[j].values).any(axis=1)
-    )
+    if same_units and a.values.shape[1] == 1 and any(table.units for table in tables):
+        check_units([table.title for table in tables], [table.units for table in tables])
+    rows, paired = match_rows([*map(_side, tables)], paired, lambda j: _filled(tables[j]))
     labels = _distinct_labels(tables)
     if paired:
         samples = _clean(tuple(tables), tuple(rows), labels, tail, nan_policy)
@@ -92,7 +109,11 @@ def read_several(
 
 
 def _side(table: Table) -> Side:
-    return Side(table.title, table.shape, len(table.values), table.labels)
+    return Side(table.title, table.shape, len(table.values), table.labels, table.units)
+
+
+def _filled(table: Table) -> Any:
+    return ~np.isnan(table.values).any(axis=1)
 
 
 def _distinct_labels(tables: Sequence[Table]) -> tuple[str, ...]:
@@ -132,8 +153,8 @@ def _clean(
     if omitted:
         _report_omitted(tables, omitted, total, nan_policy)
 
-    samples = []
-    for table, own, extent, label in zip(tables, rows, ranges, labels, strict=True):
+    samples, sides = [], sharing_dates([*map(_side, tables)], paired=True)
+    for table, side, own, extent, label in zip(tables, sides, rows, ranges, labels, strict=True):
         values = table.values if own.positions is None else _take(table.values, own.positions)
         _screen(
             table, values, _ranges(values) if omitted else extent, own.dates, tail, len(tables) > 1
@@ -144,7 +165,7 @@ def _clean(
         names = (label,) if d == 1 else table.columns or tuple(f"column {j}" for j in range(d))
         dates = None if own.dates is None else read_only(own.dates)
         values = values if values is table.values else read_only(values)
-        origin = Origin(_side(table), own)
+        origin = Origin(side, own)
         samples.append(Sample(table.name, label, names, values, dates, omitted, origin))
     return samples
 
@@ -216,6 +237,14 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
     if is_heavy(omitted, total):
         why = "a value or the date is missing"
         if len(tables) > 1:
+            if words := why_unmatched([*map(_side, tables)], lambda j: _filled(tables[j])):
+                warn(
+                    "unmatched-rows",
+                    f"{who} are paired by date, so {omitted} of their {total} rows "
+                    f"({omitted / total:.0%}) were omitted. {words}",
+                    doubt="pairing left out rows that are not missing",
+                )
+                return
             why = "the samples are paired, and these rows are missing from one or both"
         warn(
             "omitted-rows",
@@ -223,13 +252,6 @@ def _report_omitted(tables: tuple[Table, ...], omitted: int, total: int, nan_pol
             "The result describes the other rows only, and is biased if gaps go with extremes.",
             doubt="",
         )
-
-
-def _ends_in_total(column: np.ndarray) -> bool:
-    if column[-1] == 0 or np.count_nonzero(column) < 20:
-        return False
-    with np.errstate(over="ignore", invalid="ignore"):
-        return math.isclose(column[:-1].sum(), column[-1], rel_tol=1e-9)
 
 
 def _screen(
@@ -247,12 +269,6 @@ def _screen(
                 f"{table.column_title(j)} is constant, so it has no tail: its {len(values)} usable "
                 f"values all equal {low:g} (shape {table.shape}). Check that it is the right data.",
                 "constant",
-            )
-        if values.item(-1, j) in (low, high) and _ends_in_total(values[:, j]):
-            warn(
-                "total-row",
-                f"The last value of {table.column_title(j)}, {values[-1, j]:g}, is the sum of all "
-                "the others. If that row is a table's total, drop it.",
             )
     n, d = values.shape
     may_be_sorted = not (paired or d > 1 or table.own_name or dates is not None)  # a bare array

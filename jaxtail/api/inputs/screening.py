@@ -21,6 +21,8 @@ _WORDS = {
     "explains. A cap, such as a policy limit or a saturated sensor, makes the tail look too "
     "light, so equal tails can look different. Use uncapped data; or replace the value with NaN "
     "if it is a code for missing data.",
+    "total-row": "The last value of {who}, {value:g}, is the sum of all the others. If that row is "
+    "a table's total, drop it.",
     "monotone": "The values of {who} only rise or only fall, like row numbers, a running total or "
     "sorted data. Drop a column that counts the rows, and pass measurements in their time order.",
     "levels": "The values of {who} wander like prices or other levels, with a lag-1 correlation "
@@ -35,6 +37,7 @@ _WORDS = {
 _BRIEFLY = {
     "fill": "a value looks like a code for missing data",
     "cap": "the data look capped",
+    "total-row": "the last row looks like a total",
     "monotone": "the data only rise or only fall",
     "levels": "the data look like levels",
     "copies": "rows look duplicated",
@@ -71,6 +74,14 @@ def is_heavy(omitted: Any, total: Any) -> Any:
     return 10 * omitted > total
 
 
+def _ends_in_total(column: np.ndarray) -> bool:
+    """Whether the last value is the sum of the others."""
+    if column[-1] == 0 or np.count_nonzero(column) < 20:
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isclose(column[:-1].sum(), column[-1], rel_tol=1e-9)
+
+
 def doubts(
     series: np.ndarray, n: np.ndarray, ranges: np.ndarray, dates: np.ndarray | None, tail: str
 ) -> Iterator[Doubt]:
@@ -81,6 +92,11 @@ def doubts(
 
     def values(i: int) -> np.ndarray:
         return series[i, : n[i]]
+
+    last = series[np.arange(len(n)), n - 1]
+    for i in ((last == ranges[0]) | (last == ranges[1])).nonzero()[0].tolist():
+        if n[i] and _ends_in_total(values(i)):
+            yield Doubt(i, "total-row", last.item(i))
 
     sign = 1 if tail == "upper" else -1
     for end, extreme in ((1, ranges[1]), (-1, -ranges[0])):

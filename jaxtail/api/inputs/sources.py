@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .decoding import decode, load
+from .decoding import decode, load, units_of
 from .floats import (
     MAX_ROWS,
     MOVE_DATES,
@@ -45,7 +45,11 @@ def read_table(data: Any, name: str) -> Table:
     """Parse one argument. A `Table` is only renamed, so it can be parsed once and used often."""
     if isinstance(data, Table):
         return data if data.name == name else Table(name, *data[1:])
-    return as_table(take_apart(data, name), name)
+    table = as_table(take_apart(data, name), name)
+    if isinstance(data, Mapping) and len(data) == 1:
+        (data,) = data.values()
+    units = units_of(data, table.own_name)
+    return table._replace(units=units) if units else table
 
 
 def as_table(parts: Parts, name: str) -> Table:
@@ -92,12 +96,12 @@ def take_apart(data: Any, name: str) -> Parts:
         values = to_floats(_polars_array(data), _titled(name, data.name or None))
         return Parts(values, own_name=data.name or None)
     if is_from(data, "polars", "DataFrame"):
-        return _join(data.columns, map(_polars_array, data.get_columns()), name)
+        return _without_index(data.columns, map(_polars_array, data.get_columns()), name)
     if is_from(data, "pyarrow", "Array", "ChunkedArray"):
         check_size((len(data),), len(data), name)
         return Parts(to_floats(_arrow_array(data), name))
     if is_from(data, "pyarrow", "Table", "RecordBatch"):
-        return _join(data.column_names, map(_arrow_array, data.columns), name)
+        return _without_index(data.column_names, map(_arrow_array, data.columns), name)
     if is_from(data, "xarray", "DataArray") and shape:
         labels, keys = dimension_labels(data, data.dims[0], name), None
         if data.ndim == 2 and data.dims[1] in data.coords:
@@ -191,6 +195,20 @@ def _join(keys: Sequence[Any], arrays: Iterable[np.ndarray], name: str) -> Parts
     values = np.stack(columns).T if columns else np.empty((0, 0))
     _refuse_row_labels(values, keys, name)
     return Parts(values, None, keys)
+
+
+def _without_index(keys: Sequence[Any], arrays: Iterable[np.ndarray], name: str) -> Parts:
+    """`_join` for a polars or Arrow table, which has no index to move its dates to."""
+    try:
+        return _join(keys, arrays, name)
+    except (TypeError, ValueError) as error:
+        if MOVE_DATES not in str(error):
+            raise
+        advice = (
+            "This kind of table has no index. To use the dates, as years and return periods do, "
+            "pass table.to_pandas().set_index(column); or else select only the columns of numbers."
+        )
+        raise type(error)(str(error).replace(MOVE_DATES, advice)) from None
 
 
 def _refuse_row_labels(values: np.ndarray, keys: Sequence[Any], name: str) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...results.warn import warn
 from .blocks import Origin
+from .decoding import check_units
 from .grids import Stack, read_grids
-from .pairing import APART, UsedRows, match_rows, own_rows
+from .pairing import APART, UsedRows, match_rows, own_rows, sharing_dates, why_unmatched
 from .screening import Doubt, check_policies, doubts, is_heavy
 from .spacing import check_dates
 from .table import Columns, read_only
@@ -44,14 +45,16 @@ def read_stacks(
     paired: bool | None,
     tail: str,
     nan_policy: str,
+    same_units: bool = True,
 ) -> Stacks:
     """Read a sequence of stacks, whose observations run along ``axis`` or ``dim``."""
     check_policies(tail, nan_policy)
     grids = read_grids(tuple(stacks), axis, dim, columns)
+    sides = [grid.side for grid in grids]
+    if same_units and columns == 1:
+        check_units([side.title for side in sides], [side.units for side in sides])
     if len(grids) > 1:
-        rows, paired = match_rows(
-            [grid.side for grid in grids], paired, lambda j: _filled(grids[j])
-        )
+        rows, paired = match_rows(sides, paired, lambda j: _filled(grids[j]))
     else:
         rows, paired = [own_rows(grids[0].side.labels, grids[0].side.n)], False
     shape = grids[0].values.shape[:-2]
@@ -91,8 +94,14 @@ def read_stacks(
         for (i, series), extent in zip(variables, ranges, strict=True)
         for doubt in doubts(series, n[:, i] * usable, extent, rows[i].dates, tail)
     ]
-    _summarise(found, shape, is_heavy(totals - n, totals).any(axis=1) & usable)
-    origins = [Origin(grid.side, own) for grid, own in zip(grids, rows, strict=True)]
+    gappy = is_heavy(totals - n, totals).any(axis=1) & usable
+    why = ""
+    if paired and gappy.any():
+        cell = np.unravel_index(gappy.argmax(), shape)
+        why = why_unmatched(sides, lambda j: ~np.isnan(grids[j].values[cell]).any(axis=1))
+    _summarise(found, shape, gappy, why)
+    each = zip(sharing_dates(sides, paired), rows, keep, strict=True)
+    origins = [Origin(side, own, cells=kept) for side, own, kept in each]
     check_dates(origins, timed=columns == 1 and (paired or len(grids) == 1))
 
     described = next((grid for grid in grids if grid.dims), grids[0])
@@ -158,7 +167,9 @@ def _compact(stack: np.ndarray, keep: np.ndarray, n: np.ndarray) -> np.ndarray:
     return packed
 
 
-def _summarise(found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np.ndarray) -> None:
+def _summarise(
+    found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np.ndarray, why: str
+) -> None:
     """One warning, which counts the cells with each kind of doubt and describes the first."""
     notes = []
     for kind in dict.fromkeys(doubt.kind for doubt, _ in found):
@@ -171,8 +182,13 @@ def _summarise(found: list[tuple[Doubt, str]], shape: tuple[int, ...], gappy: np
         notes.append(
             f"In {gappy.sum()} of {gappy.size} cells over a tenth of the rows are missing and "
             "were omitted; n_omitted has the counts."
+            + f" In the first, pairing left them out. {why}"
+            * bool(why)
         )
     if notes:
+        doubt = "pairing left out rows that are not missing" if why else ""
         warn(
-            "suspect-cells", " ".join(notes), doubt="some cells hold suspect data" if found else ""
+            "suspect-cells",
+            " ".join(notes),
+            doubt="some cells hold suspect data" if found else doubt,
         )

@@ -32,6 +32,7 @@ class Table(NamedTuple):
     """The name that the object carries, as a Series does."""
     key: Hashable = None
     """The mapping key or column label that it has among many samples."""
+    units: str = ""
 
     @property
     def label(self) -> str:

@@ -62,7 +62,7 @@ def test_model_calendar_is_ordered_and_matched_without_dates():
     assert paired and x.dates is None
 
 
-@pytest.mark.parametrize("index", [DAYS.strftime("%d/%m/%Y"), np.arange(N)])
+@pytest.mark.parametrize("index", [DAYS.strftime("day %j"), np.arange(N)])
 def test_other_labels_keep_their_order(index):
     sample = one(pd.Series(X, index).iloc[SHUFFLE])
     assert_holds(sample, X[SHUFFLE])
@@ -227,7 +227,7 @@ def test_repeated_labels_need_identical_indexes():
     [
         (X, Y[1:], 1, r"shape \(60,\) and y has shape \(59,\)"),
         (SX[:30], SY[30:], 1, "share no index labels.*2020-01-01 to 2020-01-30"),
-        (SX, pd.Series(Y, DAYS.strftime("%d/%m/%Y")), 1, "by dates .* by text"),
+        (SX, pd.Series(Y, DAYS.strftime("day %j")), 1, "by dates .* by text"),
         (XY, np.c_[XY, X], "several", r"\(60, 2\) and \(60, 3\)"),
         ({"a": X, "b": Y}, {"b": X, "a": Y}, 2, "another order.*pass arrays"),
     ],

@@ -127,7 +127,7 @@ def test_dates_that_restart():
     series = pd.Series(RAIN, DAYS)
     for data in (
         pooled.swaplevel().sort_index(),
-        pooled.droplevel(0).sample(frac=1, random_state=0),
+        series.sample(frac=1, random_state=0),
         pd.concat([series[2000:], series[:2000]]),
     ):
         assert not said(one, data)

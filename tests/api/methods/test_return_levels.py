@@ -49,6 +49,21 @@ def test_seasons_that_are_masked_count_as_if_they_were_cut():
     assert_allclose(result.p, 1 / (PERIODS * 92))
 
 
+def test_a_list_of_events_has_its_own_rate_alone_in_pairs_and_in_a_map():
+    offsets = np.sort(np.random.default_rng(0).uniform(0, 300 * 365.25, N - 2))
+    dates = np.datetime64("1700-01-01") + np.r_[0, offsets, 300 * 365.25].astype("m8[D]")
+    table = pd.DataFrame({"x": X, "y": Y}, dates)
+    expected = [levels.quantile(own, K, 300 / (N - 1) / 20).value for own in (X, Y)]
+    options = {"k": K, "return_period": 20, **BOOT}
+    alone = jt.quantile_test(table.x, table.y, **options)
+    assert_allclose(list(alone.estimates.values()), expected, rtol=1e-3)
+    for many in (
+        jt.pairwise(jt.quantile_test, table, **options).difference[0, 1],
+        jt.map_test(jt.quantile_test, table[["x"]], table[["y"]], **options).difference[0],
+    ):
+        assert_allclose(many, expected[0] - expected[1], atol=1e-3)
+
+
 def test_each_sample_has_its_own_year():
     x, y = pd.Series(X, TRADING[:N]), pd.Series(Y, SUMMERS[-N:])
     result = jt.quantile_test(x, y, K, return_period=20, **BOOT)

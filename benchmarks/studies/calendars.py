@@ -83,6 +83,7 @@ SUMMER, WINTER = (6, 7, 8), (12, 1, 2)
 # How the dates are drawn, and the true rows in a year.
 PLAIN: dict[str, tuple[Dates, float]] = {
     "Days, 5% lost": (lambda rng: thinned(rng, days(20), 0.95), 365),
+    "Days, 20% lost": (lambda rng: thinned(rng, days(20), 0.8), 365),
     "Days, 20 outages of up to a year": (lambda rng: outages(rng, days(30), 20, 365), 365),
     "Days, 5 whole years among 10 single months": (partial, 365),
     "Winters, 10 outages of up to a season": (lambda r: outages(r, days(30, WINTER), 10, 90), 90),
@@ -100,7 +101,6 @@ PLAIN: dict[str, tuple[Dates, float]] = {
     "Wet days, 30%": (lambda rng: thinned(rng, days(30), 0.3), 0.3 * YEAR),
 }
 UNCLEAR: dict[str, tuple[Dates, float]] = {
-    "Days, 20% lost": (lambda rng: thinned(rng, days(20), 0.8), 365),
     "Days, 40% lost": (lambda rng: thinned(rng, days(20), 0.6), 365),
     "Days, 60% lost": (lambda rng: thinned(rng, days(20), 0.4), 365),
     "Wet days in spells, 45%": (lambda rng: spells(rng, 30, 0.45, 0.5), 0.45 * YEAR),

@@ -178,7 +178,9 @@ def spacing(clock: Clock) -> Spacing:
         return record
     events = _list(distinct)
     if grid.evenness >= _RATHER_RECORD and grid.fullness >= _FULL:
-        return record._replace(otherwise=events.per_year)
+        # What happens on three days in four is no event.
+        sure = events.per_year >= _RATHER_RECORD * grid.per_year and grid.outside <= 0.1
+        return record if sure else record._replace(otherwise=events.per_year)
     return _list(clock)._replace(otherwise=grid.per_year)
 
 

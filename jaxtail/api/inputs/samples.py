@@ -163,11 +163,22 @@ def _clean(
             values = np.negative(values, out=None if own.positions is None else values)
         d = values.shape[1]
         names = (label,) if d == 1 else table.columns or tuple(f"column {j}" for j in range(d))
-        dates = None if own.dates is None else read_only(own.dates)
+        dates = _shown_dates(side, own)
         values = values if values is table.values else read_only(values)
         origin = Origin(side, own)
         samples.append(Sample(table.name, label, names, values, dates, omitted, origin))
     return samples
+
+
+def _shown_dates(side: Side, rows: UsedRows) -> np.ndarray | None:
+    """A model's years from 1 stay numbers in results, since a plot's margins could not be dated."""
+    if rows.dates is None:
+        return None
+    if side.labels is not None and side.labels.years is not None:
+        first, last = rows.dates[[0, -1]].astype("M8[Y]").view(np.int64) + 1970
+        if min(first, 9999 - last) < (last - first) / 10 + 1:
+            return None
+    return read_only(rows.dates)
 
 
 def _take(values: np.ndarray, index: np.ndarray) -> np.ndarray:

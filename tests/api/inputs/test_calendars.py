@@ -1,5 +1,6 @@
 """Records and lists, seasons, whole years, and dates that come as text."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -96,18 +97,19 @@ def test_a_sparse_list_with_a_long_break_warns():
         origin(dates[(dates.year < 1750) | (dates.year > 1790)]).rows_per_year()
 
 
-@pytest.mark.parametrize("name", ["Days, 20% lost", "Days, 40% lost", "Wet days in spells, 45%"])
+@pytest.mark.parametrize("name", ["Days, 40% lost", "Wet days in spells, 45%"])
 def test_dates_with_two_readings_warn_and_name_both(name):
     dates = study.UNCLEAR[name][0](np.random.default_rng(0))
     with pytest.warns(JaxtailWarning, match=r"\b365\b") as caught:
         origin(dates).rows_per_year()
-    assert f"{dates.size / dates.year.nunique():.4g}"[:2] in str(caught[0].message)
+    said = re.findall(r"with ([\d.]+) rows a year", str(caught[0].message))
+    assert_allclose(float(said[0]), dates.size / dates.year.nunique(), rtol=0.01)
 
 
 def test_a_cell_has_the_year_and_the_warning_that_it_has_alone():
     rng = np.random.default_rng(0)
     kept = [DAYS.year > 0, DAYS.month < 4, DAYS.isin(RECORDS["single months"][0])]
-    kept += [rng.random(DAYS.size) < share for share in (0.95, 0.8, 0.3)]
+    kept += [rng.random(DAYS.size) < share for share in (0.8, 0.6, 0.3)]
     frame = pd.DataFrame({j: series(DAYS).where(mask) for j, mask in enumerate(kept)})
     with holding_warnings():
         stack, each = cells(frame), [one(frame[j]).origin for j in frame]
@@ -116,7 +118,7 @@ def test_a_cell_has_the_year_and_the_warning_that_it_has_alone():
     assert len(held) == 2
     with pytest.warns(JaxtailWarning, match="In 2 of the 6 cells"):
         assert_array_equal(stack.origins[0].rows_per_year(stack.kept[0]), alone)
-    assert_allclose(alone, [365, 90, 365, 365, 365, kept[-1].sum() / 20], rtol=0.002)
+    assert_allclose(alone, [365, 90, 365, 365, *np.sum(kept[-2:], axis=1) / 20], rtol=0.002)
 
 
 def test_a_long_table_is_pooled_in_any_order_and_has_one_records_year():
@@ -207,6 +209,11 @@ def test_an_index_of_years_is_read_as_dates(index):
     assert (sample.origin.n_years, sample.origin.rows_per_year()) == (60, 1)
     with pytest.raises(ValueError, match="has only years"):
         row_blocks(Blocking.parse("month"), [sample.origin], False)
+
+
+def test_a_models_years_serve_as_blocks_but_are_not_shown_as_dates():
+    sample = one(series(pd.RangeIndex(1, 501, name="year")))
+    assert sample.dates is None and sample.origin.n_years == 500
 
 
 def test_unnamed_years_are_dates_only_where_dates_are_needed():

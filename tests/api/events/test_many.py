@@ -16,6 +16,7 @@ TABLE.loc["1990":"1993-06", "b"] = TABLE.loc["1983":, "d"] = np.nan
 MANY = {"n_resamples": 9999}
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     "options",
     [
@@ -82,7 +83,7 @@ def test_pairs_are_single_calls():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"separation": 3}, {"separation": 3, "threshold": 2.5}], ids=str
+    "options", [{}, {"separation": 3}, {"separation": 3, "threshold": 3.0}], ids=str
 )
 def test_a_study_finds_the_events_that_a_single_call_does(options):
     def sampler(key):

@@ -30,7 +30,7 @@ MOVE_DATES = (
 def is_from(data: Any, module: str, *classes: str) -> bool:
     """Whether ``data`` is one of a library's classes, without importing the library."""
     library = sys.modules.get(module)
-    return library is not None and isinstance(data, tuple(getattr(library, c) for c in classes))
+    return library is not None and isinstance(data, tuple(getattr(library, c, ()) for c in classes))
 
 
 def check_size(shape: tuple[int, ...], rows: int, name: str) -> None:

@@ -1,10 +1,13 @@
 """Cutting each sample's rows into blocks that are alike in length."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ...results.text import plural
+from ..errors import Untestable
 from ..inputs import Blocking, Origin, row_blocks
 from ..inputs.blocks import first_month
 
@@ -17,6 +20,7 @@ _MISSED_EVENTS = 3
 """If so many would be expected before a list's first event, the list began within that year."""
 _NOUNS = {12: "year", 3: "quarter", 1: "month"}
 _NO_YEARS = f"Without {FEWEST_YEARS} years of dates in each sample, the blocks are stretches of"
+_LAST_YEAR = np.datetime64("2101")
 _YEARS = Blocking.parse("year")
 
 
@@ -93,8 +97,9 @@ def cut(origins: Sequence[Origin], blocking: Blocking, paired: bool, counts: boo
         origins = [next((one for one in origins if one.months is not None), origins[0])] * len(
             origins
         )
-    if is_asked:
-        origins = [origin.with_years() for origin in origins]
+    origins = [
+        origin.with_years() if is_asked else _with_likely_years(origin) for origin in origins
+    ]
     if any(origin.months is None for origin in origins):
         if is_asked:
             row_blocks(blocking, origins, paired)  # raises, with the ways out
@@ -110,6 +115,16 @@ def cut(origins: Sequence[Origin], blocking: Blocking, paired: bool, counts: boo
     if is_asked or min(np.count_nonzero(one.shares(one.rows)) for one in periods) >= FEWEST_YEARS:
         return Cuts(tuple(periods), blocking, _NOUNS[blocking.size])
     return _equal_times(origins) if any(lists) else _stretches(origins)
+
+
+def _with_likely_years(origin: Origin) -> Origin:
+    """With an index of whole years as dates, unless they may as well be row numbers."""
+    with suppress(ValueError):
+        if (dated := origin.with_years()).rows.dates is not None and dated.rows.dates[
+            -1
+        ] < _LAST_YEAR:
+            return dated
+    return origin
 
 
 def _index(block: np.ndarray, count: int) -> np.ndarray:
@@ -158,43 +173,36 @@ def _numbered(origin: Origin, block: np.ndarray) -> Cut:
 def _stretches(origins: Sequence[Origin], length: int | None = None) -> Cuts:
     rows, notes = [*map(_row_count, origins)], []
     if length is None:
-        length = max(
-            min(rows) // int(np.clip(min(rows) // _STRETCH_ROWS, FEWEST_YEARS, _MOST_STRETCHES)), 1
-        )
-        notes.append(f"{_NO_YEARS} {length} rows.")
+        count = int(np.clip(min(rows) // _STRETCH_ROWS, FEWEST_YEARS, _MOST_STRETCHES))
+        length = max(min(rows) // count, 1)
+        notes.append(f"{_NO_YEARS} {plural(length, 'row')}.")
         if 1 < length < 20:
             notes.append("If each row is already a year's value, pass block_size=1.")
-    blocks = (np.arange(max(n - n % length, 1)) // length for n in rows)
-    if spare := sum(n % length for n in rows):
-        notes.append(
-            f"That leaves out {spare:,} row{'s' * (spare > 1)} at the end."
-            if notes
-            else f"{spare:,} rows at the end fill no block, and are left out."
+    if length > min(rows):
+        raise Untestable(
+            f"block_size is {length:,} rows, but a sample has only {min(rows):,}. Use shorter blocks.",
+            "too few blocks",
         )
-    noun = "stretch" if length > 1 else "row"
-    return Cuts(
-        tuple(map(_numbered, origins, blocks)),
-        Blocking.parse(length),
-        noun,
-        (" ".join(notes),) * bool(notes),
+    if spare := sum(n % length for n in rows):
+        notes.append(f"The blocks leave out {plural(spare, 'row')} at the end.")
+    each = (
+        _numbered(one, np.arange(n - n % length) // length)
+        for one, n in zip(origins, rows, strict=True)
     )
+    noun = "stretch" if length > 1 else "row"
+    return Cuts(tuple(each), Blocking.parse(length), noun, (" ".join(notes),) * bool(notes))
 
 
 def by_period(origin: Origin, blocking: Blocking) -> Cut:
     """Calendar periods, from the first that has a row to the last. The origin must have dates."""
     months, size = calendar_months(origin), blocking.size
     assert months is not None
-    start, own_table = first_month(blocking, origin), False
-    if size == 12 and months.size <= np.ptp(months) // 12 + 2:
-        # Yearly maxima with their own dates may be those of water years.
-        tried = [start] if blocking.first_month is not None else [start, 9, *range(12)]
-        apart = [one for one in tried if np.diff((months - one) // 12).all()]
-        start, own_table = (apart or [start])[0], bool(apart)
+    start = first_month(blocking, origin)
     period = (months - start) // size
     index = _index(period - period.min(), np.ptp(period) + 1)
     first = start + size * np.arange(period.min(), period.max() + 1)
     found = Cut(index, first.astype("M8[M]").astype("M8[D]"), 1970 + (first + size / 2) / 12, first)
-    if origin.is_list and not own_table:
+    if origin.is_list:
         return found._replace(observed=_spanned(found, origin, size))
     if size == 12:
         return found

@@ -134,7 +134,7 @@ def allowance(products: Array, squares: Array, fitted: Any, design: Design) -> A
     """
     least = NO_SPREAD * design.size
     r = products / jnp.maximum(squares, least)
-    rho = jnp.clip(r + fitted * (1 + 3 * r) / design.size, -0.5, 0.9)
+    rho = jnp.minimum(jnp.maximum(r + fitted * (1 + 3 * r) / design.size, -0.5), 0.9)
     return jnp.where(squares > least, (1 + rho) / (1 - rho), 1)
 
 

@@ -211,3 +211,9 @@ def test_labels_make_blocks_wherever_their_rows_lie():
     order = RNG.permutation(DAYS.size)
     found = table(X.to_numpy()[order], measure="max", block_size=DAYS.year[order])
     assert_array_equal(np.sort(found), np.sort(by_year(X, np.max)))
+
+
+def test_an_unnamed_index_of_years_is_read_as_such():
+    maxima = X.groupby(DAYS.year).max()
+    assert_array_equal(table(maxima), maxima)
+    assert len(table(X.reset_index(drop=True)[2000:2400])) == 8

@@ -50,7 +50,7 @@ def reviewed(outcomes: Outcomes, plan: Plan) -> Counter[Given]:
 
 
 def _allowing_for_chance(status: np.ndarray, plan: Plan) -> Plan:
-    """The plan, where a doubt that no more data sets raise than chance would lets the whole stand."""
+    """The plan, in which a doubt that is no commoner than chance lets the whole result stand."""
     verdicts = dict(plan.verdicts)
     for flag, (verdict, count) in count_doubts(status, plan).items():
         expected = verdict.chance * np.count_nonzero(has_result(status))

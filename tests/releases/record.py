@@ -106,7 +106,28 @@ def results():
         "map": jt.map_test(jt.evi_test, *stacks, k=k, **boot),
         "study": jt.power_study(jt.evi_test, {"null": sampler}, n_simulations=9, ks=[k], **boot),
     }
+    made |= return_levels(jt, boot) if hasattr(jt, "fit_extremes") else {}
     return made | (levels_and_tables(jt, boot) if hasattr(jt, "compare") else {})
+
+
+def return_levels(jt, boot):
+    """The kinds of result that came with `fit_extremes`: fits, answers, and estimates' maps."""
+    import pandas as pd
+
+    days = pd.date_range("2001", "2020-12-31")
+    rain = pd.DataFrame(np.random.default_rng(2).gamma(2, size=(days.size, 2)), days, ["a", "b"])
+    maxima = jt.fit_extremes(rain["a"], covariate=np.arange(20.0), log=True, **boot)
+    peaks = jt.fit_extremes(rain["a"], separation="3D", **boot)
+    return {
+        "fit-of-maxima": maxima,
+        "fit-of-peaks": peaks,
+        "levels-by-event": peaks.return_level([2, 10, 50]),
+        "return-period": peaks.return_period(10),
+        "probability-ratio": maxima.probability_ratio(9, given=(19, 0)),
+        "return-level-test": jt.return_level_test(rain["a"], rain["b"], 20, **boot),
+        "map-of-levels": jt.map_test(jt.return_level, rain, return_period=20, **boot),
+        "map-of-shortfalls": jt.map_test(jt.expected_shortfall, rain, block_size="year", **boot),
+    }
 
 
 def levels_and_tables(jt, boot):

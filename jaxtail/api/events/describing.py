@@ -39,7 +39,8 @@ def describe_fits(
         if events.kind == "peaks":
             columns = {"scale": columns["scale"], "shape": shape, "rate": rate}
         table = np.stack([*columns.values(), *[slope] * has_covariate], axis=1)
-        places = origin.used(np.arange(origin.side.n)) if origin.times is None else origin.times
+        places = _places(origin)
+        ends = (places if events.kind == "peaks" else places[found.rows])[[0, -1]]
         fits.append(
             {
                 "kind": events.kind,
@@ -51,10 +52,19 @@ def describe_fits(
                 "years": float(found.record.years[0]),
                 "covariate": covariate[0, used] if has_covariate else None,
                 "_chosen": events.words,
+                "_span": "" if origin.times is None else "–".join(str(end)[:4] for end in ends),
             }
         )
     own = {name: one_or_tuple(v[0].tolist()) for name, v in counts.items() if v is not None}
     return own | {"fits": list(zip((sample.label for sample in samples), fits, strict=True))}
+
+
+def _places(origin: Origin) -> np.ndarray:
+    """Each row's date, or its year if that is all it has; without either, its position."""
+    if (times := origin.times) is None:
+        return origin.used(np.arange(origin.side.n))
+    labels = origin.side.labels
+    return times.astype("M8[Y]") if labels is not None and labels.years is not None else times
 
 
 def _fits(fits: list[tuple[str, dict[str, Any]]], fields: dict[str, Any]) -> list[ExtremesFit]:

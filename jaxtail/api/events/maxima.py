@@ -20,7 +20,7 @@ def empty_years(batch: Batch, blocking: Blocking, years: Cut) -> int:
     """If the sample is a list of events, the most years without one in any data set."""
     if years.observed is None:
         return 0
-    counts = (tabulate(batch, blocking, _EVENTS).batch.values or ())[0][batch.usable]
+    counts = np.asarray(tabulate(batch, blocking, _EVENTS).batch.values)[0, batch.usable]
     return int(np.count_nonzero(counts == 0, axis=1).max())
 
 

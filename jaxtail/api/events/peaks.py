@@ -65,7 +65,7 @@ def find_peaks(
     )
 
 
-def _peak_rows(values: np.ndarray, earlier: np.ndarray, threshold: float) -> np.ndarray:
+def _peak_rows(values: np.ndarray, earlier: np.ndarray, threshold: Any) -> np.ndarray:
     """The first row at which each event is at its height."""
     above = np.flatnonzero(values > threshold)
     starts = earlier[above] <= threshold

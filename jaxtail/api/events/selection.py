@@ -117,7 +117,7 @@ def _kind(
     if arguments["covariate"] is not None:
         raise ValueError(
             "A covariate needs yearly maxima, and cannot go with peaks. Leave out kind, threshold "
-            "and separation; or fit the peaks of two periods, and compare them by probability_ratio."
+            "and separation; or fit two periods' peaks, and compare them by probability_ratio."
         )
     return "peaks", notes
 

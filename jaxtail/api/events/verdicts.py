@@ -15,8 +15,8 @@ def verdicts(kind: str, tail: str, samples: int, *, log: bool) -> dict[int, Verd
     remedy = f"See the plot. Try {'log=True if the values are positive, or ' * (not log)}{other}."
     trend = Verdict(
         f"the {events} have a trend",
-        f"The {events} of {{who}} have a trend, but the fit takes all years as alike, so its levels "
-        "hold for none of today's. Pass a covariate, such as the global temperature or the year.",
+        f"The {events} of {{who}} have a trend, but the fit takes all years as alike, so its "
+        "levels are not today's. Pass a covariate, such as the global temperature or the year.",
     )
     if peaks:
         trend = Verdict(

@@ -70,8 +70,8 @@ def map_test(
         The axis along which the observations run. By default it is the xarray dimension that
         holds dates, or else 0.
     dim : str or pair of str, optional
-        That xarray dimension by name, in place of `axis`. For the methods on years or events it
-        may be ``["member", "time"]``: each member's year is then a block of its own.
+        That xarray dimension by name, in place of `axis`. For the methods on years or events
+        it may be ``["member", "time"]``: each member's year is then a block of its own.
     correction : {"bh", "by", "holm", "max-t", None}
         As in `pairwise`. "max-t", for the tests on years, controls the chance of any false
         rejection as Holm's does, but gains power from the cells' dependence.
@@ -173,8 +173,8 @@ def _read(
             return (cells := read_stacks(stacks, dim=dim, **how)), Batch.of_cells(cells)
         if method.condense is None:
             raise TypeError(
-                f"An ensemble needs a method on years, such as permutation_test or return_level, and {method.name} "
-                "is none. Pass one dimension as dim, to test each member apart."
+                "An ensemble needs a method on years, such as permutation_test or return_level, "
+                f"and {method.name} is none. Pass one dimension as dim, to test each member apart."
             )
         return read_ensembles(stacks, dim, **how)
 

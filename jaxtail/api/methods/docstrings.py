@@ -82,7 +82,7 @@ covariate : array_like, optional
     For maxima, a series by date or by year, such as the global temperature; or one value for each
     row, or for each year. A year takes its mean, and the law shifts in proportion.
 log : bool
-    Whether to fit the logarithms. A covariate then scales the law, and low levels stay positive.""",
+    Whether to fit the logarithms. A covariate then scales the law, and levels stay positive.""",
     "return period": """return_period : float
     In years. A year's maximum passes the level with chance ``1 / return_period``; peaks pass it
     once in that time, on average.""",

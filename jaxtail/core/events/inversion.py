@@ -88,7 +88,7 @@ def _plain_moments(
     place = jnp.arange(len(exponentials), dtype=exponentials.dtype)[:, None]
     gaps = exponentials / jnp.maximum(n - place, 1)
     if form == "sequential":
-        rising = jax.lax.scan(lambda total, gap: (total + gap,) * 2, 0 * gaps[0], gaps)[1]
+        rising = jax.lax.scan(lambda total, gap: (total + gap, total + gap), 0 * gaps[0], gaps)[1]
     else:
         rising = jnp.cumsum(gaps, axis=0)
     variates, rank = (rising, place) if peaks else (-jnp.log(rising), n - 1 - place)

@@ -28,7 +28,7 @@ class Law(NamedTuple):
     rate: Any
 
     def level(self, period: Any, given: Any, *, peaks: bool) -> Array:
-        """What is passed once in `period` years, or by a year's maximum with chance 1 in so many."""
+        """What peaks pass once in `period` years, or a year's maximum with chance `1 / period`."""
         variate = jnp.log(self.rate * period) if peaks else -jnp.log(-jnp.log1p(-1 / period))
         return self.location + self.slope * given + self.scale * growth(self.shape, variate)
 

@@ -8,7 +8,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 EVENTS_A_YEAR = 3
 _SHARE_OF_MOST = 1 / 3
@@ -46,7 +46,7 @@ class Declustering(eqx.Module):
         That of each row, or -1 if its year is not whole.
     """
 
-    year: Int[Array, " rows"]
+    year: Any
     separation: int = eqx.field(static=True)
 
     def __call__(

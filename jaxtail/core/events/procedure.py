@@ -36,7 +36,7 @@ class Record(NamedTuple):
         The time that was observed.
     """
 
-    time: Float[Array, " years"]
+    time: Any
     covariate: Any
     threshold: Any
     counts: Any

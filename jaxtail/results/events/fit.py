@@ -50,6 +50,7 @@ class ExtremesFit(DrawnEstimate):
     covariate: Array | None = None
     log: bool = False
     _chosen: str = ""
+    _span: str = ""
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -176,7 +177,8 @@ class ExtremesFit(DrawnEstimate):
         sides = doubts.at_covariate(now), f"at {text.number(before)}"
         if other is not None:
             sides = tuple(f" in {name}" for name in self._both_names(other))
-        subject, first = f"Passing {self._level(levels)} is", ratios[0, 0]
+        verb = "Exceeding" if self.tail == "upper" else "Falling below"
+        subject, first = f"{verb} {self._level(levels)} is", ratios[0, 0]
         sentence = f"{subject} {amount(first)} times as likely{sides[0]} as {sides[1].strip()}"
         if np.isnan(first):
             sentence = f"{subject} impossible under both fitted laws, so there is no ratio"
@@ -248,7 +250,7 @@ class ExtremesFit(DrawnEstimate):
             percentiles(levels[1:], level, simultaneous=simultaneous) if len(levels) > 1 else None
         )
         data = seen, laws.sign * np.sort(laws.sign * events)[::-1]
-        label = label or (self._span() or "fit") + doubts.at_covariate(given)
+        label = label or (self._span or "fit") + doubts.at_covariate(given)
         noun = "events" if given is None else "events, moved to that covariate"
         ax = return_levels.curve(ax, (periods, levels[0]), band, data, points, label, noun)
         name = f"return level{f' ({self.units})' * bool(self.units)}"
@@ -310,13 +312,13 @@ class ExtremesFit(DrawnEstimate):
             )
         if other is not None and not isinstance(other, ExtremesFit):
             raise TypeError(
-                f"other must be a result of fit_extremes, but is a {type(other).__name__}. Pass two "
-                "values of the covariate by name, as given=(now, before)."
+                f"other must be a result of fit_extremes, but is a {type(other).__name__}. Pass "
+                "two values of the covariate by name, as given=(now, before)."
             )
         if other is not None and (self.kind, self.tail) != (other.kind, other.tail):
             raise ValueError(
                 f"The fits must be alike, but one is to {self.kind} of the {self.tail} tail, and "
-                f"the other to {other.kind} of the {other.tail}. Pass the same kind and tail to both."
+                f"the other to {other.kind} of the {other.tail}. Give both the same kind and tail."
             )
         if other is not None and self.units and other.units and self.units != other.units:
             warn(
@@ -332,7 +334,7 @@ class ExtremesFit(DrawnEstimate):
         return now, before
 
     def _both_names(self, other: "ExtremesFit") -> tuple[str, str]:
-        spans = self._span(), other._span()
+        spans = self._span, other._span
         return spans if all(spans) and spans[0] != spans[1] else ("this record", "the other")
 
     def _answer(
@@ -355,14 +357,8 @@ class ExtremesFit(DrawnEstimate):
             "_events": self._events_in_words(),
         }
 
-    def _span(self) -> str:
-        """The years of the first and the last event; "" without dates."""
-        if self.dates.dtype.kind in "iu":
-            return ""
-        return "–".join(str(date)[:4] for date in self.dates[[0, -1]])
-
     def _events_in_words(self) -> str:
-        span = f" of {self._span()}" * bool(self._span())
+        span = f" of {self._span}" * bool(self._span)
         within = f" in {self.years:.3g} years" * (self.kind == "peaks")
         return f"{len(self.events):,}{within}{span}: {self._chosen}{', as logarithms' * self.log}"
 
@@ -387,7 +383,7 @@ class ExtremesFit(DrawnEstimate):
 
     def _settings(self, where: Any = None) -> list[tuple[str, str]]:
         at = np.argmax(self.events if self.tail == "upper" else -self.events)
-        when = str(self.dates[at])[:10] if self._span() else f"row {self.dates[at]}"
+        when = str(self.dates[at])[:10] if self._span else f"row {self.dates[at]}"
         facts = with_events(Result._settings(self), self._events_in_words())
         return [facts[0], ("most extreme", f"{amount(self.events[at])} ({when})"), *facts[1:]]
 

@@ -35,6 +35,8 @@ class TailTestMap(OnCells, Result):
         From those tests, one p-value for the whole field: that of the cells' mean statistic.
     reason : ndarray of str
         Why a cell could not be tested, and empty where it could.
+    doubt : ndarray of str or None
+        From `return_level_test`, what the checks found in each cell's fits.
     correction : {"bh", "by", "holm", "max-t", None}
         How the p-values were adjusted for the number of cells tested.
     dims : tuple of str
@@ -65,6 +67,7 @@ class TailTestMap(OnCells, Result):
     date: Array | None = None
     log: bool = False
     joint_pvalue: float | None = None
+    doubt: Array | None = None
     _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     _units: dict[str, str] = field(default_factory=dict)
 

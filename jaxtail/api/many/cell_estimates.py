@@ -8,7 +8,6 @@ from ...engine.many import EXACT_VARIANCE, REPLICATES, Outcomes
 from ...engine.sizing import STUDY_STORED
 from ...engine.tally import STORED_NUMBERS
 from ...results.events.drawn import METHOD, spread
-from ..outcomes import doubts
 from ..planning import Planned
 
 _PARTS = 400
@@ -57,7 +56,6 @@ def estimate_fields(
     fields = {name: planned.plan.fields[name] for name in planned.plan.fields.keys() & _FROM_PLAN}
     fields["estimate"] = np.where(done, outcomes.statistic, np.nan).reshape(shape)
     fields["_in_units"] = planned.plan.in_units
-    fields["doubt"] = doubts(outcomes, planned.plan).reshape(shape)
     if REPLICATES in outcomes.outputs:
         errors = np.where(done, outcomes.outputs["standard_error"], np.nan)
         fields["standard_error"] = errors.reshape(shape)

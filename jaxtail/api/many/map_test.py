@@ -23,7 +23,7 @@ from ..call import shaped
 from ..errors import Interrupted
 from ..inputs import Stacks, read_stacks
 from ..methods.custom import find_method
-from ..outcomes import announce_doubts, output_fields, reasons
+from ..outcomes import announce_doubts, doubts, output_fields, reasons
 from ..planning import Planned, plan_run
 from ..plans import Arguments, Method
 from ..thresholds import cell_thresholds
@@ -215,6 +215,8 @@ def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, 
     early, k, blocking = planned.batch.reason, planned.own.get("k"), planned.blocking
     why = np.where(early == "", reasons(outcomes, planned.plan), np.asarray(early))
     found = output_fields(outcomes, planned.plan) | {"reason": why}
+    if planned.plan.counts or not planned.method.is_test:
+        found["doubt"] = doubts(outcomes, planned.plan)
     if k is not None and planned.method.has_threshold:
         found["threshold"] = cell_thresholds(cells, k, why == "", planned.arguments["tail"])
     counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}

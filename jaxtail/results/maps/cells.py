@@ -12,6 +12,7 @@ class OnCells:
     """For a result that has these fields."""
 
     reason: Any
+    doubt: Any
     dims: tuple[str, ...]
     coords: dict[str, Array]
     labels: tuple[Any, ...]
@@ -39,7 +40,7 @@ class OnCells:
         shape = np.shape(self.reason)
         places = zip(self.dims, self._coordinates(), np.indices(shape), strict=True)
         columns: dict[str, Any] = {dim: along[index.ravel()] for dim, along, index in places}
-        counts = {name: getattr(self, name) for name in ("k", "n", "n_omitted", "reason")}
+        counts = {name: getattr(self, name) for name in ("k", "n", "n_omitted", "reason", "doubt")}
         for name, value in (values | counts).items():
             if isinstance(value, tuple) or np.ndim(value) > len(shape):
                 both = np.broadcast_to(value, (*shape, np.shape(value)[-1]))
@@ -64,7 +65,11 @@ class OnCells:
             coords[sample] = (sample,), datasets.names(self.labels or ("x", "y"))
         result: Any = self
         dims = *self.dims, *[sample] * two, column
-        return datasets.arrays(result, (*names, "reason", *datasets.COUNTS), dims), coords, sample
+        return (
+            datasets.arrays(result, (*names, "reason", "doubt", *datasets.COUNTS), dims),
+            coords,
+            sample,
+        )
 
     def _dataset(
         self, variables: datasets.Variables, coords: datasets.Variables

@@ -80,11 +80,11 @@ class EstimateMap(OnCells, Intervals, Result):
 
     def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
         """A pandas table with a row for each cell. Its `sort_values("estimate")` ranks them."""
-        return frame(self._table(self._estimates(confidence_level)) | self._doubt_column())
+        return frame(self._table(self._estimates(confidence_level)))
 
     def to_xarray(self, confidence_level: float = 0.95) -> "datasets.Dataset":
         """An xarray Dataset with the input's dimensions and coordinates, ready for `to_netcdf`."""
-        variables, coords, _ = self._variables(("estimate", "standard_error", "doubt"))
+        variables, coords, _ = self._variables(("estimate", "standard_error"))
         if ends := self._interval(level := probability("confidence_level", confidence_level)):
             variables |= datasets.interval(ends, level, self.dims)
         return self._dataset(variables, coords)
@@ -125,9 +125,6 @@ class EstimateMap(OnCells, Intervals, Result):
             name = f"{'standard error' if kind == 'standard_error' else end} of the\n{name}"
         cells = list(map(str, self.dims)), self._coordinates(), values[kind], doubted
         return grids.cells(ax, title, "in doubt" * int(doubted.any()), *cells, "estimate", name)
-
-    def _doubt_column(self) -> dict[str, Array]:
-        return {} if self.doubt is None else {"doubt": np.ravel(self.doubt)}
 
     def _ks(self) -> Array:
         return np.reshape(np.asarray(self.k), (self.estimate.size, -1))

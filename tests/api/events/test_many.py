@@ -44,6 +44,7 @@ def test_a_map_of_tests_agrees_with_single_calls(options):
     for j, name in enumerate("ac"):
         single = quietly(jt.return_level_test, x[name], y[name], **own)
         assert found.difference[j] == pytest.approx(single.difference.estimate)
+        assert bool(found.to_frame()["doubt"][j]) == bool(single.warnings)
         assert found.statistic[j] == pytest.approx(single.statistic)
         assert found.pvalue[j] == pytest.approx(single.pvalue, abs=6 * single.pvalue_standard_error)
 

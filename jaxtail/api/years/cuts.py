@@ -180,7 +180,7 @@ def _stretches(origins: Sequence[Origin], length: int | None = None) -> Cuts:
             notes.append("If each row is already a year's value, pass block_size=1.")
     if length > min(rows):
         raise Untestable(
-            f"block_size is {length:,} rows, but a sample has only {min(rows):,}. Use shorter blocks.",
+            f"block_size is {length:,} rows, but a sample has only {min(rows):,}. Shorten it.",
             "too few blocks",
         )
     if spare := sum(n % length for n in rows):

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.margins.lmoments import CLEARLY_HEAVY, HEAVY, light_index
 from ..core.procedure import Status
+from ..core.tails.forms import ONE_BLOCK
+from ..core.tails.procedure import SHORT_RECORD
 from ..results.warn import ClusteringWarning, JaxtailWarning, warn
 from .errors import Untestable
 from .inputs import ENOUGH_YEARS, Origin, Sample
@@ -14,7 +17,10 @@ from .thresholds import level
 
 OWN_REASON = 2**48
 """Above its flags, a status counts from 1 which of a user's own reasons holds."""
-
+BY_EVENT = "return_level"
+"""The function that messages name for levels by event, from yearly maxima or declustered peaks."""
+IN_ONE_BLOCK = "one block holds most of the extremes"
+_NEAR = 0.03  # ties that a fit spreads out move its index a little from the one computed here
 
 _VERDICTS: dict[int, Verdict] = {
     Status.INVALID: Verdict("rejected by the procedure", "The procedure cannot use {who}."),
@@ -102,6 +108,21 @@ _VERDICTS: dict[int, Verdict] = {
         "Use shorter blocks if the dependence allows it, a larger k, or a longer record.",
         stands=True,
     ),
+    ONE_BLOCK: Verdict(
+        IN_ONE_BLOCK,
+        "One block holds most of the extremes of {sample}, as a single crisis may, so the spread "
+        "between blocks has under 4 degrees of freedom. Intervals are too wide to be of use, and "
+        "not rejecting says nothing. To compare the size of the extremes in dated records, use "
+        "permutation_test, which gives each year its own value.",
+        stands=True,
+    ),
+    SHORT_RECORD: Verdict(
+        "the record is too short to allow for clusters",
+        "The record of {sample} is too short, at {n} rows, to rule out clusters or to hold blocks "
+        "long enough for them. If its volatility drifts, as in daily returns, p-values are too "
+        "small and intervals too narrow. Use a longer record; or block_size=1, if the rows are "
+        "known to be independent.",
+    ),
     Status.LONG_CLUSTERS: Verdict(
         "clusters outlast the blocks",
         "The extremes cluster over so long a time that the record has no room for blocks of the "
@@ -112,24 +133,23 @@ _VERDICTS: dict[int, Verdict] = {
     Status.LIGHT_TAIL: Verdict(
         "the tail looks too light for Hill's estimator",
         "The tail of {who} looks light, and Hill's estimator assumes a heavy one: its result then "
-        "depends on where zero lies, as between Celsius and Kelvin. Pass estimator='lmoments' to "
-        "evi, evi_test or the quantile functions, or compare sizes with shortfall_test.",
+        "depends on where zero lies, as between Celsius and Kelvin. {if_light}",
     ),
     Status.HEAVY_TAIL: Verdict(
         "the tail looks too heavy for L-moments",
         "The tail of {who} looks heavy: its index is above 0.35, or above 0.2 with a quarter of "
-        "the excess in one block. L-moments' p-values and intervals are then unreliable. Pass "
-        "estimator='hill'.",
+        "the excess in one block. L-moments' p-values and intervals are then unreliable. "
+        "{if_heavy}",
     ),
     Status.NO_VARIANCE: Verdict(
         "the tail looks too heavy for a shortfall's standard error",
         "The tail of {who} has an index near 1/2 or above, where a shortfall has no variance, so "
-        "its interval and p-value are unreliable. Use a quantile, with estimator='hill'.",
+        "its interval and p-value are unreliable. {if_no_variance}",
     ),
     Status.CURVED_TAIL: Verdict(
         "the tail is not yet a power law",
         "The tail of {who} is not yet a power law at k = {k}, so Hill's quantile is biased, and "
-        "its interval may well miss. Use a smaller k, or estimator='lmoments'.",
+        "its interval may well miss. {if_curved}",
     ),
     Status.TAIL_INDEPENDENT: Verdict(
         "no joint extremes",
@@ -192,7 +212,10 @@ def has_result(status: np.ndarray) -> np.ndarray:
 
 
 def _verdicts(plan: Plan) -> dict[int, Verdict]:
-    """The method's own words and the shared ones. The least specific cause comes last."""
+    """The words for each flag, with the method's own in place of the shared ones.
+
+    `INVALID` comes last, since more specific flags include it.
+    """
     known = {int(flag): verdict for flag, verdict in _VERDICTS.items()}
     last = {Status.INVALID.value: known.pop(Status.INVALID.value)}
     return known | {int(flag): verdict for flag, verdict in plan.verdicts.items()} | last
@@ -228,8 +251,10 @@ def announce(
         if found:
             names = {
                 key: _listed([str(one[key]) for one in found])
-                for key in ("who", "sample", "k", "middle")
+                for key in ("who", "sample", "k", "middle", "n")
             }
+            if "{if_" in verdict.message:
+                names |= _other_estimators(samples, k, plan.resampling.blocking.has_blocks)
             message = verdict.message.format(**found[0] | names)
             warn(verdict.reason, message, _category(flag), _doubt(verdict))
     if fatal := [value for value in flags if is_fatal(value)]:
@@ -294,10 +319,51 @@ def _blocks_for(origins: Sequence[Origin]) -> str:
     return "year" if min(origin.n_years for origin in origins) >= ENOUGH_YEARS else "auto"
 
 
+def _other_estimators(
+    samples: tuple[Sample, ...], k: tuple[int, ...], has_blocks: bool
+) -> dict[str, str]:
+    """The advice on a tail that does not suit its estimator.
+
+    It names another estimator only if that one would not warn of any sample and name this one.
+    """
+    columns = [column for sample in samples for column in sample.values.T]
+    ks = [k[j * len(k) // len(columns)] for j in range(len(columns))]
+    indices = [*map(_lmoment_index, columns, ks)]
+    heavy = any(index > (CLEARLY_HEAVY if has_blocks else HEAVY) - _NEAR for index in indices)
+    light = any(index < light_index(own) + _NEAR for index, own in zip(indices, ks, strict=True))
+    neither = (
+        "The other tail is of the opposite kind, so neither Hill's estimator nor L-moments suit "
+        "both. Compare their indices by evi_test with estimator='moment', and the size of their "
+        "extremes by permutation_test."
+    )
+    if len(columns) == 1:
+        neither = "Try k_path, to see how much the result depends on k."
+    return {
+        "if_light": neither
+        if heavy
+        else "Pass estimator='lmoments' to evi, evi_test or the quantile functions, or compare "
+        "sizes with shortfall_test.",
+        "if_heavy": neither if light else "Pass estimator='hill'.",
+        "if_no_variance": neither if light else "Use a quantile, with estimator='hill'.",
+        "if_curved": f"Use a smaller k, or {BY_EVENT}, which fits the years' maxima."
+        if heavy
+        else "Use a smaller k, or estimator='lmoments'.",
+    }
+
+
+def _lmoment_index(column: np.ndarray, k: int) -> float:
+    """The L-moment index of a column's `k` excesses; NaN if they are all equal."""
+    top = np.sort(np.partition(column, -k - 1)[-k - 1 :])[::-1]
+    if top[0] == top[k - 1]:
+        return np.nan
+    excess = (top[:k] - top[k]) / (top[0] - top[k])
+    return 2 - 1 / (1 - 2 * np.average(np.arange(k) / (k - 1), weights=excess))
+
+
 def facts(
     entry: int, entries: int, samples: tuple[Sample, ...], k: tuple[int, ...], tail: str
 ) -> dict[str, object]:
-    """The words for one entry of the status: a column, or else the data as a whole."""
+    """The fields of a message about one entry of the status: a column, or the data as a whole."""
     columns = [(sample, j) for sample in samples for j in range(len(sample.columns))]
     by_column = entries == len(columns) + 1 and entry < len(columns)
     sample, j = columns[entry if by_column else 0]

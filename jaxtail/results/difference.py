@@ -21,6 +21,9 @@ class Difference(Frozen):
     distances, log_error
         Where the test compares logarithms, each value's distance from their origin, and the
         standard error on that scale. `sign` is -1 if a greater distance is a lower value.
+    error
+        For a number, its standard error, whose square may be too small or too large for a float.
+        None where `covariance` has it.
     bootstrap_weights
         For a curve, the weights that add to `covariance`. Their product waits until it is needed,
         since it would wake the threads of NumPy's BLAS, which then slow the next call.
@@ -37,6 +40,7 @@ class Difference(Frozen):
     log_error: float = 0.0
     sign: int = 1
     freedom: float | None = None
+    error: float | None = None
 
     def _covariance(self) -> Value:
         return self.covariance + sum(weights.T @ weights for weights in self.bootstrap_weights)
@@ -45,19 +49,21 @@ class Difference(Frozen):
         return vars(self) | {"covariance": self._covariance(), "bootstrap_weights": ()}
 
     def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
-        """Those of an `Estimate`. `symmetric` says whether the multipliers' law is."""
+        """The fields of an `Estimate`. `symmetric` says whether the multipliers' law is so."""
         covariance = self._covariance()
         if self.bootstrap_distribution is None:
-            deviations, variance = self._drawn(covariance, seed), np.diagonal(covariance)
+            deviations = self._drawn(covariance, seed)
+            error = np.sqrt(np.maximum(np.diagonal(covariance), 0))
         else:
-            deviations, variance = self.bootstrap_distribution * self.unit, covariance
+            deviations = self.bootstrap_distribution * self.unit
+            error = np.sqrt(covariance) if self.error is None else self.error
             if not symmetric:  # as a two-sided test takes them
                 deviations[1::2] *= -1
         if self.distances is not None:
-            deviations = self._from_logarithms(deviations)
+            deviations = self._from_logarithms(deviations, error)
         return {
             "estimate": self.value,
-            "standard_error": np.sqrt(np.maximum(variance, 0)),
+            "standard_error": error,
             "covariance": covariance,
             "bootstrap_distribution": self.value + deviations,
         }
@@ -71,16 +77,16 @@ class Difference(Frozen):
             return normal
         return normal * np.sqrt(self.freedom / rng.chisquare(self.freedom, (len(normal), 1)))
 
-    def _from_logarithms(self, deviations: Array) -> Array:
-        """Invert the test: share each deviation out between the two logarithms.
+    def _from_logarithms(self, deviations: Array, error: Any) -> Array:
+        """Deviations of the difference, from those of the difference of two logarithms.
 
-        Any shares give an interval that leaves out 0 just when the test rejects. These also give
-        it the difference's own standard error.
+        Each is shared out between the two logarithms. Any shares give an interval that leaves out
+        0 just when the test rejects, and these also match the difference's standard `error`.
         """
         assert self.distances is not None
         (first, second), part = self.distances, 0.5
         if self.log_error > 0 and not np.isclose(first, second, rtol=1e-3, atol=0):
-            slope = np.sqrt(self.covariance) / self.log_error
+            slope = error / self.log_error
             part = np.clip((slope - second) / (first - second), 0, 1)
         t = np.clip(self.sign * deviations, -100, 100)
         return self.sign * (second * np.expm1((1 - part) * t) - first * np.expm1(-part * t))

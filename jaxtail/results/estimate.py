@@ -10,7 +10,7 @@ from .axis import ANGLE, Axis
 from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, single
-from .quantiles import Intervals
+from .quantiles import CHI, Intervals, chi_if_independent
 from .record import Axes, DataFrame, Result, frame
 
 
@@ -126,6 +126,8 @@ class Estimate(Intervals, Result):
             if (interval := self._interval()) is not None:
                 low, high, error = map(text.number, (*interval, self.standard_error))
                 finding += f" (standard error {error}; 95% interval {low} to {high})"
+            if self.quantity == CHI and (independent := chi_if_independent(self.k, self.n)):
+                finding += f", against {independent} for independent variables"
             return text.Summary(self.title, finding, self._settings(), (), self._notes())
         axis, rows = self._axis(), text.spaced(size, 11)
         heading = "date" if axis.dates is not None else axis.label

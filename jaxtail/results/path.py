@@ -11,6 +11,7 @@ from .checks import choice, probability
 from .frozen import Array, Value
 from .plots import canvas, path
 from .record import Axes, DataFrame, Result, frame
+from .tail_test import cannot_answer
 from .text import LEVEL
 
 _JOINT = {
@@ -66,6 +67,8 @@ class KPath(quantiles.Intervals, Result):
     _counted: Array | None = None
     _height: Value | None = None
     _n_sets: int | None = None
+    # Why not rejecting would say nothing at any k, as a clause; or "".
+    _cannot_answer: str = ""
 
     _of_many = True
 
@@ -234,7 +237,10 @@ class KPath(quantiles.Intervals, Result):
             finding, notes = self._verdict(over), [*self._few_blocks(), *notes]
             notes = [_JOINT[self.joint_method], *notes] if self.joint_method in _JOINT else notes
         names, rows = [", ".join(map(str, np.ravel(k))) for k in self.k], text.spaced(size)
-        table = text.table("k", names, self._values(), rows)
+        values = self._values()
+        if self.quantity == quantiles.CHI and self.estimate is not None and self.n is not None:
+            values["if independent"] = self.k / self.n
+        table = text.table("k", names, values, rows)
         notes = [*text.shown(len(rows), size), *notes]
         return text.Summary(self.title, finding, self._settings(), table, notes)
 
@@ -242,5 +248,8 @@ class KPath(quantiles.Intervals, Result):
         alone = f"Taken one by one, {np.sum(np.asarray(self.pvalue) <= LEVEL)} of {over} reject."
         if (p := self.joint_pvalue) is None or np.isnan(p):
             return alone
+        if self._cannot_answer and p > LEVEL:
+            finding = cannot_answer(self.hypothesis, self._cannot_answer)
+            return f"{finding} (joint p-value {text.pvalue(p)}). {alone}"
         verdict, p = text.verdict(self.hypothesis, p), text.pvalue(p)
         return f"Over the whole range, the {verdict} (joint p-value {p}). {alone}"

@@ -5,9 +5,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from . import text
 from .checks import probability
 from .frozen import Array, Value
 
+CHI = "tail dependence χ"
+_MOST_LOG_REACH = 15.0  # as in the estimators' replicates
 _CHUNK = 2**19  # numbers worked on at a time
 _ROUNDING = 1e-5  # a standard error below this share of the largest is float32 noise around zero
 _BAND_STEPS = 3  # a band adds the steps of this many extremes to a standard error, in quadrature
@@ -45,6 +48,39 @@ def critical_value(
     if size == n_resamples and pvalue > alpha and statistic > value:
         return float(statistic)  # the p-value counted this replicate as a tie, up to rounding
     return value
+
+
+def chi_if_independent(k: Any, n: Any) -> str:
+    """In words, the mean of χ for independent variables. It is `k / n`, for one or two samples."""
+    if k is None or n is None:
+        return ""
+    return " and ".join(dict.fromkeys(map(text.number, np.ravel(np.divide(k, n))))) + " (k / n)"
+
+
+def linear_interval(
+    value: Value, error: Value, freedom: float | None, distance: float | None, step: Value | None
+) -> tuple[Value, Value]:
+    """The 95% interval to which a linear estimator's bootstrap tends, before any bounds.
+
+    Parameters
+    ----------
+    freedom
+        With blocks, the degrees of freedom of Student's law.
+    distance
+        Where the interval is that of a logarithm, the value less the logarithm's origin.
+    step
+        Where the value counts extremes, what one of them adds to it.
+    """
+    factor = NormalDist().inv_cdf(0.975)
+    if freedom is not None:
+        from scipy.special import stdtrit  # slow to import
+
+        factor = stdtrit(freedom, 0.975)
+    reach = np.multiply.outer([-factor, factor], error)
+    if distance is not None:
+        reach = distance * np.expm1(np.minimum(reach / distance, _MOST_LOG_REACH))
+    low, high = ends = value + reach
+    return (low, high) if step is None else _count_ends(value, ends, step, 0.95)
 
 
 class Intervals:
@@ -146,7 +182,7 @@ class Intervals:
         return values
 
 
-def _count_ends(centre: Array, ends: Array, steps: Array, level: float) -> tuple[Array, Array]:
+def _count_ends(centre: Any, ends: Array, steps: Any, level: float) -> tuple[Array, Array]:
     """Lengthen each arm of an interval by Poisson's upper limit for a count of 0.
 
     They add in cubes, so that the allowance fades quickly as the count grows.

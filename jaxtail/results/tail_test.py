@@ -12,9 +12,14 @@ from .checks import choice, probability
 from .difference import Difference
 from .estimate import Estimate
 from .frozen import Array, Value
-from .plots import canvas, single
+from .plots import single
 from .record import Axes, DataFrame, Result, frame
 from .text import LEVEL
+
+
+def cannot_answer(hypothesis: str, why: str) -> str:
+    """The headline of a test that does not reject and has next to no power, without its p-value."""
+    return f"The data cannot answer whether {hypothesis or 'the null hypothesis holds'}: {why}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,6 +76,12 @@ class TailTestResult(Result):
     _bounds: tuple[Value, Value] = (-np.inf, np.inf)
     _height: Value | None = None
     _chi: Array | None = None
+    # For each sample's own interval: its blocks' degrees of freedom (paired curves share one),
+    # and on a logarithm's scale its estimate less the origin.
+    _freedoms: Array | None = None
+    _distances: Array | None = None
+    # Why not rejecting would say nothing, as a clause; or "".
+    _cannot_answer: str = ""
 
     @cached_property
     def difference(self) -> Estimate | None:
@@ -141,7 +152,8 @@ class TailTestResult(Result):
         ----------
         kind : str, optional
             ``"null"`` is the statistic on its null law. ``"estimates"``, the default, is what was
-            compared, with pointwise 95% intervals. ``"difference"`` is `difference`, where there
+            compared, with each one's own pointwise 95% interval.
+            ``"difference"`` is `difference`, where there
             is one, with a curve's simultaneous band.
 
             A `KLTestResult` has in its place ``"shares"``, both samples' shares of each set as
@@ -153,24 +165,40 @@ class TailTestResult(Result):
         """
         kind = choice("kind", kind, self._kinds())
         title = self._heading() if kind in ("null", "process") else self.title
-        return self._draw(ax, self._flagged(f"{title}: {self._p()}"), kind)
+        outcome = f"the data cannot answer ({self._p()})" if self._is_unanswered() else self._p()
+        return self._draw(ax, self._flagged(f"{title}: {outcome}"), kind)
 
     def _kinds(self) -> tuple[str, ...]:
         """The plots on offer, the default first."""
         more = () if self._difference is None else ("difference",)
         return ("estimates", "null", *more) if self.estimates else ("null",)
 
+    def _band(self, j: int) -> tuple[Value, Value] | None:
+        """The 95% interval that its own estimator would give the `j`th of the `estimates`."""
+        key = [*self.estimates][j]
+        if key not in self.standard_errors:
+            return None
+        freedom, distance, k = (
+            None if each is None else np.take(each, j, mode="clip")
+            for each in (self._freedoms, self._distances, self.k)
+        )
+        height = 1.0 if self.quantity == quantiles.CHI else self._height
+        step = None if height is None or k is None else height / k
+        value, error = self.estimates[key], self.standard_errors[key]
+        low, high = quantiles.linear_interval(value, error, freedom, distance, step)
+        return np.clip(low, *self._bounds), np.clip(high, *self._bounds)
+
+    def _is_unanswered(self) -> bool:
+        """Whether the test does not reject, and could hardly have done so."""
+        return bool(self._cannot_answer) and self.pvalue > LEVEL
+
     def _draw(self, ax: "Axes | None", title: str, kind: str) -> "Axes":
         if kind == "difference" and self.difference is not None:
             gap = self.difference
             return gap._draw(ax, title, 0.95, self.axis is not None, gap.title)
         if kind == "estimates":
-            names, bands = self._names(), []
+            names, bands = self._names(), [*map(self._band, range(len(self.estimates)))]
             names = ["estimate"] if names == ["x"] else names
-            for key, value in self.estimates.items():
-                reach = canvas.Z95 * np.asarray(self.standard_errors.get(key, np.nan))
-                ends = (np.clip(end, *self._bounds) for end in (value - reach, value + reach))
-                bands.append(tuple(ends) if key in self.standard_errors else None)
             if self._chi is not None and self.axis is not None:
                 names = [*map(text.with_chi, names, self._chi)]
             values, axis = [*self.estimates.values()], self.axis and self.axis._shown()
@@ -191,11 +219,14 @@ class TailTestResult(Result):
         finding = f"The {text.verdict(self.hypothesis, self.pvalue)} ({self._p()})."
         if np.isnan(self.pvalue):
             finding = f"The {text.null(self.hypothesis)} could not be tested."
+        if self._is_unanswered():
+            finding = f"{cannot_answer(self.hypothesis, self._cannot_answer)} ({self._p()})."
         if (gap := self._number_difference()) is not None:
             both = self._each(self.estimates.values())
             size, low, high = map(text.number, (gap.estimate, *gap.confidence_interval()))
             sized = f"a difference of {size} (95% interval {low} to {high})"
-            finding = f"The {self.quantity} is {both}, {sized}. {finding}"
+            values = f"The {self.quantity} is {both}, {sized}."
+            finding = f"{finding} {values}" if self._is_unanswered() else f"{values} {finding}"
         named = "" if self.statistic_name == "statistic" else f" ({self.statistic_name})"
         error = self.pvalue_standard_error
         noise = f" (Monte Carlo error {error:.2g})" if error else ""
@@ -204,6 +235,9 @@ class TailTestResult(Result):
             ("p-value", text.pvalue(self.pvalue) + noise),
             *self._settings(),
         ]
+        shows_chi = self._chi is not None or self.quantity in (quantiles.CHI, "tail dependence")
+        if shows_chi and (independent := quantiles.chi_if_independent(self.k, self.n)):
+            facts.insert(2, ("χ if independent", independent))
         if self._chi is not None:
             chi = self._each(self._chi) if len(self._chi) > 1 else text.number(self._chi[0])
             facts.insert(2, ("χ", chi))

@@ -87,7 +87,8 @@ def shortfall(x, p):
     mass = len(x) * p
     k = int(whole(mass))
     e, u = shares(x, k), np.sort(x)[-k - 1]
-    return Fit(shares(x, mass) @ x / mass, e * (x - u) / mass, e)
+    value = shares(x, mass) @ x / mass
+    return Fit(value, e * (x - u) / mass, e, u - (value - u))
 
 
 def chi(x, k):

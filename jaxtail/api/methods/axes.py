@@ -11,6 +11,7 @@ from ...results.axis import ANGLE
 from ..arguments import numbers, require_memory
 from ..inputs import Sample
 from ..thresholds import level
+from ..verdicts import IN_ONE_BLOCK
 
 TIMES = np.arange(N_TIMES) / (N_TIMES - 1)
 ANGLES = (np.arange(N_ANGLES) + 0.5) * ANGLE_STEP
@@ -60,7 +61,7 @@ def check_size(points: int, slots: int) -> None:
 
 
 def time_axis(times: np.ndarray, sample: Sample) -> Axis:
-    """Time `z` is row `floor(nz)`, and has that row's date."""
+    """The axis of some times. If there are dates, time `z` has that of row `floor(nz)`."""
     rows = np.clip(np.floor(times * sample.n + 1e-9).astype(int) - 1, 0, sample.n - 1)
     if sample.dates is None:
         return Axis("time", times)
@@ -85,7 +86,7 @@ def chi(sample: Sample, k: int) -> float:
 
 
 def point_axis(points: np.ndarray, sample: Sample) -> Axis:
-    """The one coordinate, or the angle, that varies among points; else the points by name."""
+    """The axis of some points: the one coordinate or the angle that varies, or else their names."""
     varies = (points != points[0]).any(axis=0)
     if varies.sum() == 1 and np.isfinite(points[:, varies]).all():
         j = int(varies.argmax())
@@ -102,8 +103,14 @@ def point_axis(points: np.ndarray, sample: Sample) -> Axis:
 
 
 def compared(samples: tuple[Sample, ...], report: dict[str, Any]) -> dict[str, Any]:
-    """A test's `estimates` and `standard_errors`, by the samples' labels, and any pairs' χ."""
-    return {"_chi": report.get("tail_dependence")} | {
+    """A test's fields on what it compared: `estimates` and `standard_errors` by label, and more."""
+    private = {
+        "_chi": report.get("tail_dependence"),
+        "_freedoms": report.get("freedoms"),
+        "_distances": report.get("own_distances"),
+        "_cannot_answer": IN_ONE_BLOCK if report.get("one_block") else "",
+    }
+    return private | {
         name: {
             s.label: v if v.ndim else float(v) for s, v in zip(samples, report[name], strict=True)
         }

@@ -4,13 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from ...core.margins.level_checks import CROSSES_ZERO
 from ...core.tails.linear import LinearTest
 from ...results import TailTestResult
 from ..arguments import one_of
 from ..outputs import one_number
-from ..plans import Arguments, Layout, Plan
+from ..plans import Arguments, Layout, Plan, Verdict
 from ..resampling import Resampling
 from .axes import compared
+
+WRONG_SIGN: dict[int, Verdict] = {
+    CROSSES_ZERO: Verdict(
+        "the level or its interval crosses zero",
+        "The values of {who} all have one sign, but its level, or that level's interval, reaches "
+        "or all but reaches the other. If the quantity cannot cross zero, as with a flow, take "
+        "logarithms of its size first, and turn the result back with exp.",
+    )
+}
+"""The words for the flag that quantiles and shortfalls share."""
 
 
 def percent(p: Any) -> str:

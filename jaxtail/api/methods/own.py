@@ -12,7 +12,7 @@ from ...core.laws import NullLaw
 from ...core.procedure import Prepared, Procedure, Rows, Status
 from ...core.sums.draws import Multipliers
 from ...core.tails.linear import Influence, LinearMethod
-from ...core.tails.procedure import Slots, TailProcedure
+from ...core.tails.procedure import SHORT_RECORD, Slots, TailProcedure
 from ...core.tails.slots import Tail
 from ...engine.kernels import as_tuple, each_sample
 from ...engine.programs import SplitTree, rebuild
@@ -34,6 +34,7 @@ class Own(TailProcedure):
     trace: Traced = eqx.field(static=True)
 
     resolution = 0.0
+    follows_scale = True  # for all that is known of it
 
     def retried(self, status: Any) -> None:
         """There is no other form of a user's procedure to try."""
@@ -43,7 +44,8 @@ class Own(TailProcedure):
         ks = [max(default_k(len(sample)), 2) for sample in samples]
         k, capacity = jnp.array(ks, jnp.int32), padded_size(max(ks) + 2)
         survey = dataclasses.replace(self, k=k, k_max=k, capacity=capacity).survey(*samples)
-        rows, flags = prepared.rows, survey.flags() & (Status.CLUSTERED | Status.TOO_FEW_RUNS).value
+        about_blocks = Status.CLUSTERED | Status.TOO_FEW_RUNS | SHORT_RECORD
+        rows, flags = prepared.rows, survey.flags() & about_blocks.value
         if any(one is not None and one.block_size is not None for one in as_tuple(rows)):
             if self.has_blocks:
                 raise ValueError("The procedure's Rows have a block_size. Leave the argument out.")
@@ -114,6 +116,8 @@ class OwnFormula(LinearMethod):
     """A user's `function(x, k)`. Any row may have weight, so all are centred."""
 
     function: Traced = eqx.field(static=True)
+
+    has_units = True
 
     def __call__(self, x: Array, tail: Tail, k: Array, /) -> Influence:
         ((value, weights),) = self.function([x], k)

@@ -1,11 +1,14 @@
 """Quantiles beyond the threshold, or return levels: their estimate, and the test of equal ones."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from ...core.margins.level_checks import LEAST_SMALLER_K, SMALLER_BY, SMALLER_K_DISAGREES
 from ...core.margins.levels import Quantile
+from ...core.procedure import Status
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Axis, QuantileEstimate, TailTestResult
 from ...results.warn import warn
@@ -21,17 +24,68 @@ from ..arguments import (
     one_of,
 )
 from ..call import call, number_or_array
+from ..construction import construct
 from ..errors import Untestable
 from ..inputs import Sample
-from ..plans import Arguments, Layout, Plan, builds
+from ..outputs import Output
+from ..plans import Arguments, Layout, Plan, Verdict, builds
 from ..resampling import multiplier_bootstrap
+from ..verdicts import BY_EVENT
 from .axes import check_size
-from .differences import difference_test, percent
+from .differences import WRONG_SIGN, difference_test, percent
 from .docstrings import documented
 
 _FAR = 10
 """Times the record's length."""
 _CASES = {"": {"p": 4e-4}, "hill": {"p": 4e-4, "estimator": "hill"}}
+_MUCH_RARER = 2
+"""Rows in an event, from which a return period misleads."""
+_EVENTS = dict.fromkeys(("top_rows", "top_events"), Output(by_sample=True, is_field=False))
+_VERDICTS = WRONG_SIGN | {
+    SMALLER_K_DISAGREES: Verdict(
+        "a smaller k gives another level",
+        "With k = {k}, the threshold of {who} may lie in the body of the data: a fit to the top "
+        f"1/{SMALLER_BY} of those values (at least {LEAST_SMALLER_K}) gives a clearly different "
+        "level, so the interval may well miss. Use a smaller k, where k_path shows the level to "
+        f"settle; or {BY_EVENT}, which fits the years' maxima and needs no k.",
+    ),
+    Status.FEW_BLOCKS: Verdict(  # without the advice of a larger k, which would undo that above
+        "a few blocks hold most of the extremes",
+        "A few blocks hold most of the extremes of {sample}, so the spread between blocks has "
+        "under 4 degrees of freedom. Intervals are wide and rough, and not rejecting says little. "
+        "Use shorter blocks if the dependence allows it, or a longer record.",
+        stands=True,
+    ),
+}
+
+
+def _warn_if_rarer(period: float, outputs: dict[str, Any]) -> None:
+    """Warn if the top rows come in clusters, since a return period counts each of them."""
+    rows, events = outputs["top_rows"], outputs["top_events"]
+    j = int(np.argmax(rows / events))
+    if (size := rows[j] / events[j]) >= _MUCH_RARER:
+        whose = f" of the {('first', 'second')[j]} sample" if len(rows) > 1 else ""
+        found = "a single event" if events[j] == 1 else f"only {events[j]:.0f} separate events"
+        warn(
+            "rarer-than-named",
+            f"The {rows[j]:.0f} most extreme rows{whose} fall in {found}, and a return period "
+            f"counts every row. So the level is roughly {_rough(size)} times as rare as its name "
+            f"says: an event passes the {period:g}-year level about once in "
+            f"{_rough(size * period)} years. For levels by event, use {BY_EVENT}.",
+            doubt="clusters make the level rarer than its name",
+        )
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"
+
+
+def _checked(plan: Plan, layout: Layout, given: np.ndarray, notes: tuple[str, ...]) -> Plan:
+    """A quantile's plan with its notes, its own warnings, and any check on a return period."""
+    if layout.per_year is None:
+        return replace(plan, notes=notes, verdicts=_VERDICTS)
+    outputs, review = {**plan.outputs, **_EVENTS}, partial(_warn_if_rarer, given.min())
+    return replace(plan, notes=notes, verdicts=_VERDICTS, outputs=outputs, review=review)
 
 
 def _warn_if_far(layout: Layout, arguments: Arguments) -> None:
@@ -98,7 +152,9 @@ def tail_quantile(
 @builds(tail_quantile, n_samples=1, columns=1, is_test=False, self_check=_CASES, check=_warn_if_far)
 def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
-    given, quantity, own, notes = _quantile(layout, arguments, check_bias=True)
+    given, quantity, own, notes = _quantile(
+        layout, arguments, check_bias=True, has_interval=resampling.n_resamples > 0
+    )
     check_size(given.size, 2 * layout.k[0])
     by_years, sign = layout.per_year is not None, own["sign"]
     fields: dict[str, Any] = {"title": f"Tail quantile ({_fit(arguments)})", "quantity": quantity}
@@ -115,7 +171,8 @@ def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
         }
 
     procedure = layout.procedure(LinearEstimate, resampling, **own)
-    return Plan(procedure, resampling, QuantileEstimate, fields, describe, notes=notes)
+    plan = Plan(procedure, resampling, QuantileEstimate, fields, describe)
+    return _checked(plan, layout, given, notes)
 
 
 @documented
@@ -170,7 +227,7 @@ def quantile_test(
 @builds(quantile_test, n_samples=2, columns=1, is_test=True, self_check=_CASES, check=_warn_if_far)
 def _quantile_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, linear=True)
-    given, quantity, own, notes = _quantile(layout, arguments, check_bias=False)
+    given, quantity, own, notes = _quantile(layout, arguments, check_bias=False, has_interval=False)
     if given.ndim:
         raise TypeError(
             f"quantile_test takes one p or return_period, but got {given.size}. For a curve of "
@@ -180,7 +237,7 @@ def _quantile_test(layout: Layout, arguments: Arguments) -> Plan:
     plan = difference_test(
         layout, arguments, resampling, fields, in_units=True, standardised=True, **own
     )
-    return replace(plan, notes=notes)
+    return _checked(plan, layout, given, notes)
 
 
 def _fit(arguments: Arguments) -> str:
@@ -188,7 +245,7 @@ def _fit(arguments: Arguments) -> str:
 
 
 def _quantile(
-    layout: Layout, arguments: Arguments, *, check_bias: bool
+    layout: Layout, arguments: Arguments, *, check_bias: bool, has_interval: bool
 ) -> tuple[np.ndarray, str, dict[str, Any], tuple[str, ...]]:
     """The `p` or `return_period` given, its name in words, the procedure's fields, and notes."""
     estimator = one_of("estimator", arguments["estimator"], ("lmoments", "hill"))
@@ -216,8 +273,10 @@ def _quantile(
             f"A year has {rows} rows. The return period counts each exceeding row, so clusters of "
             "them come less often.",
         )
+    checks = {"check_bias": check_bias, "has_interval": has_interval}
+    keep = keeps_ties(arguments["ties"])
     own = {
-        "formula": Quantile(p, estimator, keeps_ties(arguments["ties"]), check_bias),
+        "formula": construct(Quantile, p=p, estimator=estimator, keep_ties=keep, **checks),
         "sign": 1 if arguments["tail"] == "upper" else -1,
         "per_year": None if layout.per_year is None else np.array(layout.per_year, float),
     }

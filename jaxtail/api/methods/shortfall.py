@@ -1,6 +1,7 @@
 """Expected shortfall: its estimate, and the test of equal ones."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from ...results.checks import probability
 from ...results.warn import warn
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call
+from ..construction import construct
 from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
 from ..plans import FROM_K, Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
-from .differences import difference_test, percent
+from .differences import WRONG_SIGN, difference_test, percent
 from .docstrings import documented
 
 
@@ -81,9 +83,11 @@ def expected_shortfall(
 
 @builds(expected_shortfall, n_samples=1, columns=1, is_test=False, k_of_p=_rows_beyond)
 def _expected_shortfall(layout: Layout, arguments: Arguments) -> Plan:
-    resampling, (quantity, own) = multiplier_bootstrap(arguments, estimator=True), _own(arguments)
+    resampling = multiplier_bootstrap(arguments, estimator=True)
+    quantity, own = _own(arguments, has_interval=resampling.n_resamples > 0)
     fields = {"title": "Expected shortfall", "quantity": quantity}
-    return Plan(layout.procedure(LinearEstimate, resampling, **own), resampling, Estimate, fields)
+    procedure = layout.procedure(LinearEstimate, resampling, **own)
+    return Plan(procedure, resampling, Estimate, fields, verdicts=WRONG_SIGN)
 
 
 @documented
@@ -128,15 +132,18 @@ def shortfall_test(
 
 @builds(shortfall_test, n_samples=2, columns=1, is_test=True, k_of_p=_rows_beyond)
 def _shortfall_test(layout: Layout, arguments: Arguments) -> Plan:
-    resampling, (quantity, own) = multiplier_bootstrap(arguments, linear=True), _own(arguments)
+    resampling = multiplier_bootstrap(arguments, linear=True)
+    quantity, own = _own(arguments, has_interval=False)
     fields = {"title": "Test of equal expected shortfalls", "quantity": quantity}
-    return difference_test(
+    plan = difference_test(
         layout, arguments, resampling, fields, in_units=True, standardised=True, **own
     )
+    return replace(plan, verdicts=WRONG_SIGN)
 
 
-def _own(arguments: Arguments) -> tuple[str, dict[str, Any]]:
+def _own(arguments: Arguments, *, has_interval: bool) -> tuple[str, dict[str, Any]]:
     """The quantity in words, and the procedure's fields."""
     p = None if arguments["p"] is FROM_K else np.float64(probability("p", arguments["p"]))
     quantity = "expected shortfall" if p is None else f"{percent(p)} expected shortfall"
-    return quantity, {"formula": Shortfall(p), "sign": 1 if arguments["tail"] == "upper" else -1}
+    formula = construct(Shortfall, p=p, has_interval=has_interval)
+    return quantity, {"formula": formula, "sign": 1 if arguments["tail"] == "upper" else -1}

@@ -8,6 +8,7 @@ from ...core.copulas.procedures import DirectDependenceTest, DirectTailCopula, T
 from ...core.copulas.tail_copula import TailCopula
 from ...core.tails.linear import Alternative, LinearEstimate, LinearTest
 from ...results import Estimate, TailTestResult
+from ...results.quantiles import CHI
 from ..arguments import N_RESAMPLES, BlockSize, Bootstrap, Labels, NanPolicy, TailSide
 from ..call import call
 from ..inputs import Sample
@@ -27,7 +28,7 @@ from .axes import (
 from .differences import difference_test
 from .docstrings import documented
 
-_CHI = "tail dependence χ"
+_NOT_ZERO = "Independent variables give χ = k / n on average, and not 0."
 _CIRCLE = np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 
 
@@ -183,10 +184,10 @@ def tail_dependence(
 @builds(tail_dependence, n_samples=1, columns=2, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, estimator=True)
-    fields = {"title": "Tail dependence", "quantity": _CHI, "bounds": (0.0, 1.0)}
+    fields = {"title": "Tail dependence", "quantity": CHI, "bounds": (0.0, 1.0)}
     fields |= {"_height": 1.0}
     procedure = _procedure(layout, resampling, np.ones(2))
-    return Plan(procedure, resampling, Estimate, fields, with_itself=1.0)
+    return Plan(procedure, resampling, Estimate, fields, notes=(_NOT_ZERO,), with_itself=1.0)
 
 
 @documented
@@ -243,7 +244,7 @@ def _tail_dependence_test(layout: Layout, arguments: Arguments) -> Plan:
     fields = {
         "title": "Test of equal tail dependence",
         "hypothesis": "the two pairs are equally often extreme together",
-        "quantity": _CHI,
+        "quantity": CHI,
         "_bounds": (0.0, 1.0),
     }
     kind = DirectDependenceTest if resampling.method == "dm" else LinearTest

@@ -1,6 +1,6 @@
 """The test of a constant extreme value index: `T₄` of Einmahl, de Haan and Zhou (2016)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -18,6 +18,15 @@ from .lmoments import light_tail
 from .rounding import unrounded
 
 
+class PeriodsState(NamedTuple):
+    """The statistic; and with blocks, their weights in each period and their `shrinkage`."""
+
+    statistic: Array
+    k: Array
+    weights: Array | None
+    shrinkage: Array | None
+
+
 class ConstantEviTest(TailProcedure):
     """`k mean((γ_j / γ - 1)²)` over `m` periods with equally many exceedances.
 
@@ -29,6 +38,8 @@ class ConstantEviTest(TailProcedure):
     keep_ties: bool = eqx.field(static=True, default=False)
 
     warns_of_long_clusters = True
+    follows_scale = True
+    rows_for_long_blocks = 2000
 
     def prepare(self, *samples: Array) -> Prepared:
         survey, m = self.survey(*samples), self.n_periods
@@ -57,20 +68,22 @@ class ConstantEviTest(TailProcedure):
             errors = jnp.maximum(errors, index * jnp.sqrt(jnp.sum(weights**2, axis=0)))
         report = {"estimates": indices[None], "standard_errors": errors[None]}
         report |= {"index": index, "last_rows": last_rows}
-        state = k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights, kept
+        state = PeriodsState(
+            k * jnp.mean((indices / index - 1) ** 2), k.astype(float), weights, kept
+        )
         return Prepared(state, self.units([tail]), survey.flags(flags, short), report)
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state[0]
+    def statistic(self, state: PeriodsState, /) -> Float[Array, ""]:
+        return state.statistic
 
-    def null_law(self, state: Any, /) -> NullLaw | None:
+    def null_law(self, state: PeriodsState, /) -> NullLaw | None:
         return None if self.has_blocks else ChiSquared(jnp.asarray(self.n_periods - 1.0))
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        _, k, weights, kept = state
-        ratios = draw[0].weighted_sum(weights)
+    def replicate(self, state: PeriodsState, draw: tuple[Draw], /) -> Float[Array, ""]:
+        assert state.weights is not None
+        ratios = draw[0].weighted_sum(state.weights)
         variance = jnp.mean((ratios - ratios.mean()) ** 2)  # `jnp.var` would bring in float64
-        return unshrunk_k(k, kept, draw[0]) * variance
+        return unshrunk_k(state.k, state.shrinkage, draw[0]) * variance
 
 
 def _by_period(x: Array, order: TailOrder, k: Array, last_rows: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The direct multiplier bootstrap on margins (Hu and Hou, Section 3), as walks down a column."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.slots import Tail
 from .evi import log_excesses, log_moments, moment_index
 from .rounding import unrounded
-from .scedasis import TimeCurve, floored_mean
+from .scedasis import CurveState, TimeCurve, floored_mean
 from .scedasis_tests import ScedasisTest
 
 
@@ -99,12 +99,21 @@ class DirectTimeCurve(TimeCurve):
         strict = product((position < k[:, None]) / k[:, None].astype(float), kernel)
         return tuple(descent(tail, j, own) for j, own in enumerate(k)), position, kernel, strict
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, " m"]:
-        descents, position, kernel, strict = state[1]
+    def replicate(self, state: CurveState, draw: tuple[Draw], /) -> Float[Array, " m"]:
+        descents, position, kernel, strict = state.bootstrap
         cut, total = map(jnp.stack, zip(*(walk.cut(draw[0]) for walk in descents), strict=True))
         kept = jnp.where(position < cut[:, None], draw[0].multipliers(), 0)
         curves = jnp.where(total[:, None] > 0, product(kept, kernel) / total[:, None], strict)
         return floored_mean(curves) - floored_mean(strict)
+
+
+class DirectSlot(NamedTuple):
+    """A slot's position in each column, its step in the observed `T`, and its span's width."""
+
+    first_position: Array
+    second_position: Array
+    step: Array
+    width: Array
 
 
 class DirectScedasisTest(ScedasisTest):
@@ -114,15 +123,19 @@ class DirectScedasisTest(ScedasisTest):
         position = positions(tail)
         strict = (position < k[:, None]) / k[:, None].astype(float)
         descents = descent(tail, 0, k[0]), descent(tail, 1, k[1])
-        return descents, (position[0], position[1], strict[0] - strict[1], width)
+        return descents, DirectSlot(position[0], position[1], strict[0] - strict[1], width)
 
     def resample(self, bootstrap: Any, draw: Draw) -> Array:
-        descents, data = bootstrap
+        descents, slots = bootstrap
         (cut1, total1), (cut2, total2) = (walk.cut(draw) for walk in descents)
         unit1, unit2 = (jnp.where(total > 0, 1 / total, 0) for total in (total1, total2))
 
-        def increment(epsilon: Array, slot: tuple[Array, ...]) -> Array:
-            weight = jnp.where(slot[0] < cut1, unit1, 0) - jnp.where(slot[1] < cut2, unit2, 0)
-            return (epsilon + 1) * weight - slot[2]
+        def increment(epsilon: Array, slot: DirectSlot) -> Array:
+            first = jnp.where(slot.first_position < cut1, unit1, 0)
+            second = jnp.where(slot.second_position < cut2, unit2, 0)
+            return (epsilon + 1) * (first - second) - slot.step
 
-        return draw.fold(increment, lambda t, _, slot: self.term(t, slot[3]), data, maximum=self.ks)
+        def term(running: Array, _: Array, slot: DirectSlot) -> Array:
+            return self.term(running, slot.width)
+
+        return draw.fold(increment, term, slots, maximum=self.ks)

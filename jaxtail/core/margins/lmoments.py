@@ -19,7 +19,7 @@ from ..tails.slots import Tail
 from .rounding import unrounded
 
 CLEARLY_HEAVY = 0.2
-_HEAVY = 0.35
+HEAVY = 0.35
 """The fit's variance is infinite from an index of 1/2, and is hard to estimate well before."""
 
 
@@ -30,8 +30,9 @@ def weighted_moments(order: TailOrder, k: Array) -> tuple[Float[Array, "2"], Flo
     """
     j = jnp.arange(order.values.size)
     y = jnp.where(j < k, order.values - order.values[k], 0)
-    first, second = y.sum() / k, jnp.sum(y * j) / k / (k - 1)
-    least = (j * y + y.sum() - running_sum(y)) / (k - 1)
+    part, rank = y / k, j.astype(y.dtype) / (k - 1)  # divided first, lest huge values overflow
+    first, second = part.sum(), jnp.sum(part * rank)
+    least = rank * y + (first - running_sum(part)) / (k - 1) * k
     weights = jnp.where(j < k, jnp.stack([y - first, least - 2 * second]), 0) / k
     return jnp.stack([first, second]), weights
 
@@ -48,24 +49,37 @@ def scale(moments: Float[Array, "2"]) -> Float[Array, ""]:
 
 def shape_variance(index: Array) -> Array:
     """`k` times the index's variance, in the limit."""
-    g = jnp.minimum(index, _HEAVY)
+    g = jnp.minimum(index, HEAVY)
     return (1 - g) * (2 - g) ** 2 * (1 - g + 2 * g**2) / (1 - 2 * g) / (3 - 2 * g)
 
 
+def light_index(k: Any) -> Any:
+    """The index below which a tail is too light for Hill's estimator. `k` may be a plain number.
+
+    A small `k` needs more proof.
+    """
+    return -0.75 / k**0.5 * (200 / k) ** (0.35 * (k < 200))
+
+
 def light_tail(order: TailOrder, k: Array) -> Int[Array, ""]:
-    """The flag for a tail that is too light for Hill's estimator. A small `k` needs more proof."""
-    limit = -0.75 / jnp.sqrt(k * 1.0) * jnp.maximum(200 / k, 1) ** 0.35
-    return Status.LIGHT_TAIL.when(shape(weighted_moments(order, k)[0]) < limit)
+    """The flag for a tail that is too light for Hill's estimator."""
+    return Status.LIGHT_TAIL.when(shape(weighted_moments(order, k)[0]) < light_index(k))
 
 
 class ParetoFit(eqx.Module):
     """The fit to one column's top values, with its flags.
 
-    A few crises can hold much of the excess though few of the extremes, so blocks count by their
-    share of `excess`, which has one for each slot.
+    Attributes
+    ----------
+    moments, weights
+        Those of `weighted_moments`, in multiples of `unit`, which is the mean excess.
+    excess
+        Each slot's excess. A block's leverage is its share of that, since a few crises can hold
+        much of the excess though few of the extremes.
     """
 
     order: TailOrder
+    unit: Float[Array, ""]
     moments: Float[Array, "2"]
     weights: Float[Array, "2 top"]
     flags: Int[Array, ""]
@@ -75,17 +89,19 @@ class ParetoFit(eqx.Module):
     def of(cls, tail: Tail, k: Array, keep_ties: bool) -> "ParetoFit":
         order, flags = unrounded(tail.order[0], k, keep=keep_ties, positive=False)
         moments, weights = weighted_moments(order, k)
+        unit = moments[0]
+        moments, weights = moments / unit, weights / unit
         index, slope = jax.value_and_grad(shape)(moments)
         # A sample that lacks large values understates the variance. The limit is the floor.
         found = k * jnp.sum(product(slope, weights) ** 2)
         weights *= jnp.sqrt(jnp.maximum(shape_variance(index) / found, 1))
         flags |= Status.FLAT_TAIL.when(order.values[0] == order.values[k - 1])
         excess = tail.by_slot(order.tie_means(jnp.maximum(order.values - order.values[k], 0)))[0]
-        heavy = index > _HEAVY
+        heavy, excess = index > HEAVY, excess / unit
         if tail.blocks is not None:
             bunched = 4 * tail.blocks.sums(tail.rows, excess).max() > excess.sum()
             heavy |= bunched & (index > CLEARLY_HEAVY)
-        return cls(order, moments, weights, flags | Status.HEAVY_TAIL.when(heavy), excess)
+        return cls(order, unit, moments, weights, flags | Status.HEAVY_TAIL.when(heavy), excess)
 
     def weights_of(self, function: Callable[[Array], Array]) -> Float[Array, "... top"]:
         """Each position's weight in a function of the moments, by the delta method."""

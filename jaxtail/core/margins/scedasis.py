@@ -3,7 +3,7 @@
 Hu and Hou, Section 3.2; Einmahl, de Haan and Zhou (2016), Section 2.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -42,6 +42,13 @@ def masses(tail: Tail, k: Int[Array, " columns"]) -> Float[Array, "columns slots
     return tail.by_slot(tail.order.shares(k) / k[:, None])
 
 
+class CurveState(NamedTuple):
+    """The estimated curve, and the arrays that its replicates need."""
+
+    curve: Array
+    bootstrap: Any
+
+
 class TimeCurve(TailProcedure):
     """The columns' mean of `Σ e_i g(i/n, z) / k`, each floored at 0.
 
@@ -51,6 +58,8 @@ class TimeCurve(TailProcedure):
 
     at: Any
     bandwidth: Any = None
+
+    follows_scale = True
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -62,9 +71,8 @@ class TimeCurve(TailProcedure):
         curves = product(tail.by_slot(tail.order.shares(survey.k)), kernel) / survey.k[:, None]
         form = self.bootstrap(tail, survey.k, kernel, curves)
         flags, report = (form.flags, form.spread) if self.has_blocks else (0, {})
-        return Prepared(
-            (floored_mean(curves), form), self.units([tail]), survey.flags(flags), report
-        )
+        state = CurveState(floored_mean(curves), form)
+        return Prepared(state, self.units([tail]), survey.flags(flags), report)
 
     def bootstrap(self, tail: Tail, k: Array, kernel: Array, curves: Array) -> Any:
         """The weights `e_i (g - curve) / k`. With blocks they lose their mean near each time."""
@@ -82,11 +90,11 @@ class TimeCurve(TailProcedure):
             weights -= linearised(local_mean(tail, mass.T).T, over_span)
         return LinearForm.over_time(tail, weights)
 
-    def statistic(self, state: Any, /) -> Float[Array, " m"]:
-        return state[0]
+    def statistic(self, state: CurveState, /) -> Float[Array, " m"]:
+        return state.curve
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, " m"]:
-        return state[1](draw[0])
+    def replicate(self, state: CurveState, draw: tuple[Draw], /) -> Float[Array, " m"]:
+        return state.bootstrap(draw[0])
 
 
 def floored_mean(curves: Array) -> Array:

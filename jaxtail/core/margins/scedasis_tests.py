@@ -3,7 +3,7 @@
 The processes change course only at the slots' rows, so each slot stands for its whole span.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -21,6 +21,24 @@ N_TIMES = 101
 """The curves in a test's report are given at this many equally spaced times."""
 
 
+class ScedasisState(NamedTuple):
+    """The statistic, the `k` that scales it, any blocks' `shrinkage`, and the arrays to redraw."""
+
+    statistic: Array
+    k: Array
+    n: Array
+    shrinkage: Array | None
+    bootstrap: Any
+
+
+class Slot(NamedTuple):
+    """A slot's step in the process, the null's curve at the end of its span, and that span."""
+
+    step: Array
+    curve: Array
+    span: Array
+
+
 def _report(tail: Tail, mass: Array) -> dict[str, Array]:
     """Each column's integrated scedasis with its standard error, and the spread of a difference."""
     until = tail.until(jnp.arange(N_TIMES) / (N_TIMES - 1)).astype(mass.dtype)
@@ -33,10 +51,17 @@ def _report(tail: Tail, mass: Array) -> dict[str, Array]:
     return report | curve_spread((forms[0] - forms[1],)) if len(forms) == 2 else report
 
 
+def _increment(epsilon: Array, slot: Slot) -> Array:
+    return epsilon * slot.step
+
+
 class ScedasisTest(TailProcedure):
     """`√k max|T|` (KS) or `k mean(T²)` (CvM), with `T = C₁ - C₂`."""
 
     ks: bool = eqx.field(static=True)
+
+    follows_scale = True
+    rows_for_long_blocks = 750
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -47,26 +72,27 @@ class ScedasisTest(TailProcedure):
         terms = self.term(gap, width)
         statistic = self._scaled(harmonic_mean(k), terms.max() if self.ks else terms.sum())
         kept = None if tail.blocks is None else shrinkage(tail.blocks.sums(tail.rows, mass.sum(0)))
-        state = statistic, harmonic_mean(k), kept, self.bootstrap(tail, k, (step, pooled), width)
+        bootstrap = self.bootstrap(tail, k, (step, pooled), width)
+        state = ScedasisState(statistic, harmonic_mean(k), tail.n, kept, bootstrap)
         return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state[0]
+    def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
+        return state.statistic
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
-        _, k, kept, bootstrap = state
-        return self._scaled(unshrunk_k(k, kept, draw[0]), self.resample(bootstrap, draw[0]))
+    def replicate(self, state: ScedasisState, draw: tuple[Draw], /) -> Float[Array, ""]:
+        k = unshrunk_k(state.k, state.shrinkage, draw[0])
+        return self._scaled(k, self.resample(state.bootstrap, draw[0]))
 
     def bootstrap(self, tail: Tail, k: Array, curves: tuple[Array, Array], width: Array) -> Any:
-        """What `resample` needs: here, the steps of `T`, the pooled `C̄`, and the spans' widths."""
-        return *curves, width
+        """The arrays that `resample` gets: the steps of `T`, the pooled `C̄`, and the widths."""
+        return Slot(*curves, width)
 
     def resample(self, bootstrap: Any, draw: Draw) -> Array:
         """The functional of `S(z) - S(1) C̄(z)`, where `S(z) = Σ_{i ≤ nz} ε_i (e₁/k₁ - e₂/k₂)`."""
-        end = draw.weighted_sum(bootstrap[0])
+        end = draw.weighted_sum(bootstrap.step)
         return draw.fold(
-            lambda epsilon, slot: epsilon * slot[0],
-            lambda running, _, slot: self.term(running - end * slot[1], slot[2]),
+            _increment,
+            lambda running, _, slot: self.term(running - end * slot.curve, slot.span),
             bootstrap,
             maximum=self.ks,
         )
@@ -87,6 +113,8 @@ class ConstantScedasisTest(TailProcedure):
     ks: bool = eqx.field(static=True)
 
     warns_of_long_clusters = True
+    follows_scale = True
+    rows_for_long_blocks = 750
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -97,27 +125,26 @@ class ConstantScedasisTest(TailProcedure):
         k = survey.k[0].astype(float)
         statistic = self._scaled(k, n, terms.max() if self.ks else terms.sum())
         kept = None if tail.blocks is None else shrinkage(tail.blocks.shares)
-        state = statistic, k, kept, n, (step, end, span)
+        state = ScedasisState(statistic, k, n, kept, Slot(step, end, span))
         return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return state[0]
+    def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
+        return state.statistic
 
-    def null_law(self, state: Any, /) -> NullLaw | None:
+    def null_law(self, state: ScedasisState, /) -> NullLaw | None:
         if self.method is not None:
             return None
         return BridgeSupremum() if self.ks else BridgeIntegral()
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, ""]:
+    def replicate(self, state: ScedasisState, draw: tuple[Draw], /) -> Float[Array, ""]:
         """The functional of `S(z) - z S(1)`, where `S(z) = Σ_{i ≤ nz} ε_i (e_i/k - 1/n)`."""
-        _, k, kept, n, data = state
-        total = draw[0].weighted_sum(data[0])
+        total = draw[0].weighted_sum(state.bootstrap.step)
 
-        def term(running: Array, epsilon: Array, slot: tuple[Array, ...]) -> Array:
-            return self._term(running - slot[1] * total, (epsilon + total) / n, slot[2])
+        def term(running: Array, epsilon: Array, slot: Slot) -> Array:
+            return self._term(running - slot.curve * total, (epsilon + total) / state.n, slot.span)
 
-        value = draw[0].fold(lambda epsilon, slot: epsilon * slot[0], term, data, maximum=self.ks)
-        return self._scaled(unshrunk_k(k, kept, draw[0]), n, value)
+        value = draw[0].fold(_increment, term, state.bootstrap, maximum=self.ks)
+        return self._scaled(unshrunk_k(state.k, state.shrinkage, draw[0]), state.n, value)
 
     def _term(self, last: Array, fall: Array, span: Array) -> Array:
         """The largest size, or the sum of squares, of `span` values that fall evenly to `last`."""

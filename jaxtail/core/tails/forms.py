@@ -7,14 +7,15 @@ data. Their spread is also noisy. The allowances are Bell and McCaffrey's (2002)
 
 import functools
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from ..procedure import Status
+from ..procedure import Status, own_flag
 from ..sums.draws import Draw, product
 from ..sums.loops import over_chunks, pairwise_sum
 from .slots import Tail
@@ -22,6 +23,8 @@ from .slots import Tail
 _MOST_SHARE = 0.99
 _MOST_FOR_GRAM = 128
 FEWEST_FREEDOM = 4 - 1e-6
+ONE_BLOCK = Status(own_flag(13))
+"""One block holds over half of the extremes. It takes the place of `Status.FEW_BLOCKS`."""
 
 
 class LinearForm(eqx.Module):
@@ -34,9 +37,9 @@ class LinearForm(eqx.Module):
     def of(
         cls, tail: Tail, weights: Float[Array, "slots ..."], k: Array, mass: Array | None = None
     ) -> "LinearForm":
-        """Blocks centre the weights over all the rows, and count by their share of the extremes.
+        """The form of some slots' weights. With blocks, they are centred and summed by block.
 
-        With a `mass` for each slot, they count by their share of that.
+        A block's share is that of the extremes, or of `mass` if each slot has one.
         """
         if tail.blocks is None:
             return cls(weights)
@@ -47,7 +50,7 @@ class LinearForm(eqx.Module):
 
     @classmethod
     def over_time(cls, tail: Tail, weights: Float[Array, "slots ..."]) -> "LinearForm":
-        """For a curve over time, whose weights come centred. Blocks count by their rows."""
+        """The form of a curve over time, whose weights come centred. Shares are of the rows."""
         if tail.blocks is None:
             return cls(weights)
         return cls(tail.blocks.sums(tail.rows, weights), tail.blocks.shares)
@@ -98,8 +101,26 @@ class LinearForm(eqx.Module):
 
     @property
     def flags(self) -> Int[Array, ""]:
-        few = self.shares is not None and self.freedom < FEWEST_FREEDOM
-        return Status.FEW_BLOCKS.when(few)
+        if self.shares is None:
+            return jnp.zeros((), int)
+        few = Status.FEW_BLOCKS.when(self.freedom < FEWEST_FREEDOM)
+        return jnp.where(self.rests_on_one_block, ONE_BLOCK.value, few)
+
+    @property
+    def rests_on_one_block(self) -> Bool[Array, ""]:
+        assert self.shares is not None
+        return self.shares.max() > 0.5 + 1e-9
+
+    def critical_value(self, z: float) -> Any:
+        """The multiple of the standard error that is passed as often as a normal law passes `z`.
+
+        With blocks it is Student's, by Peizer and Pratt's approximation.
+        """
+        if self.shares is None:
+            return z
+        freedom = jnp.maximum(self.freedom, 1)
+        slope = (freedom - 5 / 6) / (freedom - 2 / 3 + 0.1 / freedom) ** 2
+        return jnp.sqrt(freedom * jnp.expm1(slope * z**2))
 
     @property
     def covariance(self) -> Float[Array, "..."]:
@@ -107,8 +128,16 @@ class LinearForm(eqx.Module):
 
     @property
     def spread(self) -> dict[str, Any]:
-        """For an estimate's report, where long tails make the replicates' own spread unstable."""
-        return {"exact_error": self.standard_error, "exact_covariance": self.covariance}
+        """The standard error and covariance for an estimate's report.
+
+        They replace those of the replicates, which Student's long tails make unstable.
+        """
+        return self.spread_in(1.0)
+
+    def spread_in(self, unit: Any) -> dict[str, Any]:
+        """`spread`, where the weights are multiples of `unit`."""
+        error, covariance = self.standard_error * unit, self.covariance * unit * unit
+        return {"exact_error": error, "exact_covariance": covariance}
 
 
 class SquaredSum(eqx.Module):
@@ -153,8 +182,18 @@ def joint_error(forms: tuple[LinearForm, ...]) -> Float[Array, "..."]:
     return jnp.sqrt(sum(form.standard_error**2 for form in forms))
 
 
+def block_report(samples: Sequence[LinearForm], drawn: Sequence[LinearForm]) -> dict[str, Any]:
+    """For a test with blocks, each sample's degrees of freedom, and whether `ONE_BLOCK` holds."""
+    if samples[0].shares is None:
+        return {}
+    return {
+        "freedoms": jnp.stack([form.freedom for form in samples]),
+        "one_block": jnp.stack([form.rests_on_one_block for form in drawn]).any(),
+    }
+
+
 def curve_spread(forms: tuple[LinearForm, ...]) -> dict[str, Any]:
-    """For a report, that sum's weights, and with blocks Satterthwaite's degrees of freedom.
+    """A report's entries for a sum of forms: its weights, and Satterthwaite's degrees of freedom.
 
     The result makes the covariance, since a program that compiles quickly multiplies slowly.
     """
@@ -163,6 +202,7 @@ def curve_spread(forms: tuple[LinearForm, ...]) -> dict[str, Any]:
         return report
     sizes = jnp.stack([jnp.sum(form.adjusted**2) for form in forms])
     each = jnp.stack([form.freedom for form in forms])
+    report |= block_report(forms, forms)
     return report | {"freedom": jnp.fmax(sizes.sum() ** 2 / jnp.sum(sizes**2 / each), each.min())}
 
 

@@ -13,19 +13,26 @@ from jaxtyping import Array, Float, Int
 
 from ..procedure import PlainMethods, Prepared, Status
 from ..sums.draws import Draw
-from .forms import LinearForm, joint_error
+from .forms import LinearForm, block_report, joint_error
 from .procedure import Slots, TailProcedure, harmonic_mean
 from .slots import Tail
 
 Alternative = Literal["two-sided", "less", "greater"]
 _MOST_LOG_ERROR = 15.0  # Student's tails would else overflow
+_SAFE_EXPONENT = 40  # of 2, where float32 has 126
 
 
 class Influence(NamedTuple):
     """An estimate, the weight of each slot's row in it, and any `Status` flags.
 
-    With an `origin`, the error is taken as normal on the scale of `log(value - origin)`. A `mass`
-    is each slot's leverage, where the extremes do not count alike.
+    Attributes
+    ----------
+    origin
+        If given, the error is taken as normal on the scale of `log(value - origin)`.
+    mass
+        What each slot adds to its block's leverage. By default the extremes count alike.
+    report
+        Named arrays for the procedure's report, which stacks those of the samples.
     """
 
     value: Float[Array, "..."]
@@ -33,19 +40,33 @@ class Influence(NamedTuple):
     flags: Any = 0
     origin: Any = None
     mass: Any = None
+    report: Any = None
 
 
 class LinearMethod(PlainMethods):
-    """The formula of a linear method. If it `warns_of_ties`, many at the threshold are a doubt."""
+    """The formula of a linear method.
+
+    Attributes
+    ----------
+    warns_of_ties
+        Whether many values tied at the threshold call for a warning.
+    has_units
+        Whether the value may be in the data's units, and so of any magnitude.
+    """
 
     warns_of_ties = True
+    has_units = False
 
     @abc.abstractmethod
     def __call__(self, x: Array, tail: Tail, k: Int[Array, ""], /) -> Influence:
         """The estimate from one sample, which most methods need only through its `tail`."""
 
     def given(self, share: Array, per_year: Any) -> Self:
-        """The formula for a sample with so many rows a year, where the first has this `k / n`."""
+        """The formula for one sample.
+
+        `share` is the first sample's `k / n`. `per_year` is this sample's rows in a year if there
+        is a return period, and else None.
+        """
         return self
 
     def depth(self, k: Any) -> Any:
@@ -53,13 +74,63 @@ class LinearMethod(PlainMethods):
         return k
 
     def sort_depth(self, k: Any) -> Any:
-        """How many it looks at. If ties reach past those, it must flag `NEEDS_ROOM`."""
+        """How many top values it reads. If ties reach past those, it must flag `NEEDS_ROOM`."""
         return self.depth(k)
 
     @property
     def slots(self) -> Slots:
         """The rows that can have weight. "starts" is for a curve over time."""
         return "tail"
+
+
+class Fitted(NamedTuple):
+    """Each sample's estimate, ready for resampling. All but `k` is in multiples of `unit`.
+
+    Attributes
+    ----------
+    values, origins
+        The estimates; and the origins of their logarithms, or None on the plain scale.
+    forms
+        Each estimate's weights, on the plain scale.
+    drawn
+        The weights that replicates use, with a form for each draw: on the logarithm's scale if
+        there are origins, and for a test those of the difference.
+    """
+
+    values: Array
+    origins: Array | None
+    k: Int[Array, " samples"]
+    forms: list[LinearForm]
+    drawn: tuple[LinearForm, ...]
+    unit: Any
+
+    @property
+    def distances(self) -> Array | None:
+        """Each value's distance from the lowest origin."""
+        return None if self.origins is None else self.values - self.origins.min()
+
+
+class EstimateState(NamedTuple):
+    """The estimate in the data's units, and the rest in multiples of `unit`."""
+
+    value: Array
+    distance: Array | None
+    unit: Any
+    bootstrap: Any
+
+
+class DifferenceState(NamedTuple):
+    """The signed statistic `t`, and the factor that turns a deviation into a replicate of it."""
+
+    signed: Array
+    factor: Array
+    bootstrap: Any
+
+
+def working_unit(size: Array) -> Float[Array, ""]:
+    """1 where float32 can square numbers of this size, and else a power of two near it."""
+    exponent = jnp.frexp(size)[1]
+    return jnp.where(jnp.abs(exponent) > _SAFE_EXPONENT, jnp.ldexp(1.0, exponent - 1), 1.0)
 
 
 class LinearProcedure(TailProcedure):
@@ -92,42 +163,57 @@ class LinearProcedure(TailProcedure):
     def sort_depth(self, k: int) -> float:
         return max(self.depth(k), self.formula.sort_depth(k))
 
+    @property
+    def follows_scale(self) -> bool:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self.formula.has_units
+
     def prepare(self, *samples: Array) -> Prepared:
         survey, columns, slots = self.survey(*samples), samples[0].shape[1], self.formula.slots
         slots = "tail" if slots == "starts" and not self.has_blocks else slots
         tails, k = self.tails(survey, len(samples), slots), survey.k[::columns]
-        found, forms, share = [], [], k[0].astype(float) / tails[0].n
+        found, share = [], k[0].astype(float) / tails[0].n
         for j, tail in enumerate(tails):
-            per_year = 1 if self.per_year is None else self.per_year[j]
+            per_year = None if self.per_year is None else self.per_year[j]
             found.append(self.formula.given(share, per_year)(samples[j], tail, k[j]))
-            if slots == "starts":
-                forms.append(LinearForm.over_time(tail, found[j].weights))
-            else:
-                forms.append(LinearForm.of(tail, found[j].weights, k[j], found[j].mass))
-
-        values, distances = jnp.stack([one.value for one in found]), None
-        scaled = forms
-        if found[0].origin is not None:
-            distances = values - jnp.stack([one.origin for one in found]).min()
-            scaled = [form / distance for form, distance in zip(forms, distances, strict=True)]
-        drawn = tuple(scaled) if len(forms) == 1 else self.difference(*scaled)
-        state, report = self.summary(values, distances, k, forms, drawn)
+        fitted = self._fitted(found, tails, k, over_time=slots == "starts")
+        drawn, units = fitted.drawn, self.units(tails)
 
         flags = jnp.stack([jnp.asarray(one.flags, int) for one in found])
         status = survey.flags((flags | jnp.stack([form.flags for form in drawn])).repeat(columns))
         status = status if self.formula.warns_of_ties else status & ~Status.MANY_TIES.value
-        units = self.units(tails)
-        if self.one_normal and values.ndim == 1:
+        if self.one_normal and fitted.values.ndim == 1:
             drawn = tuple(form.in_one_slot() for form in drawn)
             units = tuple(dataclasses.replace(one, count=jnp.int32(1)) for one in units)
-        return Prepared((*state, self.bootstrap(tails, k, drawn)), units, status, report)
+        state, report = self.state_and_report(fitted, self.bootstrap(tails, k, drawn))
+        for name in found[0].report or ():
+            report[name] = jnp.stack([one.report[name] for one in found])
+        return Prepared(state, units, status, report)
+
+    def _fitted(
+        self, found: list[Influence], tails: list[Tail], k: Array, *, over_time: bool
+    ) -> Fitted:
+        unit: Any = 1.0
+        if self.formula.has_units:
+            unit = working_unit(jnp.stack([jnp.abs(one.weights).max() for one in found]).max())
+        forms = [
+            LinearForm.over_time(tail, one.weights / unit)
+            if over_time
+            else LinearForm.of(tail, one.weights / unit, k[j], one.mass)
+            for j, (one, tail) in enumerate(zip(found, tails, strict=True))
+        ]
+        values, origins, scaled = jnp.stack([one.value for one in found]) / unit, None, forms
+        if found[0].origin is not None:
+            origins = jnp.stack([one.origin for one in found]) / unit
+            scaled = [form / (values[j] - origins.min()) for j, form in enumerate(forms)]
+        drawn = tuple(scaled) if len(forms) == 1 else self.difference(*scaled)
+        return Fitted(values, origins, k, forms, drawn, unit)
 
     @abc.abstractmethod
-    def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:
-        """The state but for the bootstrap, and the report. `distances` are from the origin."""
+    def state_and_report(self, fitted: Fitted, bootstrap: Any) -> tuple[Any, dict[str, Any]]:
+        """The state that `statistic` and `replicate` get, and the arrays for the result."""
 
     def bootstrap(self, tails: list[Tail], k: Array, forms: tuple[LinearForm, ...]) -> Any:
-        """What `deviation` needs: here, a form for each draw."""
+        """The arrays that `deviation` gets. By default they are the forms, one for each draw."""
         return forms
 
     def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, "..."]:
@@ -141,27 +227,33 @@ class LinearEstimate(LinearProcedure):
 
     warns_of_long_clusters = True
 
-    def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:
-        exact = self.has_blocks or distances is not None
-        return (self.sign * values[0], distances), forms[0].spread if exact else {}
+    def state_and_report(self, fitted: Fitted, bootstrap: Any) -> tuple[Any, dict[str, Any]]:
+        unit, distances, report = fitted.unit, fitted.distances, {}
+        if self.has_blocks or distances is not None:
+            report = fitted.forms[0].spread_in(unit)
+        distance = None if distances is None else distances[0]
+        return EstimateState(self.sign * fitted.values[0] * unit, distance, unit, bootstrap), report
 
-    def statistic(self, state: Any, /) -> Float[Array, "..."]:
-        return state[0]
+    def statistic(self, state: EstimateState, /) -> Float[Array, "..."]:
+        return state.value
 
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, "..."]:
-        """With an origin, the deviation whose basic interval is that of the logarithm."""
-        _, distances, bootstrap = state
-        deviation = self.deviation(bootstrap, draw)
-        if distances is not None:
-            deviation = -distances[0] * jnp.expm1(-jnp.maximum(deviation, -_MOST_LOG_ERROR))
-        return self.sign * deviation
+    def replicate(self, state: EstimateState, draw: tuple[Draw], /) -> Float[Array, "..."]:
+        """A replicate less the estimate.
+
+        With an origin, it is bent so that the basic interval is that of the logarithm.
+        """
+        deviation = self.deviation(state.bootstrap, draw)
+        if state.distance is not None:
+            deviation = -state.distance * jnp.expm1(-jnp.maximum(deviation, -_MOST_LOG_ERROR))
+        return self.sign * deviation * state.unit
 
 
 class LinearTest(LinearProcedure):
     """The test that two samples have the same value: `t²` or `±t`, for `t = √k (θ₁ - θ₂)`.
 
     Replicates are those of `t`, and keep their sign, which gives the difference's interval too.
-    A `standardised` statistic has the standard error in place of `1 / √k`, and so no unit.
+    A `standardised` statistic has the standard error in place of `1 / √k`, and so no unit. Any
+    other is in the `working_unit`.
     """
 
     _: dataclasses.KW_ONLY
@@ -170,31 +262,33 @@ class LinearTest(LinearProcedure):
 
     resolution = 0.0  # the statistic has the scale of the values, and drops its own rounding noise
 
-    def summary(self, values: Array, distances: Any, k: Array, forms: Any, drawn: Any) -> Any:
+    def state_and_report(self, fitted: Fitted, bootstrap: Any) -> tuple[Any, dict[str, Any]]:
+        values, forms, unit, distances = fitted.values, fitted.forms, fitted.unit, fitted.distances
         gap = values[0] - values[1]
         gap = jnp.where(jnp.abs(gap) <= 1e-11 * jnp.abs(values).sum(), 0, gap)
-        error = joint_error(drawn)
-        unit = 1 / jnp.sqrt(harmonic_mean(k))
-        unit = jnp.where(error > 0, error, unit) if self.standardised else unit
+        error = joint_error(fitted.drawn)
+        divisor = 1 / jnp.sqrt(harmonic_mean(fitted.k))
+        divisor = jnp.where(error > 0, error, divisor) if self.standardised else divisor
         report = {
-            "estimates": self.sign * values,
-            "standard_errors": jnp.stack([form.standard_error for form in forms]),
-            "difference": self.sign * gap,
-            "difference_error": joint_error(self.difference(*forms)),
-            "unit": unit,
-        }
-        if distances is not None:
-            report |= {"distances": distances, "log_error": error}
+            "estimates": self.sign * values * unit,
+            "standard_errors": jnp.stack([form.standard_error for form in forms]) * unit,
+            "difference": self.sign * gap * unit,
+            "difference_error": joint_error(self.difference(*forms)) * unit,
+            "unit": divisor * unit if distances is None else divisor,
+        } | block_report(forms, fitted.drawn)
+        if distances is not None and fitted.origins is not None:
+            own = self.sign * (values - fitted.origins) * unit
+            report |= {"distances": distances * unit, "own_distances": own, "log_error": error}
             gap = jnp.log1p(gap / distances[1])
-        return (self.sign * gap / unit, self.sign / unit), report
+        return DifferenceState(self.sign * gap / divisor, self.sign / divisor, bootstrap), report
 
     def as_null(self, replicates: Any) -> Any:
         if self.alternative == "two-sided":
             return replicates**2
         return replicates if self.alternative == "greater" else -replicates
 
-    def statistic(self, state: Any, /) -> Float[Array, ""]:
-        return self.as_null(state[0])
+    def statistic(self, state: DifferenceState, /) -> Float[Array, ""]:
+        return self.as_null(state.signed)
 
-    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        return state[1] * self.deviation(state[2], draw)
+    def replicate(self, state: DifferenceState, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
+        return state.factor * self.deviation(state.bootstrap, draw)

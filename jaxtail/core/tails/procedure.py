@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
-from ..procedure import PlainMethods, Rows, Runnable, Status
+from ..procedure import PlainMethods, Rows, Runnable, Status, own_flag
 from ..sums.counting import MOST_ROWS, count, pick, stored
 from ..sums.loops import unstack
 from .blocks import Blocks
@@ -19,6 +19,11 @@ from .slots import Tail, gather_tail
 
 _LOG_RISK = math.log(1e13)
 _FEWEST_BLOCKS = 5
+_LONG_BLOCKS = 8
+_ROWS_TO_SEE_CLUSTERS = 2000
+"""In fewer rows, a volatile series often shows no clusters, though its scale drifts."""
+SHORT_RECORD = Status(own_flag(12))
+"""The record has too few rows for even the longest automatic blocks to hold its clusters."""
 
 Slots = Literal["tail", "starts", "all"]
 """The rows with a slot: the tail's alone, also the first of each stretch in a block, or all."""
@@ -49,7 +54,10 @@ class Survey(eqx.Module):
     rows: int = eqx.field(static=True)
 
     def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
-        """The final status: the survey's and a method's flags by column, then its overall ones."""
+        """The final status. It has an entry for each column, and a last one for the whole method.
+
+        A column's entry joins the survey's flags to the method's own, `columns`.
+        """
         hopeless = self.status & (Status.FATAL & ~Status.NEEDS_ROOM).value != 0
         columns = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns)
         spread = columns & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
@@ -112,6 +120,8 @@ class TailProcedure(PlainMethods, Runnable):
 
     resolution = 1e-14
     warns_of_long_clusters = False  # whether it fails on series whose clusters outlast the blocks
+    follows_scale = False  # whether a drift in the series' scale moves its statistic
+    rows_for_long_blocks = 500  # if so, the fewest with which long blocks keep its level on GARCH
 
     def depth(self, k: Any) -> Any:
         """How many top values of a column can matter. Plain arithmetic: `k` may be a number."""
@@ -153,15 +163,29 @@ class TailProcedure(PlainMethods, Runnable):
             blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
             few = blocks.count < _FEWEST_BLOCKS
         else:
-            found, short = automatic_blocks(order, k_max, n, x.shape[1])
-            if self.warns_of_long_clusters and samples[0].shape[1] == 1:
-                long = short & (self.block_size == 0)
-                status |= Status.LONG_CLUSTERS.when(long).repeat(len(x) // len(samples))
+            found, flags = self._automatic_size(order, k_max, n, x.shape[1])
+            status |= jnp.where(self.block_size == 0, flags, 0).repeat(len(x) // len(samples))
             size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)
             blocks = jax.vmap(lambda n, size: Blocks.equal(n, size, self.max_blocks))(n, size)
             few = n < _FEWEST_BLOCKS * size
         status |= Status.TOO_FEW_RUNS.when(few).repeat(len(x) // len(samples))
         return Survey(order, k, depth, status, blocks, x.shape[1])
+
+    def _automatic_size(
+        self, order: TailOrder, k: Array, n: Int[Array, " samples"], rows: int
+    ) -> tuple[Array, Array]:
+        """Each sample's automatic block size, and its flags.
+
+        A short record cannot rule clusters out. If they would move the statistic, it gets long
+        blocks whether or not it shows any.
+        """
+        size, outlast = automatic_blocks(order, k, n, rows)
+        are_series = len(order.n) == len(n)
+        flags = Status.LONG_CLUSTERS.when(outlast & (self.warns_of_long_clusters and are_series))
+        if not self.follows_scale:
+            return size, flags
+        size = jnp.where(n < _ROWS_TO_SEE_CLUSTERS, -(-n // _LONG_BLOCKS), size)
+        return size, jnp.where(n < self.rows_for_long_blocks, SHORT_RECORD.value, flags)
 
     def tails(self, survey: Survey, n_samples: int, slots: Slots = "tail") -> list[Tail]:
         """Each sample's tail. Paired samples share their slots.
@@ -194,12 +218,12 @@ class TailProcedure(PlainMethods, Runnable):
         return Tail(order, by_sample(both.slot), *shared)
 
     def units(self, tails: list[Tail]) -> tuple[Rows, ...]:
-        """What needs multipliers: the rows or the blocks, once for paired samples, else of each."""
+        """The rows, or the blocks, that need multipliers. Paired samples have one set of them."""
         units = (tail.rows if tail.blocks is None else tail.blocks.heads for tail in tails)
         return tuple(units)[: 1 if self.paired else None]
 
     def difference(self, first: Any, second: Any) -> tuple[Any, ...]:
-        """One linear form less another, to match the draws."""
+        """One linear form less another, with a term for each draw: one if paired, else two."""
         return (first - second,) if self.paired else (first, -second)
 
 

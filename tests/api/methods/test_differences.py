@@ -3,6 +3,7 @@
 import re
 from functools import partial
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 
 from ...light_samples import heavy, light, winter
+from ...reference import levels
 from ...samples import K, N, pair
 
 BOOT = {"n_resamples": 1999, "rng": 0}
@@ -19,7 +21,13 @@ QUANTILE = partial(jt.quantile_test, k=K, p=0.001, **BOOT)
 WEISSMAN = partial(QUANTILE, estimator="hill")
 SHORTFALL = partial(jt.shortfall_test, p=0.05, **BOOT)
 CHI = partial(jt.tail_dependence_test, k=K, paired=True, **BOOT)
-UNITS = pytest.mark.parametrize(("a", "b"), [(1, 273.15), (1.8, 32), (1e-30, 0), (1e30, -1e33)])
+CHANGES = [(1, 273.15), (1.8, 32), (1e-30, 0), (1e30, -1e33)]
+
+
+@jt.LinearStatistic
+def mean_excess(x, k):
+    weights = jnp.maximum(x - jnp.sort(x)[-k - 1], 0) / k
+    return weights.sum(), weights
 
 
 def joined(strength):
@@ -38,7 +46,7 @@ SLIDES = {
 }
 
 
-@UNITS
+@pytest.mark.parametrize(("a", "b"), [*CHANGES, (1e-38, 0), (1e-150, 0), (1e150, 0)])
 @pytest.mark.parametrize("rounded", [False, True])
 @pytest.mark.parametrize(
     "test", [INDEX, QUANTILE, SHORTFALL], ids=["index", "quantile", "shortfall"]
@@ -54,7 +62,19 @@ def test_a_change_of_unit_changes_no_pvalue(test, rounded, a, b):
     assert_allclose(interval / a, plain.difference.confidence_interval(), rtol=1e-4)
 
 
-@UNITS
+@pytest.mark.filterwarnings("ignore:overflow encountered in square")
+@pytest.mark.parametrize("unit", [1e-300, 1e-38, 1e300])
+def test_no_unit_is_too_small_or_too_large_for_a_pvalue(unit):
+    own = partial(mean_excess.test, k=K, **BOOT)
+    for test in INDEX, QUANTILE, SHORTFALL, partial(SHORTFALL, block_size=45), own:
+        assert test(unit * X, unit * Y).pvalue == test(X, Y).pvalue
+    x, y = (np.column_stack([part, unit * part]) for part in (X, Y))
+    for test, options in (jt.shortfall_test, {"p": 0.05}), (mean_excess.test, {"k": K}):
+        plain, moved = jt.map_test(test, x, y, **options, **BOOT).pvalue
+        assert moved == pytest.approx(plain, abs=3 * np.sqrt(2 * 0.25 / 1999))  # other draws
+
+
+@pytest.mark.parametrize(("a", "b"), CHANGES)
 def test_levels_move_as_the_data_do(a, b):
     quantiles = partial(jt.tail_quantile, k=K, p=[K / N, 0.01, 0.001], **BOOT)
     for function in quantiles, partial(jt.expected_shortfall, p=0.05, **BOOT):
@@ -103,7 +123,10 @@ def test_greater_means_that_x_has_the_larger_value(tail):
     assert up.pvalue + down.pvalue == pytest.approx(2001 / 2000)
     assert 2 * min(up.pvalue, down.pvalue) == pytest.approx(both.pvalue, abs=3 / 1999**0.5)
     assert up.statistic == -down.statistic
-    assert up.statistic == pytest.approx(both.difference.estimate / both.difference.standard_error)
+    sign = 1 if tail == "upper" else -1
+    fits, ones = [levels.shortfall(sign * x, 0.05) for x in (X, Y)], np.ones((1, N))
+    z, _ = levels.signed_test(fits, (ones, ones), paired=both.paired)
+    assert up.statistic == pytest.approx(sign * z)
     assert (up.statistic_name, both.statistic_name) == ("z", "z²")
     assert "at most" in up.hypothesis and "at least" in down.hypothesis
     assert up.difference.confidence_interval() == both.difference.confidence_interval()

@@ -36,14 +36,39 @@ def test_a_normal_tail_looks_light_in_any_unit(zero):
 def test_lmoments_warn_of_a_heavy_tail_and_name_hill():
     for call in (
         lambda x: jt.evi(x, K, estimator="lmoments", **BOOT),
-        lambda x: jt.evi_test(x, NORMAL[::-1], K, estimator="lmoments", **BOOT),
+        lambda x: jt.evi_test(x, MODERATE[::-1], K, estimator="lmoments", **BOOT),
         lambda x: jt.tail_quantile(x, K, p=0.001, **BOOT),
-        lambda x: jt.quantile_test(x, NORMAL[::-1], K, p=0.001, **BOOT),
+        lambda x: jt.quantile_test(x, MODERATE[::-1], K, p=0.001, **BOOT),
     ):
         with pytest.warns(jt.JaxtailWarning, match="of x looks heavy.*'hill'"):
             call(HEAVY)
         call(MODERATE)
         call(BOUNDED)
+
+
+def advice(call):
+    with pytest.warns(jt.JaxtailWarning):
+        return " ".join(call().warnings)
+
+
+def test_a_heavy_tail_against_a_light_one_is_not_sent_from_one_estimator_to_the_other():
+    x, y = HEAVY, BOUNDED[::-1]
+    for call in (
+        lambda: jt.evi_test(x, y, K, estimator="lmoments", **BOOT),
+        lambda: jt.evi_test(x, y, K, estimator="hill", **BOOT),
+        lambda: jt.shortfall_test(x, y, p=0.05, **BOOT),
+    ):
+        words = advice(call)
+        assert "'moment'" in words and "permutation_test" in words
+        assert not any(name in words for name in ("'hill'", "'lmoments'", "shortfall_test"))
+    assert jt.evi_test(x, y, K, estimator="moment", **BOOT).warnings == ()
+
+
+def test_a_heavy_tail_that_is_not_yet_a_power_law_is_not_sent_back_to_lmoments():
+    x, options = exact(stats.genpareto(0.45), 3000), {"k": 1000, "p": 1 / 3000, **BOOT}
+    assert "'hill'" in advice(lambda: jt.tail_quantile(x, **options))
+    words = advice(lambda: jt.tail_quantile(x, estimator="hill", **options))
+    assert "not yet a power law" in words and "smaller k" in words and "lmoments" not in words
 
 
 def test_weissmans_interval_warns_where_it_misses():

@@ -6,7 +6,7 @@ and saves its simulations in output/.
 
 from pathlib import Path
 
-from .studies import awkward, coverage, fits, levels, records, sizes
+from .studies import awkward, coverage, fits, levels, records, safeguards, sizes
 from .studies.report import Section, main
 from .studies.simulation import saved
 
@@ -17,6 +17,9 @@ STUDIES |= {
     "size-levels": levels.sizes,
     "size-levels-records": records.dealt_levels,
     "intervals-levels": levels.intervals,
+    "shortfall-scale": safeguards.shortfall_scale,
+    "size-windows": safeguards.windows,
+    "warnings-levels": safeguards.level_warnings,
     "fits": fits.fits,
     "coverage": coverage.coverage,
     "intervals-awkward": awkward.intervals,

@@ -42,6 +42,24 @@ def masses(tail: Tail, k: Int[Array, " columns"]) -> Float[Array, "columns slots
     return tail.by_slot(tail.order.shares(k) / k[:, None])
 
 
+def curve_form(
+    tail: Tail, mass: Array, kernel: Array, curves: Array, over_span: Array | None
+) -> LinearForm:
+    """The weights `e_i (g - curve) / k`, averaged over the columns.
+
+    With blocks they lose their mean near each time, for which `over_span` is the kernel's mean
+    over each slot's span.
+    """
+
+    def linearised(mass: Array, kernel: Array) -> Array:
+        return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
+
+    weights = linearised(mass, kernel)
+    if over_span is not None:
+        weights -= linearised(local_mean(tail, mass.T).T, over_span)
+    return LinearForm.over_time(tail, weights)
+
+
 class CurveState(NamedTuple):
     """The estimated curve, and the arrays that its replicates need."""
 
@@ -75,20 +93,13 @@ class TimeCurve(TailProcedure):
         return Prepared(state, self.units([tail]), survey.flags(flags), report)
 
     def bootstrap(self, tail: Tail, k: Array, kernel: Array, curves: Array) -> Any:
-        """The weights `e_i (g - curve) / k`. With blocks they lose their mean near each time."""
-
-        def linearised(mass: Array, kernel: Array) -> Array:
-            return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
-
-        mass = masses(tail, k)
-        weights = linearised(mass, kernel)
-        if tail.blocks is not None:
-            if self.bandwidth is None:
-                over_span = tail.span_until(self.at)
-            else:
-                over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
-            weights -= linearised(local_mean(tail, mass.T).T, over_span)
-        return LinearForm.over_time(tail, weights)
+        """The arrays that a replicate needs: here, the curve's linear form."""
+        over_span = None
+        if tail.blocks is not None and self.bandwidth is None:
+            over_span = tail.span_until(self.at)
+        elif tail.blocks is not None:
+            over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
+        return curve_form(tail, masses(tail, k), kernel, curves, over_span)
 
     def statistic(self, state: CurveState, /) -> Float[Array, " m"]:
         return state.curve

@@ -15,7 +15,7 @@ from ..sums.draws import Draw, product, running_sum
 from ..tails.forms import LinearForm, curve_spread, shrinkage, unshrunk_k
 from ..tails.procedure import TailProcedure, harmonic_mean
 from ..tails.slots import Tail
-from .scedasis import masses
+from .scedasis import curve_form, masses
 
 N_TIMES = 101
 """The curves in a test's report are given at this many equally spaced times."""
@@ -39,16 +39,29 @@ class Slot(NamedTuple):
     span: Array
 
 
-def _report(tail: Tail, mass: Array) -> dict[str, Array]:
-    """Each column's integrated scedasis with its standard error, and the spread of a difference."""
-    until = tail.until(jnp.arange(N_TIMES) / (N_TIMES - 1)).astype(mass.dtype)
-    curves = product(mass, until)
-    forms = [
-        LinearForm.over_time(tail, m[:, None] * (until - c))
-        for m, c in zip(mass, curves, strict=True)
-    ]
-    report = {"estimates": curves, "standard_errors": jnp.stack([f.standard_error for f in forms])}
-    return report | curve_spread((forms[0] - forms[1],)) if len(forms) == 2 else report
+def _report(tail: Tail, k: Array) -> dict[str, Array]:
+    """Each column's integrated scedasis with its standard error, and the spread of a difference.
+
+    The errors are those of the estimator, so with blocks `tail` needs the slots "starts".
+    """
+    times, mass = jnp.arange(N_TIMES) / (N_TIMES - 1), masses(tail, k)
+    until = tail.until(times).astype(mass.dtype)
+    curves, over_span = (
+        product(mass, until),
+        None if tail.blocks is None else tail.span_until(times),
+    )
+
+    def forms(over_span: Array | None) -> list[LinearForm]:
+        each = zip(mass[:, None], curves[:, None], strict=True)
+        return [curve_form(tail, own, until, curve, over_span) for own, curve in each]
+
+    own = forms(over_span)
+    report = {"estimates": curves, "standard_errors": jnp.stack([f.standard_error for f in own])}
+    if len(own) == 2:  # a trend that both columns share cancels, so the difference keeps the means
+        first, second = forms(None)
+        report |= curve_spread((first - second,))
+        report.pop("one_block", None)  # these blocks' shares are of the rows, not of the extremes
+    return report if tail.blocks is None else report | {"freedoms": own[0].freedom[None]}
 
 
 def _increment(epsilon: Array, slot: Slot) -> Array:
@@ -74,7 +87,8 @@ class ScedasisTest(TailProcedure):
         kept = None if tail.blocks is None else shrinkage(tail.blocks.sums(tail.rows, mass.sum(0)))
         bootstrap = self.bootstrap(tail, k, (step, pooled), width)
         state = ScedasisState(statistic, harmonic_mean(k), tail.n, kept, bootstrap)
-        return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
+        shown = self.tails(survey, 1, "starts")[0] if self.has_blocks else tail
+        return Prepared(state, (tail.rows,), survey.flags(), _report(shown, k))
 
     def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
         return state.statistic
@@ -126,7 +140,7 @@ class ConstantScedasisTest(TailProcedure):
         statistic = self._scaled(k, n, terms.max() if self.ks else terms.sum())
         kept = None if tail.blocks is None else shrinkage(tail.blocks.shares)
         state = ScedasisState(statistic, k, n, kept, Slot(step, end, span))
-        return Prepared(state, (tail.rows,), survey.flags(), _report(tail, mass))
+        return Prepared(state, (tail.rows,), survey.flags(), _report(tail, survey.k))
 
     def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
         return state.statistic

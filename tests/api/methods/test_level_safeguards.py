@@ -70,6 +70,16 @@ def test_a_tests_plot_draws_the_estimators_intervals(test, estimator, samples, o
         assert_allclose(bar - own.estimate, arms, rtol=0.03)
 
 
+def test_a_scedasis_tests_errors_are_the_estimators():
+    own = jt.integrated_scedasis(X, K, block_size=90, **BOOT).standard_error
+    assert own[50] == pytest.approx(0.5 / np.sqrt(K), rel=0.5)  # a binomial share's
+    for result in (
+        jt.scedasis_test(X, Y, K, block_size=90, **BOOT),
+        jt.constant_scedasis_test(X, K, block_size=90, **BOOT),
+    ):
+        assert_allclose(result.standard_errors["x"], own, rtol=0.02, atol=1e-9)
+
+
 def test_a_short_record_gets_long_blocks_and_a_very_short_one_a_warning():
     test = partial(jt.shortfall_test, p=0.1, paired=False, block_size="auto", **BOOT)
     assert test(X, Y[:800]).n_blocks == (8, 8)

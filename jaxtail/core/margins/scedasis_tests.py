@@ -3,6 +3,7 @@
 The processes change course only at the slots' rows, so each slot stands for its whole span.
 """
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,7 +14,7 @@ from ..laws import BridgeIntegral, BridgeSupremum, NullLaw
 from ..procedure import Prepared
 from ..sums.draws import Draw, product, running_sum
 from ..tails.forms import LinearForm, curve_spread, shrinkage, unshrunk_k
-from ..tails.procedure import TailProcedure, harmonic_mean
+from ..tails.procedure import Survey, TailProcedure, harmonic_mean
 from ..tails.slots import Tail
 from .scedasis import curve_form, masses
 
@@ -39,29 +40,24 @@ class Slot(NamedTuple):
     span: Array
 
 
-def _report(tail: Tail, k: Array) -> dict[str, Array]:
-    """Each column's integrated scedasis with its standard error, and the spread of a difference.
+def _curves(tail: Tail, k: Array, *, locally: bool) -> tuple[Array, list[LinearForm]]:
+    """Each column's integrated scedasis, and its weights.
 
-    The errors are those of the estimator, so with blocks `tail` needs the slots "starts".
+    With blocks, the estimator centres those `locally`, for which `tail` needs the slots "starts".
     """
     times, mass = jnp.arange(N_TIMES) / (N_TIMES - 1), masses(tail, k)
-    until = tail.until(times).astype(mass.dtype)
-    curves, over_span = (
-        product(mass, until),
-        None if tail.blocks is None else tail.span_until(times),
-    )
+    until, over_span = tail.until(times).astype(float), tail.span_until(times) if locally else None
+    curves = product(mass, until)
+    each = zip(mass[:, None], curves[:, None], strict=True)
+    return curves, [curve_form(tail, own, until, curve, over_span) for own, curve in each]
 
-    def forms(over_span: Array | None) -> list[LinearForm]:
-        each = zip(mass[:, None], curves[:, None], strict=True)
-        return [curve_form(tail, own, until, curve, over_span) for own, curve in each]
 
-    own = forms(over_span)
-    report = {"estimates": curves, "standard_errors": jnp.stack([f.standard_error for f in own])}
-    if len(own) == 2:  # a trend that both columns share cancels, so the difference keeps the means
-        first, second = forms(None)
-        report |= curve_spread((first - second,))
-        report.pop("one_block", None)  # these blocks' shares are of the rows, not of the extremes
-    return report if tail.blocks is None else report | {"freedoms": own[0].freedom[None]}
+def _report(curves: Array, forms: list[LinearForm]) -> dict[str, Any]:
+    """The curves with their standard errors, and with blocks their degrees of freedom."""
+    report = {"estimates": curves, "standard_errors": jnp.stack([f.standard_error for f in forms])}
+    if forms[0].shares is not None:
+        report["freedoms"] = jnp.stack([form.freedom for form in forms])
+    return report
 
 
 def _increment(epsilon: Array, slot: Slot) -> Array:
@@ -87,8 +83,17 @@ class ScedasisTest(TailProcedure):
         kept = None if tail.blocks is None else shrinkage(tail.blocks.sums(tail.rows, mass.sum(0)))
         bootstrap = self.bootstrap(tail, k, (step, pooled), width)
         state = ScedasisState(statistic, harmonic_mean(k), tail.n, kept, bootstrap)
-        shown = self.tails(survey, 1, "starts")[0] if self.has_blocks else tail
-        return Prepared(state, (tail.rows,), survey.flags(), _report(shown, k))
+        return Prepared(state, (tail.rows,), survey.flags(), self._report(survey, tail))
+
+    def _report(self, survey: Survey, tail: Tail) -> dict[str, Any]:
+        """Both curves, as their estimator gives them, and the spread of their difference."""
+        curves, forms = _curves(tail, survey.k, locally=False)  # a shared trend cancels
+        difference = curve_spread((forms[0] - forms[1],))
+        difference.pop("one_block", None)  # these blocks' shares are of rows, not of extremes
+        if self.has_blocks:
+            apart = dataclasses.replace(self, paired=False).tails(survey, 2, "starts")
+            forms = [_curves(apart[j], survey.k[j, None], locally=True)[1][0] for j in range(2)]
+        return difference | _report(curves, forms)
 
     def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
         return state.statistic
@@ -140,7 +145,8 @@ class ConstantScedasisTest(TailProcedure):
         statistic = self._scaled(k, n, terms.max() if self.ks else terms.sum())
         kept = None if tail.blocks is None else shrinkage(tail.blocks.shares)
         state = ScedasisState(statistic, k, n, kept, Slot(step, end, span))
-        return Prepared(state, (tail.rows,), survey.flags(), _report(tail, survey.k))
+        report = _report(*_curves(tail, survey.k, locally=self.has_blocks))
+        return Prepared(state, (tail.rows,), survey.flags(), report)
 
     def statistic(self, state: ScedasisState, /) -> Float[Array, ""]:
         return state.statistic

@@ -77,7 +77,7 @@ def test_a_scedasis_tests_errors_are_the_estimators():
         jt.scedasis_test(X, Y, K, block_size=90, **BOOT),
         jt.constant_scedasis_test(X, K, block_size=90, **BOOT),
     ):
-        assert_allclose(result.standard_errors["x"], own, rtol=0.02, atol=1e-9)
+        assert_allclose(result.standard_errors["x"], own, rtol=1e-9, atol=1e-12)
 
 
 def test_a_short_record_gets_long_blocks_and_a_very_short_one_a_warning():
@@ -129,8 +129,8 @@ def test_a_threshold_in_the_body_warns_where_the_interval_misses():
     with pytest.warns(jt.JaxtailWarning, match="k = 1480.*in the body.*return_level"):
         _, high = jt.tail_quantile(x, p=p, **BOOT).confidence_interval()
     assert high < truth
-    low, high = jt.tail_quantile(x, 40, p=p, **BOOT).confidence_interval()
-    assert low < truth < high
+    low, high = jt.tail_quantile(exact(stats.expon(), n), p=p, **BOOT).confidence_interval()
+    assert low < -np.log(p) < high
 
 
 def test_data_of_one_sign_warn_of_a_level_of_the_other():

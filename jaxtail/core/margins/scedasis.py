@@ -3,7 +3,7 @@
 Hu and Hou, Section 3.2; Einmahl, de Haan and Zhou (2016), Section 2.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -42,6 +42,31 @@ def masses(tail: Tail, k: Int[Array, " columns"]) -> Float[Array, "columns slots
     return tail.by_slot(tail.order.shares(k) / k[:, None])
 
 
+def curve_form(
+    tail: Tail, mass: Array, kernel: Array, curves: Array, over_span: Array | None
+) -> LinearForm:
+    """The weights `e_i (g - curve) / k`, averaged over the columns.
+
+    With blocks they lose their mean near each time, for which `over_span` is the kernel's mean
+    over each slot's span.
+    """
+
+    def linearised(mass: Array, kernel: Array) -> Array:
+        return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
+
+    weights = linearised(mass, kernel)
+    if over_span is not None:
+        weights -= linearised(local_mean(tail, mass.T).T, over_span)
+    return LinearForm.over_time(tail, weights)
+
+
+class CurveState(NamedTuple):
+    """The estimated curve, and the arrays that its replicates need."""
+
+    curve: Array
+    bootstrap: Any
+
+
 class TimeCurve(TailProcedure):
     """The columns' mean of `Σ e_i g(i/n, z) / k`, each floored at 0.
 
@@ -51,6 +76,8 @@ class TimeCurve(TailProcedure):
 
     at: Any
     bandwidth: Any = None
+
+    follows_scale = True
 
     def prepare(self, *samples: Array) -> Prepared:
         survey = self.survey(*samples)
@@ -62,31 +89,23 @@ class TimeCurve(TailProcedure):
         curves = product(tail.by_slot(tail.order.shares(survey.k)), kernel) / survey.k[:, None]
         form = self.bootstrap(tail, survey.k, kernel, curves)
         flags, report = (form.flags, form.spread) if self.has_blocks else (0, {})
-        return Prepared(
-            (floored_mean(curves), form), self.units([tail]), survey.flags(flags), report
-        )
+        state = CurveState(floored_mean(curves), form)
+        return Prepared(state, self.units([tail]), survey.flags(flags), report)
 
     def bootstrap(self, tail: Tail, k: Array, kernel: Array, curves: Array) -> Any:
-        """The weights `e_i (g - curve) / k`. With blocks they lose their mean near each time."""
+        """The arrays that a replicate needs: here, the curve's linear form."""
+        over_span = None
+        if tail.blocks is not None and self.bandwidth is None:
+            over_span = tail.span_until(self.at)
+        elif tail.blocks is not None:
+            over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
+        return curve_form(tail, masses(tail, k), kernel, curves, over_span)
 
-        def linearised(mass: Array, kernel: Array) -> Array:
-            return (mass.sum(0)[:, None] * kernel - product(mass.T, curves)) / len(mass)
+    def statistic(self, state: CurveState, /) -> Float[Array, " m"]:
+        return state.curve
 
-        mass = masses(tail, k)
-        weights = linearised(mass, kernel)
-        if tail.blocks is not None:
-            if self.bandwidth is None:
-                over_span = tail.span_until(self.at)
-            else:
-                over_span = time_kernel(span_times(tail), self.at, self.bandwidth)
-            weights -= linearised(local_mean(tail, mass.T).T, over_span)
-        return LinearForm.over_time(tail, weights)
-
-    def statistic(self, state: Any, /) -> Float[Array, " m"]:
-        return state[0]
-
-    def replicate(self, state: Any, draw: tuple[Draw], /) -> Float[Array, " m"]:
-        return state[1](draw[0])
+    def replicate(self, state: CurveState, draw: tuple[Draw], /) -> Float[Array, " m"]:
+        return state.bootstrap(draw[0])
 
 
 def floored_mean(curves: Array) -> Array:

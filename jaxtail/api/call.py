@@ -259,9 +259,11 @@ def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference |
         return Difference(value=first - second, bootstrap_weights=weights, freedom=freedom)
     if "difference" not in report:
         return None
+    error = float(report["difference_error"])
     return Difference(
         value=report["difference"],
-        covariance=report["difference_error"] ** 2,
+        covariance=error * error,
+        error=error,
         bootstrap_distribution=tally.stored,
         sign=1 if tail == "upper" else -1,
         **{name: report[name] for name in ("unit", "distances", "log_error") if name in report},
@@ -272,10 +274,14 @@ def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
     found = observed.found
     fields = {"estimate": number_or_array(found.statistic)}
     if tally is not None:
-        spread = observed.exact("covariance", tally.spread)
-        variance = np.diagonal(spread) if tally.covariance else spread
-        fields["covariance"] = number_or_array(spread)
-        fields["standard_error"] = number_or_array(np.sqrt(variance))
+        spread, unit = tally.spread, float(found.report.get("replicate_unit", 1))
+        error = np.sqrt(np.diagonal(spread) if tally.covariance else spread) * unit
+        if unit != 1:
+            np.multiply(tally.stored, unit, out=tally.stored)
+            with np.errstate(over="ignore"):
+                spread = spread * unit * unit
+        fields["covariance"] = number_or_array(observed.exact("covariance", spread))
+        fields["standard_error"] = number_or_array(observed.exact("error", error))
         # In place, since a copy of a curve's replicates takes as long as making them.
         fields["bootstrap_distribution"] = np.add(tally.stored, found.statistic, out=tally.stored)
     return fields

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...core.tails.forms import ONE_BLOCK
 from ...core.tails.over_k import StackedLaws
 from ...engine.tally import Tally
 from ...results import KPath
@@ -19,7 +20,7 @@ from ..methods.custom import find_method
 from ..outcomes import announce_doubts, reasons
 from ..planning import plan_run
 from ..thresholds import thresholds
-from ..verdicts import has_result
+from ..verdicts import IN_ONE_BLOCK, has_result
 
 _SHARED_FIELDS = (
     "title",
@@ -94,6 +95,8 @@ def k_path(function: Callable[..., Any], *samples: Any, ks: Any, **options: Any)
         if method.has_threshold:
             fields["threshold"] = thresholds(clean, table, observed.tail)
         if method.is_test:
+            if np.all(outcomes.status[usable] & ONE_BLOCK.value):
+                fields["_cannot_answer"] = IN_ONE_BLOCK
             return KPath(**fields | _test_path(observed, tally, usable))
         fields["axis"] = (plan.describe(clean, {}) if "at" in fields else plan.fields).get("axis")
         return KPath(**fields | _estimate_path(observed, tally, usable))
@@ -134,8 +137,9 @@ def _estimate_path(observed: Observed, tally: Tally | None, usable: np.ndarray) 
     estimate = _masked(observed.found.statistic, usable)
     if tally is None:
         return {"estimate": estimate}
+    unit = np.reshape(observed.found.report.get("replicate_unit", 1), (-1, 1)[: estimate.ndim])
     return {
         "estimate": estimate,
-        "standard_error": _masked(observed.exact("error", np.sqrt(tally.spread)), usable),
-        "bootstrap_distribution": tally.stored + estimate,
+        "standard_error": _masked(observed.exact("error", np.sqrt(tally.spread) * unit), usable),
+        "bootstrap_distribution": tally.stored * unit + estimate,
     }

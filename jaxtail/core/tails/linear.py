@@ -111,11 +111,10 @@ class Fitted(NamedTuple):
 
 
 class EstimateState(NamedTuple):
-    """The estimate in the data's units, and the rest in multiples of `unit`."""
+    """The estimate in the data's units, and the rest in the report's "replicate_unit"."""
 
     value: Array
     distance: Array | None
-    unit: Any
     bootstrap: Any
 
 
@@ -232,20 +231,21 @@ class LinearEstimate(LinearProcedure):
         if self.has_blocks or distances is not None:
             report = fitted.forms[0].spread_in(unit)
         distance = None if distances is None else distances[0]
-        return EstimateState(self.sign * fitted.values[0] * unit, distance, unit, bootstrap), report
+        state = EstimateState(self.sign * fitted.values[0] * unit, distance, bootstrap)
+        return state, report | {"replicate_unit": jnp.asarray(unit)}
 
     def statistic(self, state: EstimateState, /) -> Float[Array, "..."]:
         return state.value
 
     def replicate(self, state: EstimateState, draw: tuple[Draw], /) -> Float[Array, "..."]:
-        """A replicate less the estimate.
+        """A replicate less the estimate, in the `working_unit`.
 
         With an origin, it is bent so that the basic interval is that of the logarithm.
         """
         deviation = self.deviation(state.bootstrap, draw)
         if state.distance is not None:
             deviation = -state.distance * jnp.expm1(-jnp.maximum(deviation, -_MOST_LOG_ERROR))
-        return self.sign * deviation * state.unit
+        return self.sign * deviation
 
 
 class LinearTest(LinearProcedure):

@@ -47,7 +47,7 @@ class OverK(Runnable):
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
-            kept = "exact_error", *self.outputs
+            kept = "exact_error", "replicate_unit", *self.outputs
             report = {name: v for name, v in prepared.report.items() if name in kept}
             return prepared.rows, (prepared.state, prepared.status, report)
 

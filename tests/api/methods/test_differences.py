@@ -62,7 +62,6 @@ def test_a_change_of_unit_changes_no_pvalue(test, rounded, a, b):
     assert_allclose(interval / a, plain.difference.confidence_interval(), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:overflow encountered in square")
 @pytest.mark.parametrize("unit", [1e-300, 1e-38, 1e300])
 def test_no_unit_is_too_small_or_too_large_for_a_pvalue(unit):
     own = partial(mean_excess.test, k=K, **BOOT)
@@ -72,6 +71,20 @@ def test_no_unit_is_too_small_or_too_large_for_a_pvalue(unit):
     for test, options in (jt.shortfall_test, {"p": 0.05}), (mean_excess.test, {"k": K}):
         plain, moved = jt.map_test(test, x, y, **options, **BOOT).pvalue
         assert moved == pytest.approx(plain, abs=3 * np.sqrt(2 * 0.25 / 1999))  # other draws
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e-38, 1e300])
+def test_no_unit_is_too_small_or_too_large_for_an_interval(unit):
+    for function in (
+        partial(jt.expected_shortfall, p=0.05, **BOOT),
+        partial(jt.tail_quantile, k=K, p=[K / N, 0.01, 0.001], **BOOT),
+        partial(jt.k_path, mean_excess.estimate, ks=[40, K], **BOOT),
+        lambda x: SHORTFALL(x, x[::-1]).difference,
+    ):
+        plain, moved = function(X), function(unit * X)
+        assert_allclose(moved.standard_error / unit, plain.standard_error, rtol=1e-4)
+        interval = np.array(moved.confidence_interval()) / unit
+        assert_allclose(interval, plain.confidence_interval(), rtol=1e-4)
 
 
 @pytest.mark.parametrize(("a", "b"), CHANGES)

@@ -44,6 +44,9 @@ def test_where_one_block_holds_most_extremes_the_data_cannot_answer():
     assert headline(result).startswith("The data cannot answer whether the two samples")
     assert "one block holds most" in headline(result) and "not rejected" not in repr(result)
     assert "is not rejected" in headline(test(LOSSES, LOSSES[::-1]))
+    options = {"ks": [30, 45], "paired": False, "block_size": 90, **BOOT}
+    path = jt.k_path(jt.shortfall_test, CRISIS, LOSSES[::-1], **options)
+    assert headline(path).startswith("The data cannot answer")
     x, y = np.column_stack([CRISIS, LOSSES]), np.column_stack([LOSSES[::-1]] * 2)
     cells = jt.map_test(jt.shortfall_test, x, y, p=0.05, paired=False, block_size=90, **BOOT)
     assert "In 1 of the 2 cells: one block holds most of the extremes." in cells.warnings

@@ -24,7 +24,7 @@ MAY_USE = {
     "core.copulas": SHARED,
     "core.kl": SHARED,
     "core.years": INTERFACE,
-    "core.events": INTERFACE | {"core.years"},
+    "core.events": SHARED | {"core.years"},
     "core.martingale": SHARED | {"core.margins"},
     "api.inputs": {"api.errors", "results.warn"},
 }

@@ -25,8 +25,8 @@ from .sizing import data_sets_at_once, study_tiles
 
 LEVEL = 0.05
 NOT_RUN = -1
-REPLICATES, EXACT_VARIANCE = "replicates", "exact_covariance"
-"""The outputs of an estimator: its deviations, and any variance that they have in closed form."""
+REPLICATES, UNIT, EXACT_ERROR = "replicates", "replicate_unit", "exact_error"
+"""An estimator's outputs: its deviations and, if it reports them, their unit and exact spread."""
 
 
 class SeveralNumbers(TypeError):
@@ -237,8 +237,7 @@ def _observe(job: Job, number: Array, datum: Any) -> DataSet:
     if not job.is_test:
         if found.statistic.size != 1:
             raise SeveralNumbers
-        if EXACT_VARIANCE in found.report:
-            report[EXACT_VARIANCE] = found.report[EXACT_VARIANCE].reshape(())
+        report |= {n: found.report[n].reshape(()) for n in (UNIT, EXACT_ERROR) if n in found.report}
     return DataSet(procedure, seed, found._replace(report=report), flags)
 
 

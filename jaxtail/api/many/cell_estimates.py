@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.many import EXACT_VARIANCE, REPLICATES, Outcomes
+from ...engine.many import EXACT_ERROR, REPLICATES, UNIT, Outcomes
 from ...engine.sizing import STUDY_STORED
 from ...engine.tally import STORED_NUMBERS
 from ...results.events.drawn import METHOD, spread
@@ -37,15 +37,14 @@ class Digest:
         if not self.count:
             return found
         outputs = dict(found.outputs)
+        unit = outputs.pop(UNIT, np.ones(1))
         ordered = np.sort(outputs.pop(REPLICATES)[:, : self.count]).astype(float)
         with np.errstate(invalid="ignore"):
             if self.is_drawn:
-                error = spread(ordered.T)
-            elif EXACT_VARIANCE in outputs:
-                error = np.sqrt(outputs.pop(EXACT_VARIANCE))
+                error = spread(ordered.T) * unit
             else:
-                error = ordered.std(axis=1, ddof=1)
-            ordered = ordered[:, self.kept] + found.statistic[:, None]
+                error = outputs.pop(EXACT_ERROR, ordered.std(axis=1, ddof=1) * unit)
+            ordered = ordered[:, self.kept] * unit[:, None] + found.statistic[:, None]
         return found._replace(outputs=outputs | {"standard_error": error, REPLICATES: ordered})
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from ..procedure import PlainMethods, Prepared, Rows, Runnable, Status, own_flag
 from ..sums.draws import Draw
 from ..sums.loops import in_lanes
+from ..tails.linear import working_unit
 from ..years.measures import Tabulation
 from . import checks
 from .inversion import Target, drawn_laws, keys_needed
@@ -44,10 +45,9 @@ class Record(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """One sample's fit. On the fitted scale, a value is `origin + unit ×` a standardised one."""
+    """One sample's fit. All is standardised, and `unit` turns that into the `working_unit`."""
 
     target: Target
-    origin: Array
     unit: Array
     given: Array
     level: Array
@@ -106,10 +106,13 @@ class EventsProcedure(PlainMethods, Runnable):
             Rows(jnp.arange(keys_needed(size, peaks=self.peaks)), fit.target.n.astype(jnp.int32))
             for size, fit in zip(self.capacity, fits, strict=True)
         )
-        state = _State(fits, jnp.asarray(self.period), self.observed(fits, levels))
+        unit = working_unit(report["unit"].max())
+        report["replicate_unit"] = levels[0] if self.log else unit
+        fits = tuple(fit._replace(unit=fit.unit / unit) for fit in fits)
+        state = _State(fits, jnp.asarray(self.period), self.observed(fits, levels, unit))
         return Prepared(state, rows, jnp.stack([*flags, 0 * flags[0]]), report)
 
-    def observed(self, fits: tuple[_Fit, ...], levels: Array) -> Array:
+    def observed(self, fits: tuple[_Fit, ...], levels: Array, unit: Array) -> Array:
         """The statistic. Here, each sample's standardised law."""
         return jnp.stack([jnp.stack(fit.target.fitted) for fit in fits])
 
@@ -194,23 +197,21 @@ class EventsProcedure(PlainMethods, Runnable):
         flags = jnp.where(is_full, Status.NEEDS_ROOM.value, flags)
 
         first = None if record.covariate is None else covariate[jnp.argsort(~used, stable=True)]
-        fit = _Fit(Target(law, skew, n, first), origin, unit, given, level)
+        fit = _Fit(Target(law, skew, n, first), unit, given, level)
         report = {"origin": origin, "unit": unit, "centre": centre, "spread": spread}
         return fit, report | {"estimates": estimate, "law": jnp.stack(law)}, flags
 
 
 class LevelEstimate(EventsProcedure):
-    """One sample's return level, in the data's units and sign."""
+    """One sample's return level, in the data's sign. Deviations are in the "replicate_unit"."""
 
-    def observed(self, fits: tuple[_Fit, ...], levels: Array) -> Array:
+    def observed(self, fits: tuple[_Fit, ...], levels: Array, unit: Array) -> Array:
         return levels[0]
 
     def replicate(self, state: _State, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
         deviation = self.deviation(state.fits[0], state.period, draw[0])
         deviation *= jnp.asarray(self.sign, deviation.dtype)
-        if not self.log:
-            return deviation
-        return state.statistic * jnp.expm1(jnp.minimum(deviation, _MOST_LOG_DEVIATION))
+        return jnp.expm1(jnp.minimum(deviation, _MOST_LOG_DEVIATION)) if self.log else deviation
 
 
 class LevelTest(EventsProcedure):
@@ -227,9 +228,9 @@ class LevelTest(EventsProcedure):
     def has_equal_tails(self) -> bool:
         return self.alternative == "two-sided"
 
-    def observed(self, fits: tuple[_Fit, ...], levels: Array) -> Array:
+    def observed(self, fits: tuple[_Fit, ...], levels: Array, unit: Array) -> Array:
         """The difference, and the sign that the statistic gives it."""
-        gap = jnp.log(levels[0] / levels[1]) if self.log else levels[0] - levels[1]
+        gap = jnp.log(levels[0] / levels[1]) if self.log else (levels[0] - levels[1]) / unit
         side = {"greater": 1.0, "less": -1.0}.get(self.alternative, jnp.where(gap < 0, -1.0, 1.0))
         return jnp.stack([gap * side, self.sign * side])
 

@@ -14,6 +14,10 @@ from .common import daily, fit, quietly, yearly
 TABLE = pd.DataFrame({name: daily(seed) for seed, name in enumerate("abcd")})
 TABLE.loc["1990":"1993-06", "b"] = TABLE.loc["1983":, "d"] = np.nan
 MANY = {"n_resamples": 9999}
+ONE_NUMBER = (
+    (jt.expected_shortfall, {"block_size": "year"}),
+    (jt.return_level, {"return_period": 20}),
+)
 
 
 @pytest.mark.simulation
@@ -119,17 +123,24 @@ def test_the_map_of_any_estimator(estimator, options):
         assert (row.low, row.high) == ends
 
 
-@pytest.mark.parametrize(
-    ("estimator", "options"),
-    [(jt.expected_shortfall, {"block_size": "year"}), (jt.return_level, {"return_period": 20})],
-    ids=["basic", "percentile"],
-)
+@pytest.mark.parametrize(("estimator", "options"), ONE_NUMBER, ids=["basic", "percentile"])
 def test_a_large_map_keeps_enough_replicates(estimator, options, monkeypatch):
     whole = quietly(jt.map_test, estimator, TABLE[["a", "b"]], **options, **MANY)
     monkeypatch.setattr(cell_estimates, "STORED_NUMBERS", 10)
     thin = quietly(jt.map_test, estimator, TABLE[["a", "b"]], **options, **MANY)
     assert len(thin.bootstrap_distribution) <= 401
     np.testing.assert_allclose(thin.confidence_interval(), whole.confidence_interval(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_maps_hold_in_any_unit(unit):
+    for estimator, options in ONE_NUMBER:
+        plain, scaled = (
+            quietly(jt.map_test, estimator, factor * TABLE[["a", "b"]], **options, **MANY)
+            for factor in (1, unit)
+        )
+        ends = np.divide(scaled.confidence_interval(), unit)
+        np.testing.assert_allclose(ends, plain.confidence_interval(), rtol=1e-4)
 
 
 def test_a_map_needs_one_number():

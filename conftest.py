@@ -22,6 +22,26 @@ def pytest_configure(config):
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+QUICK = (
+    "tests/test_architecture.py",
+    "tests/releases/",
+    "tests/results/test_numbers.py",
+    "tests/results/test_records.py",
+    "tests/api/test_planning.py",
+    "tests/api/inputs/test_containers.py",
+    "tests/api/inputs/test_counts.py",
+    "tests/api/inputs/test_rows.py",
+    "tests/api/inputs/test_screening.py",
+    "tests/api/years/test_tables.py::test_each_measure",
+    "jaxtail/api/many/",
+)
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.startswith(QUICK):
+        item.add_marker("quick")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu") and jax.default_backend() != "gpu":
         pytest.skip("no GPU")

@@ -6,9 +6,8 @@ and saves its simulations in output/.
 
 from pathlib import Path
 
-from .studies import awkward, coverage, fits, levels, records, safeguards, sizes
-from .studies.report import Section, main
-from .studies.simulation import saved
+from .studies import awkward, calendars, coverage, fits, levels, records, safeguards, sizes, years
+from .studies.report import main
 
 STUDIES = {f"size-{name}": study for name, study in sizes.STUDIES.items()}
 STUDIES |= {
@@ -20,16 +19,16 @@ STUDIES |= {
     "shortfall-scale": safeguards.shortfall_scale,
     "size-windows": safeguards.windows,
     "warnings-levels": safeguards.level_warnings,
+    **years.STUDIES,
+    "calendars-rows": calendars.rows_in_a_year,
+    "calendars-levels": calendars.level_coverage,
+    "calendars-seasons": calendars.seasons_across_new_year,
+    "calendars-pairing": calendars.pairing_warnings,
     "fits": fits.fits,
     "coverage": coverage.coverage,
     "intervals-awkward": awkward.intervals,
 }
 
 
-def summarise(_: dict[str, Section]) -> dict[str, Section]:
-    seconds = sum(saved.seconds.values())
-    return {"calibration-time": Section([f"These simulations take {seconds:.0f} CPU seconds."])}
-
-
 if __name__ == "__main__":
-    main(__doc__, Path("docs/calibration.md"), STUDIES, summarise)
+    main(__doc__, Path("docs/calibration.md"), STUDIES, lambda _: {})

@@ -69,7 +69,10 @@ class Status(enum.IntFlag):
 
 
 def own_flag(number: int, *, fatal: bool = False) -> int:
-    """The `number`th of the 14 flags whose meaning a built-in method declares for itself."""
+    """The `number`th of the 14 flags whose meaning a built-in method declares for itself.
+
+    A method numbers its own from 0. The last two serve all the methods that resample blocks.
+    """
     assert 0 <= number < 14
     return 1 << 34 + number | fatal * Status.INVALID.value
 

@@ -10,6 +10,7 @@ from .checks import probability
 from .multiplicity import adjust
 from .permutation import PermutationTestResult
 from .plots import comparison
+from .quantiles import chi_if_independent
 from .record import DataFrame, Result, frame
 from .tail_test import TailTestResult
 from .text import LEVEL
@@ -146,7 +147,7 @@ class Comparison(Result):
         for name, result in self.results.items():
             if name in found:
                 continue
-            if why := getattr(result, "_cannot_answer", ""):
+            if why := result._cannot_answer:
                 limits.append(f"The data cannot answer about {_words(name)[2]}: {why}.")
             elif isinstance(result, PermutationTestResult) and (caveats := result._caveats()):
                 limits += [result._size_in_words(), *caveats]
@@ -159,6 +160,11 @@ class Comparison(Result):
             limits.append("Only dependence was compared, and not the size of the extremes.")
         return " ".join(findings + limits)
 
+    def _independence(self) -> list[str]:
+        chi = self.results.get("chi")
+        value = chi and chi_if_independent(chi.k, chi.n)
+        return [f"Independent variables would have χ = {value}."] if value else []
+
     def _summary(self) -> text.Summary:
         columns, found = self._columns(), self._found()
         shown = {key: columns[key] for key in list(columns)[2:]}
@@ -168,6 +174,7 @@ class Comparison(Result):
         notes = [
             *(self._left_open(name) for name in self.results if name not in found),
             *(f"Not tested, {name}: {why}" for name, why in self.unanswered.items()),
+            *self._independence(),
             *self.choices,
             *dict.fromkeys(f"For size: {note}" for result in sizes for note in result.notes),
             *self.notes,

@@ -62,12 +62,11 @@ def read_two(
     paired: bool | None,
     tail: str,
     nan_policy: str,
-    same_units: bool = True,
 ) -> tuple[Sample, Sample, bool]:
     """Read two samples with equally many columns, and say whether they are paired."""
     tables = read_table(x, "x"), read_table(y, "y")
     policy: dict[str, Any] = {"columns": columns, "tail": tail, "nan_policy": nan_policy}
-    (first, second), paired = read_several(tables, paired=paired, same_units=same_units, **policy)
+    (first, second), paired = read_several(tables, paired=paired, **policy)
     return first, second, paired
 
 
@@ -78,11 +77,10 @@ def read_several(
     paired: bool | None,
     tail: str,
     nan_policy: str,
-    same_units: bool = True,
 ) -> tuple[tuple[Sample, ...], bool]:
     """Clean two or more parsed samples, and say whether all of them are paired.
 
-    With `same_units`, series that name different units get a warning.
+    Series that name different units get a warning.
     """
     check_policies(tail, nan_policy)
     for table in tables:
@@ -95,7 +93,7 @@ def read_several(
                 f"{a.shape} and {b.shape}. Select the same variables from both."
             )
         check_column_order(a.columns, b.columns)
-    if same_units and a.values.shape[1] == 1 and any(table.units for table in tables):
+    if a.values.shape[1] == 1 and any(table.units for table in tables):
         check_units([table.title for table in tables], [table.units for table in tables])
     rows, paired = match_rows([*map(_side, tables)], paired, lambda j: _filled(tables[j]))
     labels = _distinct_labels(tables)

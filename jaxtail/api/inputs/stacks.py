@@ -45,13 +45,12 @@ def read_stacks(
     paired: bool | None,
     tail: str,
     nan_policy: str,
-    same_units: bool = True,
 ) -> Stacks:
     """Read a sequence of stacks, whose observations run along ``axis`` or ``dim``."""
     check_policies(tail, nan_policy)
     grids = read_grids(tuple(stacks), axis, dim, columns)
     sides = [grid.side for grid in grids]
-    if same_units and columns == 1:
+    if columns == 1:
         check_units([side.title for side in sides], [side.units for side in sides])
     if len(grids) > 1:
         rows, paired = match_rows(sides, paired, lambda j: _filled(grids[j]))

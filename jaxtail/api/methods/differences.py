@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...core.margins.level_checks import CROSSES_ZERO
 from ...core.tails.linear import LinearTest
 from ...results import TailTestResult
@@ -22,11 +20,6 @@ WRONG_SIGN: dict[int, Verdict] = {
     )
 }
 """The words for the flag that quantiles and shortfalls share."""
-
-
-def percent(p: Any) -> str:
-    """A chance as it stands in a quantity's name: "2.5%", and never with an exponent."""
-    return np.format_float_positional(100 * p, 3, fractional=False, trim="-") + "%"
 
 
 def difference_test(

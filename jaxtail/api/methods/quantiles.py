@@ -11,6 +11,7 @@ from ...core.margins.levels import Quantile
 from ...core.procedure import Status
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Axis, QuantileEstimate, TailTestResult
+from ...results.text import percent
 from ...results.warn import warn
 from ..arguments import (
     N_RESAMPLES,
@@ -32,7 +33,7 @@ from ..plans import Arguments, Layout, Plan, Verdict, builds
 from ..resampling import multiplier_bootstrap
 from ..verdicts import BY_EVENT
 from .axes import check_size
-from .differences import WRONG_SIGN, difference_test, percent
+from .differences import WRONG_SIGN, difference_test
 from .docstrings import documented
 
 _FAR = 10

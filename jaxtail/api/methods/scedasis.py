@@ -215,7 +215,13 @@ def scedasis_test(
 
 
 @builds(
-    scedasis_test, n_samples=2, columns=1, is_test=True, paired=True, self_check=BOTH_BOOTSTRAPS
+    scedasis_test,
+    n_samples=2,
+    columns=1,
+    is_test=True,
+    paired=True,
+    self_check=BOTH_BOOTSTRAPS,
+    ignores=frozenset({"units-differ"}),
 )
 def _scedasis_test(layout: Layout, arguments: Arguments) -> Plan:
     resampling = multiplier_bootstrap(arguments, dm_default="exponential")

@@ -10,6 +10,7 @@ from ...core.margins.levels import FEWEST_BEYOND, Shortfall
 from ...core.tails.linear import Alternative, LinearEstimate
 from ...results import Estimate, TailTestResult
 from ...results.checks import probability
+from ...results.text import percent
 from ...results.warn import warn
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call
@@ -18,7 +19,7 @@ from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
 from ..plans import FROM_K, Arguments, Layout, Plan, builds
 from ..resampling import multiplier_bootstrap
-from .differences import WRONG_SIGN, difference_test, percent
+from .differences import WRONG_SIGN, difference_test
 from .docstrings import documented
 
 

@@ -11,6 +11,7 @@ from ...engine.schemes import Keys
 from ...results import Estimate
 from ...results.events import doubts
 from ...results.events.drawn import METHOD
+from ...results.warn import warn
 from ..arguments import flag, one_of
 from ..outputs import Output, one_number
 from ..plans import Arguments, Layout, Plan
@@ -70,7 +71,7 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
     notes = (*events.notes, *[_SHARED_YEARS] * (is_test and _share_years(events)))
     plan = functools.partial(
         Plan,
-        resampling=_resampling(arguments, is_test),
+        resampling=_resampling(arguments, is_test, is_single),
         fields=fields,
         outputs=_OUTPUTS if is_test else {},
         in_units=True,
@@ -92,13 +93,12 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
     return plan(procedure, result=Estimate, notes=notes, own={"records": records}, counts=counts)
 
 
-def _resampling(arguments: Arguments, is_test: bool) -> Resampling:
+def _resampling(arguments: Arguments, is_test: bool, is_single: bool) -> Resampling:
     count = replicate_count(arguments["n_resamples"], allow_none=not is_test)
-    if count > _MOST_DRAWS:
-        raise ValueError(
-            f"n_resamples is {count:,}, but a fit to events keeps all its draws, and so makes at "
-            f"most {_MOST_DRAWS:,}."
-        )
+    if is_single and count > _MOST_DRAWS:
+        count = _MOST_DRAWS
+        words = f"A fit to events keeps all its draws, and so makes only {count:,} of them."
+        warn("most-draws", words, doubt="")
     return Resampling(count, METHOD, None, Keys() if count else None, None, arguments["block_size"])
 
 

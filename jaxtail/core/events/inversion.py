@@ -117,7 +117,7 @@ def _residual_moments(
         grown = jax.lax.optimization_barrier(jnp.where(used, growth(shape, variates), 0))
         sums = _sums(lambda row: (row[0] * row[1], row[0]), (grown, along), form)
         slope, mean = (total / n for total in sums)
-        residuals = jnp.where(used, grown - mean - slope * along, jnp.inf)
+        residuals = jnp.where(used, grown - mean - slope * along, jnp.full_like(grown, jnp.inf))
         residuals, rank = _ranked(jax.lax.optimization_barrier(residuals), form)
         return Moments(slope, mean, *_sums(weighted, (jnp.where(used, residuals, 0), rank), form))
 
@@ -150,6 +150,8 @@ def _root(
 ) -> tuple[Array, Moments]:
     """Where a rising `gap` is 0, by secants within a bracket; or else the nearer end, `±widest`."""
 
+    end = jnp.full_like(start, widest)
+
     def step(_: Array, last: _Search) -> _Search:
         shape = last.following
         value, found = gap(shape)
@@ -157,13 +159,11 @@ def _root(
         is_long = jnp.abs(shape - last.shape) > _LEAST_CHORD
         chord = (value - last.gap) / jnp.where(is_long, shape - last.shape, 1)
         slope = jnp.where(is_long, jnp.maximum(chord, last.slope / 8), last.slope)
-        following = jnp.clip(shape - value / slope, -widest, widest)
+        following = jnp.clip(shape - value / slope, -end, end)
         following = jnp.where((following < low) | (following > high), (low + high) / 2, following)
         return _Search(shape, value, found, slope, low, high, following)
 
-    start, zero = jnp.clip(start, -widest, widest), jnp.zeros_like(start)
-    first = _Search(
-        start, zero, Moments(*[zero] * 4), zero + 1, zero - widest, zero + widest, start
-    )
+    start, zero = jnp.clip(start, -end, end), jnp.zeros_like(start)
+    first = _Search(start, zero, Moments(*[zero] * 4), zero + 1, -end, end, start)
     last = jax.lax.fori_loop(0, steps, step, first)
     return last.shape, last.found

@@ -53,7 +53,7 @@ class Moments(NamedTuple):
 
 
 def _off_zero(shape: Any) -> Array:
-    return jnp.where(jnp.abs(shape) < 1e-12, 1e-12, shape)
+    return jnp.where(jnp.abs(shape) < 1e-12, jnp.full_like(shape, 1e-12), shape)
 
 
 def growth(shape: Any, variate: Any) -> Array:

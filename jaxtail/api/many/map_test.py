@@ -65,7 +65,8 @@ def map_test(
         ``jt.return_level`` or ``jt.expected_shortfall``.
     *stacks : array_like
         One array for each of the test's samples. A pair's variables are on the last axis, and all
-        other axes but `axis` are cells: `(time, lat, lon)` gives a map. A table's columns are cells.
+        other axes but `axis` are cells: `(time, lat, lon)` gives a map.
+        A table's columns are cells.
     axis : int or str, optional
         The axis along which the observations run. By default it is the xarray dimension that
         holds dates, or else 0.

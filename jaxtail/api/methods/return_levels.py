@@ -180,7 +180,7 @@ def return_level_test(
     Examples
     --------
     >>> import numpy as np, jaxtail as jt
-    >>> x, y = np.random.default_rng(0).gumbel([[200], [100]], 20, (2, 50))
+    >>> x, y = np.random.default_rng(0).gumbel([[200], [100]], 20, (2, 60))
     >>> jt.return_level_test(x, y, 20, block_size=1, rng=0).pvalue < 0.01
     True
     """

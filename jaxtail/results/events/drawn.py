@@ -14,6 +14,7 @@ from ..quantiles import NoReplicates
 from ..record import Axes
 
 METHOD = "inverted simulation"
+_FEWEST_DRAWS = 39
 _ONE_DEVIATION = 0.6826894921370859
 
 
@@ -131,6 +132,10 @@ class DrawnEstimate(Estimate):
             columns = {name: [*map(amount, v)] for name, v in self._estimates().items()}
             table = text.table(table[0][0], axis._names(), columns, rows)
         return summary._replace(finding=finding, table=table)
+
+    def _notes(self) -> list[str]:
+        few = f"A 95% interval takes {_FEWEST_DRAWS} draws, so it has no ends: raise n_resamples."
+        return [*[few] * (0 < self.n_resamples < _FEWEST_DRAWS), *self.notes]
 
     def _settings(self, where: Any = None) -> list[tuple[str, str]]:
         return with_events(super()._settings(where), self._events)

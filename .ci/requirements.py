@@ -1,6 +1,6 @@
 """Print what the quick tests need: all that is declared for the tests and for building.
 
-skfolio is left out. It only supplies data, and would hold SciPy up and Python back.
+skfolio and arch are left out. They serve examples, and would hold SciPy up and Python back.
 """
 
 import tomllib
@@ -13,4 +13,4 @@ wanted = [
     *project["dependencies"],
     *project["optional-dependencies"]["test"],
 ]
-print(*(one for one in wanted if not one.startswith("skfolio")), sep="\n")
+print(*(one for one in wanted if not one.startswith(("skfolio", "arch"))), sep="\n")

@@ -27,6 +27,7 @@ nav:
   - Asking a question:
       - choosing.md
       - years.md
+      - return_levels.md
       - levels.md
       - margins.md
       - tail_copulas.md

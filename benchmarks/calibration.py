@@ -6,7 +6,18 @@ and saves its simulations in output/.
 
 from pathlib import Path
 
-from .studies import awkward, calendars, coverage, fits, levels, records, safeguards, sizes, years
+from .studies import (
+    awkward,
+    calendars,
+    coverage,
+    events,
+    fits,
+    levels,
+    records,
+    safeguards,
+    sizes,
+    years,
+)
 from .studies.report import main
 
 STUDIES = {f"size-{name}": study for name, study in sizes.STUDIES.items()}
@@ -20,6 +31,7 @@ STUDIES |= {
     "size-windows": safeguards.windows,
     "warnings-levels": safeguards.level_warnings,
     **years.STUDIES,
+    **events.STUDIES,
     "calendars-rows": calendars.rows_in_a_year,
     "calendars-levels": calendars.level_coverage,
     "calendars-seasons": calendars.seasons_across_new_year,

@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxtail as jt
 
-from . import speed_years
+from . import speed_events, speed_years
 from .measure import (
     hardware,
     in_new_process,
@@ -34,7 +34,7 @@ from .measure import (
 from .speed_cases import CASES, MANY_RESAMPLES, NUMBA_AT_MANY, RIVALS
 from .speed_real import CONTRASTS
 
-WHOLE_JOBS = {"years": speed_years.rows}
+WHOLE_JOBS = {"years": speed_years.rows, "events": speed_events.rows}
 
 
 def against_rivals(name: str) -> list[str]:

@@ -17,9 +17,11 @@ from .results.difference import Difference
 from .results.events.drawn import DrawnEstimate
 from .results.events.fit import ReturnLevels
 from .results.frozen import Frozen
+from .results.maps import tail_map
 from .results.permutation import InvertedEstimate
 
 sys.modules["jaxtail.core.wiener"] = wiener
+sys.modules["jaxtail.results.tail_map"] = tail_map
 
 _PUBLIC = [getattr(module, name) for module in (results, models) for name in module.__all__]
 _STORED = Frozen, models.TailCopulaFamily

@@ -14,7 +14,7 @@ import jaxtail as jt
 
 from .records import read
 from .report import Section
-from .simulation import Rate, emphasised, saved, seed, test_each
+from .simulation import Errors, Rate, emphasised, saved, seed, test_each
 
 RUNS, DRAWS, RESAMPLES = 1000, 999, 399
 YEARS, SHAPES = (20, 30, 65), (-0.3, -0.1, 0.1, 0.3)
@@ -251,10 +251,40 @@ def dealt_years() -> Section:
     return section
 
 
+@saved
+def _with_freak(shape: float, years: int, lead: float) -> Errors:
+    """The largest of both samples' maxima is raised by `lead` times the range of them all."""
+    rng = np.random.default_rng(seed("freak", shape, years, lead))
+    both = _law(shape).isf(rng.random((RUNS, 2 * years)))
+    both[np.arange(RUNS), both.argmax(axis=1)] += lead * np.ptp(both, axis=1)
+    own = {"return_period": 100, "block_size": 1, "n_resamples": DRAWS}
+    calls = (
+        functools.partial(jt.return_level_test, *np.split(row, 2), rng=number, **own)
+        for number, row in enumerate(both)
+    )
+    return Errors.of(calls, lambda result: result.pvalue <= 0.05)
+
+
+def freaks() -> Section:
+    """One freak event, in either of two samples of one law."""
+    section, leads = Section(), (0, 0.5, 1, 2)
+
+    def cell(found: Errors) -> str:
+        return f"{_size(found.wrong.mean())} ({np.mean(found.wrong & ~found.warned):.3f})"
+
+    rows = (
+        [str(shape).replace("-", "−"), 30, *(cell(_with_freak(shape, 30, one)) for one in leads)]
+        for shape in (-0.1, 0.1)
+    )
+    section.table(["`γ`", "Years", "No freak", *(f"{one} ranges" for one in leads[1:])], rows)
+    return section
+
+
 STUDIES = {
     "events-maxima": maxima,
     "events-daily": daily_maxima,
     "events-peaks": peaks,
     "events-covariate": covariate,
     "events-records": dealt_years,
+    "events-freaks": freaks,
 }

@@ -238,6 +238,13 @@ def _on_garch(years: int, question: str) -> list[np.ndarray]:
     return [_pvalues(test, x * f**share) for f in (1, 2)]
 
 
+def _garch_cell(years: int, question: str) -> str:
+    """Under 1,000 rows, a finding with a p-value above 0.025 gets a warning."""
+    null, changed = _on_garch(years, question)
+    unwarned = f" ({Rate.of(null, 0.025).value:.3f})" * (252 * years < 1000)
+    return _cell(null, changed, most=0.1 if years == 1 else 0.07) + unwarned
+
+
 def _claims(rng: np.random.Generator, per_year: np.ndarray, first: int) -> pd.Series:
     counts = rng.poisson(per_year)
     years = np.sort(np.repeat(np.arange(len(counts)), counts) + rng.random(counts.sum()))
@@ -274,9 +281,7 @@ def on_models() -> Section:
         for title, (_, most) in MODELS.items():
             yield [title, *(_cell(_on_model(title, one), most=most) for one in questions)]
         for years in 1, 2, 5:
-            cells = (
-                _cell(*_on_garch(years, q), most=0.1 if years == 1 else 0.07) for q in questions
-            )
+            cells = (_garch_cell(years, one) for one in questions)
             yield [f"GARCH, {years} year{'s' * (years > 1)} a sample; × 2", *cells]
         for title, counted in (
             ("Sizes of 20 claims a year, then 200", False),

@@ -147,8 +147,6 @@ def run_once(
         outcomes.append(outcome := observed.outcomes(tally))
         if outcome.status & Status.NOT_FINITE.value:
             observed.announce(np.array(Status.NOT_FINITE.value), k)
-        if plan.review is not None:
-            plan.review(outcome.outputs)
         if plan.from_draws is None:
             own = (_test_fields if method.is_test else _estimate_fields)(observed, tally)
         else:
@@ -156,7 +154,10 @@ def run_once(
         common = observed.common_fields(0 if tally is None else tally.count)
         if method.has_threshold:
             common["threshold"] = thresholds(samples, k, observed.tail)
-        return plan.result(**common | plan.fields | own | plan.describe(samples, found.report))
+        result = plan.result(**common | plan.fields | own | plan.describe(samples, found.report))
+        if plan.review is not None:
+            plan.review(outcome.outputs | {"pvalue": result.pvalue if method.is_test else None})
+        return result
 
     return Finished(observed.finish(wrap), plan, outcomes[-1])
 

@@ -10,7 +10,7 @@ from ..engine.many import Outcomes
 from ..results.warn import Given, holding_warnings, warn_counted
 from .planning import Planned
 from .plans import Plan
-from .verdicts import announce_many, count_doubts, has_result, reason
+from .verdicts import announce_many, count_doubts, has_result, is_beyond_chance, reason
 
 
 def reasons(outcomes: Outcomes, plan: Plan) -> np.ndarray:
@@ -42,9 +42,10 @@ def reviewed(outcomes: Outcomes, plan: Plan) -> Counter[Given]:
     """How many of the data sets get each warning of the method's `review`."""
     counts = Counter[Given]()
     if plan.review is not None and outcomes.outputs:
+        seen = outcomes.outputs | ({} if outcomes.pvalue is None else {"pvalue": outcomes.pvalue})
         for at in map(tuple, np.argwhere(has_result(outcomes.status))):
             with holding_warnings() as held:
-                plan.review({name: values[at] for name, values in outcomes.outputs.items()})
+                plan.review({name: values[at] for name, values in seen.items()})
             counts.update(held)
     return counts
 
@@ -53,8 +54,8 @@ def _allowing_for_chance(status: np.ndarray, plan: Plan) -> Plan:
     """The plan, in which a doubt that is no commoner than chance lets the whole result stand."""
     verdicts = dict(plan.verdicts)
     for flag, (verdict, count) in count_doubts(status, plan).items():
-        expected = verdict.chance * np.count_nonzero(has_result(status))
-        if expected >= 1 and count <= expected + 3 * expected**0.5:
+        total = int(np.count_nonzero(has_result(status)))
+        if verdict.chance * total >= 1 and not is_beyond_chance(count, total, verdict.chance):
             words = f"{verdict.reason}. Chance alone would give about as many"
             verdicts[flag] = verdict._replace(reason=words, stands=True)
     return replace(plan, verdicts=verdicts)

@@ -12,7 +12,6 @@ from ..core.procedure import Runnable
 from ..core.tails.clusters import MOST_AUTO_BLOCKS
 from ..core.tails.procedure import TailProcedure
 from .batch import Batch
-from .construction import construct
 from .inputs import Blocking, Sample, choose_k, default_k, stretches
 from .outputs import Output
 from .resampling import Resampling
@@ -63,8 +62,7 @@ class Layout:
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and capacity for its rows."""
         k, n = np.array(self.k or [2], np.int32), max(self.n)
-        procedure = construct(
-            kind,
+        procedure = kind(
             k=k,
             k_max=k,
             method=resampling.method if resampling.method in ("pdm", "dm") else None,
@@ -157,7 +155,7 @@ class Plan:
     verdicts
         The words for the procedure's `own_flag`s. They may also reword a flag of `Status`.
     review
-        Warns of what the host sees in one data set's `outputs`.
+        Warns of what the host sees in one data set's `outputs` and its "pvalue".
     with_itself
         For an estimate from a pair, its value for a series and itself.
     shared_draws

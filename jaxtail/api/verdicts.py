@@ -269,6 +269,11 @@ def count_doubts(status: np.ndarray, plan: Plan) -> dict[int, tuple[Verdict, int
     return {flag: (verdict, count) for flag, verdict, count in counts if count}
 
 
+def is_beyond_chance(count: int, total: int, chance: float = _BY_CHANCE) -> bool:
+    """Whether clearly more data sets raise a doubt than this `chance` of each would explain."""
+    return count > chance * total + 3 * (chance * total) ** 0.5
+
+
 def announce_many(
     status: np.ndarray,
     unit: str,
@@ -282,12 +287,11 @@ def announce_many(
     With `beyond_chance`, leave out a doubt that so few raise that chance may explain it.
     """
     for flag, (verdict, count) in count_doubts(status, plan).items():
-        expected = _BY_CHANCE * status.size
         advice, doubt = "", _doubt(verdict, f" in {count} of {status.size} {unit}")
         if flag == Status.CLUSTERED:
             advice = f" P-values may be too small; see block_size={_blocks_for(origins)!r}."
-            doubt *= count > expected
-        if not beyond_chance or count > expected + 3 * expected**0.5:
+            doubt *= count > _BY_CHANCE * status.size
+        if not beyond_chance or is_beyond_chance(count, status.size):
             message = f"In {count} of the {status.size} {unit}: {verdict.reason}.{advice}"
             warn(verdict.reason, message, _category(flag), doubt)
 

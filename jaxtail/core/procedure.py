@@ -202,6 +202,8 @@ class Runnable(Procedure):
         Whether a replicate reads its multipliers often enough for a CPU to store them.
     resolution
         Values of the statistic that are closer than this count as equal.
+    has_equal_tails
+        Whether a test's p-value is twice the lesser share of replicates on a side of the statistic.
     rounding
         How many times the usual rounding error its replicates may have, as a share of their size.
     """
@@ -213,6 +215,7 @@ class Runnable(Procedure):
     reuses_draws = True
     resolution = 0.0
     rounding = 1
+    has_equal_tails = False
 
     def in_turn(self, replicates: Callable[["Runnable", Any], Array], state: Any) -> Array:
         """`replicates(self, state)` on a CPU, where `copies` are faster one after the other."""

@@ -123,7 +123,7 @@ def cutoff(procedure: Runnable, statistic: Any, dtype: str) -> Any:
 
 def tails(procedure: Runnable) -> int:
     """2 for a test that doubles the lesser share of its replicates on one side of the statistic."""
-    return 2 if getattr(procedure, "has_equal_tails", False) else 1
+    return 2 if procedure.has_equal_tails else 1
 
 
 def is_fatal(status: Any) -> Any:

@@ -179,7 +179,7 @@ def _run_dispatches(
     """Run the data sets at the positions `left`, until one calls for the procedure returned."""
     with own_jax_settings():
         arguments = SplitTree(group.put((job,)))
-    program, step = sharded(block, arguments.static, group), width * group.size
+    program, step = sharded(dispatch, arguments.static, group), width * group.size
 
     def launch(chosen: np.ndarray) -> Any:
         chosen = chosen.take(np.arange(step), mode="clip")
@@ -211,7 +211,7 @@ class DataSet(NamedTuple):
     flags: Array
 
 
-def block(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
+def dispatch(job: Job, _device: Any, _schedule: None, data: Any) -> Outcomes:
     """One device's data sets. A CPU resamples them in turn, each within its cache."""
     observed = eqx.filter_vmap(lambda *one: _observe(job, *one))(*data)
     arrays, rest = eqx.partition(observed, eqx.is_array)

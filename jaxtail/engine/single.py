@@ -22,7 +22,7 @@ from .programs import Program, SplitTree, compiled, sharded
 from .progress import Progress
 from .schemes import Scheme
 from .settings import Settings, own_jax_settings
-from .sizing import block_tiles, tile_size
+from .sizing import dispatch_tiles, tile_size
 from .tally import Tally, most_stored
 from .totals import Edges, Moments, Reached, counts, moments
 
@@ -132,7 +132,9 @@ def _dispatch_program(
 ) -> tuple[Program, list[Any], int]:
     """The program for one dispatch, its arrays, and the most tiles that it runs on a device."""
     most = (
-        1 if run.explicit else block_tiles(source, found.statistic.size, tile, run.draws, run.group)
+        1
+        if run.explicit
+        else dispatch_tiles(source, found.statistic.size, tile, run.draws, run.group)
     )
     arguments = SplitTree((source, summing, tile, most))
     return sharded(dispatch, arguments.static, run.group, check=False), arguments.arrays, most

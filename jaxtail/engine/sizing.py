@@ -1,4 +1,4 @@
-"""How many replicates are vectorised at once (a *tile*), and dispatched at once (a *block*)."""
+"""How many replicates are vectorised at once (a *tile*), and dispatched at once (a *dispatch*)."""
 
 from ..core.procedure import Runnable
 from .devices import DeviceGroup
@@ -9,13 +9,13 @@ _CPU_TILE_NUMBERS = 2**18
 _CPU_TILES = (256, 1024)
 _ACCELERATOR_TILES = (2**10, 2**14, 2**17, 2**20)
 _ACCELERATOR_TILE_NUMBERS = 2**24
-_BLOCK_WORK = 2**25
-"""Slots times replicates in a CPU's block: a fraction of a second, at the slowest method's pace."""
-_BLOCK_NUMBERS = 2**20
-_BLOCK_DRAWS = 2**16
-"""A block clears the buffer for all its draws, however few it makes."""
+_DISPATCH_WORK = 2**25
+"""Slots times replicates in a CPU's dispatch: under a second, for the slowest method."""
+_DISPATCH_NUMBERS = 2**20
+_DISPATCH_DRAWS = 2**16
+"""A dispatch clears the buffer for all its draws, however few it makes."""
 _LONG_RUN = 10**7
-"""Past so many draws, blocks are larger, since the host's work on each would set the pace."""
+"""Past so many draws, dispatches are larger, since the host's work on each would set the pace."""
 _STUDY_TILE = 256
 STUDY_STORED = 2**17
 _CPU_DATA_SETS = 32
@@ -51,13 +51,15 @@ def tile_size(source: Replicator, outputs: int, draws: int, group: DeviceGroup) 
     return min(fits, max(min(cached, _CPU_TILES[1]), _CPU_TILES[0]))
 
 
-def block_tiles(source: Replicator, outputs: int, tile: int, draws: int, group: DeviceGroup) -> int:
-    """The most tiles that one device runs in a block. A loop over them would hold up a GPU."""
+def dispatch_tiles(
+    source: Replicator, outputs: int, tile: int, draws: int, group: DeviceGroup
+) -> int:
+    """The most tiles that one device runs in a dispatch. A loop over them would hold up a GPU."""
     if group.platform != "cpu":
         return 1
     work = slots_of(source) * source.procedure.copies
-    size = min(_BLOCK_WORK // work, _BLOCK_DRAWS) * (8 if draws > _LONG_RUN else 1)
-    return max(min(size, _BLOCK_NUMBERS // outputs) // tile, 1)
+    size = min(_DISPATCH_WORK // work, _DISPATCH_DRAWS) * (8 if draws > _LONG_RUN else 1)
+    return max(min(size, _DISPATCH_NUMBERS // outputs) // tile, 1)
 
 
 def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:

@@ -11,12 +11,12 @@ from .events.comparing import ReturnLevelTestResult
 from .events.fit import ExtremesFit
 from .kl import KLTestResult
 from .maps.estimate_map import EstimateMap
+from .maps.tail_map import TailTestMap
 from .martingale import MartingaleStatistic, MartingaleTestResult
 from .pairwise import Pairwise, PairwiseEstimate
 from .path import KPath
 from .permutation import PermutationTestResult
 from .power import PowerStudy
-from .tail_map import TailTestMap
 from .tail_test import TailTestResult
 
 __all__ = [

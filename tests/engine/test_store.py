@@ -190,7 +190,7 @@ def is_stored(call, monkeypatch):
     """Whether the call's first program would be."""
 
     def spy(program, *arguments, **_):
-        if program.function.__name__ in ("observe", "dispatch", "block"):
+        if program.function.__name__ in ("observe", "dispatch"):
             raise Stop(program._entry(arguments) is not None)
         return prepared(program, *arguments)
 

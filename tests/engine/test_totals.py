@@ -95,7 +95,7 @@ def test_the_devices_totals_equal_those_of_all_the_replicates(name, monkeypatch)
 def like_a_gpu(monkeypatch):
     """One lane, the parallel forms, and one tile of 64 replicates a dispatch."""
     monkeypatch.setattr(devices, "_cores", lambda: 1)
-    monkeypatch.setattr(single, "block_tiles", lambda *_: 1)
+    monkeypatch.setattr(single, "dispatch_tiles", lambda *_: 1)
     with settings.Change(form="parallel", batch=64):
         yield
 

@@ -106,8 +106,27 @@ def results():
         "map": jt.map_test(jt.evi_test, *stacks, k=k, **boot),
         "study": jt.power_study(jt.evi_test, {"null": sampler}, n_simulations=9, ks=[k], **boot),
     }
+    made |= tests_on_years(jt, boot) if hasattr(jt, "permutation_test") else {}
     made |= return_levels(jt, boot) if hasattr(jt, "fit_extremes") else {}
     return made | (levels_and_tables(jt, boot) if hasattr(jt, "compare") else {})
+
+
+def tests_on_years(jt, boot):
+    """The kinds of result that came with `permutation_test`: groups, trends, changes and fields."""
+    import pandas as pd
+
+    days = pd.date_range("2001", "2016-12-31")
+    values = np.random.default_rng(3).gamma(2, size=(days.size, 3))
+    rain = pd.DataFrame(values, days, ["a", "b", "c"])
+    a, b, c = (rain[name] for name in rain)
+    return {
+        "two-groups": jt.permutation_test(a["2009":], a[:"2008"], log=True, **boot),
+        "paired-groups": jt.permutation_test(a, b, c, measure="count", **boot),
+        "trend": jt.trend_test(a, measure="max", **boot),
+        "change": jt.change_test(a, **boot),
+        "map-of-changes": jt.map_test(jt.change_test, rain, correction="max-t", **boot),
+        "pairwise-years": jt.pairwise(jt.permutation_test, rain, **boot),
+    }
 
 
 def return_levels(jt, boot):

@@ -11,6 +11,7 @@ from ...engine.schemes import Keys
 from ...results import Estimate
 from ...results.events import doubts
 from ...results.events.drawn import METHOD
+from ...results.text import LEVEL
 from ...results.warn import warn
 from ..arguments import flag, one_of
 from ..outputs import Output, one_number
@@ -31,8 +32,10 @@ _SHARED_YEARS = (
     "the p-value is too large and the interval too wide."
 )
 _OUTPUTS = one_number(in_units=True) | {
-    "ratio": Output(swapped=np.reciprocal, with_itself=1.0, optional=True)
+    "ratio": Output(swapped=np.reciprocal, with_itself=1.0, optional=True),
+    "lead": Output(is_field=False),
 }
+_MOST_LEAD = 0.5
 
 
 def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -> Plan:
@@ -74,6 +77,7 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
         resampling=_resampling(arguments, is_test, is_single),
         fields=fields,
         outputs=_OUTPUTS if is_test else {},
+        review=_warn_of_one_event if is_test else None,
         in_units=True,
         verdicts=verdicts(events.kind, arguments["tail"], len(records), log=log),
     )
@@ -91,6 +95,17 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
     )
     notes = f"The events are {events.words}{', fitted on the log scale' * log}.", *notes
     return plan(procedure, result=Estimate, notes=notes, own={"records": records}, counts=counts)
+
+
+def _warn_of_one_event(found: dict[str, Any]) -> None:
+    if found["pvalue"] <= LEVEL and found["lead"] > _MOST_LEAD:
+        warn(
+            "one-event",
+            "The higher level comes with one event that stands far apart from all the others. A "
+            "single freak can pass for a heavier tail, and then the test rejects too often. Check "
+            "that value, and see whether permutation_test finds a difference too.",
+            doubt="the finding may rest on one event",
+        )
 
 
 def _resampling(arguments: Arguments, is_test: bool, is_single: bool) -> Resampling:

@@ -15,7 +15,7 @@ from ...engine.progress import Progress
 from ...engine.tally import STORED_NUMBERS
 from ...results import Pairwise, PairwiseEstimate, TailTestResult
 from ...results.multiplicity import CORRECTIONS, adjust
-from ...results.warn import keeps_warnings, warn, warning_once_each
+from ...results.warn import ignoring, keeps_warnings, warn, warning_once_each
 from ..arguments import choose_seed, one_of
 from ..call import Finished, read_samples, run_once
 from ..errors import Interrupted, Untestable
@@ -137,9 +137,18 @@ def _test(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> 
 def _estimate(method: Method, tables: tuple[Table, Table], arguments: Arguments) -> Finished:
     """The estimate from two series, joined into a pair."""
     policy = {name: arguments[name] for name in ("tail", "nan_policy")}
-    first, second, _ = read_two(*tables, columns=1, paired=True, **policy)
+    with ignoring({"units-differ"}):  # a pair's two variables need not share one
+        first, second, _ = read_two(*tables, columns=1, paired=True, **policy)
     values, columns = np.hstack([first.values, second.values]), (first.label, second.label)
-    pair = replace(first, name="samples", label=", ".join(columns), columns=columns, values=values)
+    origin = first.origin._replace(side=first.origin.side._replace(units=""))
+    pair = replace(
+        first,
+        origin=origin,
+        name="samples",
+        label=", ".join(columns),
+        columns=columns,
+        values=values,
+    )
     found = run_once(method, (pair,), False, arguments)
     if np.ndim(found.result.estimate):
         raise TypeError(

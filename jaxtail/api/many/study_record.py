@@ -13,7 +13,7 @@ from ...results import PowerStudy
 from ...results.warn import warn_counted
 from ..outcomes import reviewed
 from ..planning import Planned
-from ..verdicts import announce_many, count_doubts, reason
+from ..verdicts import announce_many, count_doubts, is_beyond_chance, reason
 from .simulation import Simulated
 
 _PER_SIMULATION = ("statistic", "pvalue", "critical_value", "status")
@@ -48,11 +48,14 @@ def _doubts(outcomes: list[Outcomes], planned: Planned) -> dict[str, int]:
     status = np.concatenate([one.status[one.status >= 0] for one in outcomes])
     announce_many(status, unit, planned.batch.origins, plan, beyond_chance=True)
     seen = sum((reviewed(one, plan) for one in outcomes), collections.Counter())
-    warn_counted(seen, status.size, unit)
-    counts = collections.Counter({v.reason: n for v, n in count_doubts(status, plan).values()})
+    by_code = collections.Counter[str]()
     for given, count in seen.items():
-        counts[given.code.replace("-", " ")] += count
-    return dict(counts)
+        by_code[given.code] += count
+    common = {one: n for one, n in seen.items() if is_beyond_chance(by_code[one.code], status.size)}
+    warn_counted(common, status.size, unit)
+    counts = {verdict.reason: n for verdict, n in count_doubts(status, plan).values()}
+    counts |= {code.replace("-", " "): n for code, n in by_code.items()}
+    return counts
 
 
 def restore(resume: PowerStudy, expected: str, outcomes: list[Outcomes]) -> None:

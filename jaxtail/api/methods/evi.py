@@ -22,7 +22,6 @@ from ..arguments import (
     one_of,
 )
 from ..call import call
-from ..construction import construct
 from ..inputs import Sample, whole_number
 from ..plans import BOTH_BOOTSTRAPS, LAW_AND_BLOCKS, Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
@@ -46,10 +45,10 @@ def _formula(arguments: Arguments, resampling: Resampling) -> LinearMethod:
         keeps_ties(arguments["ties"]),
     )
     if estimator != "lmoments":
-        return construct(Index, estimator=estimator, keep_ties=keep)
+        return Index(estimator=estimator, keep_ties=keep)
     if resampling.method == "dm":
         raise ValueError("estimator='lmoments' has no direct bootstrap. Use method='pdm'.")
-    return construct(ParetoIndex, keep_ties=keep)
+    return ParetoIndex(keep_ties=keep)
 
 
 def _bounds(estimator: str) -> tuple[float, float]:

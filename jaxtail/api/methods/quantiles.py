@@ -25,7 +25,6 @@ from ..arguments import (
     one_of,
 )
 from ..call import call, number_or_array
-from ..construction import construct
 from ..errors import Untestable
 from ..inputs import Sample
 from ..outputs import Output
@@ -172,7 +171,7 @@ def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
         }
 
     procedure = layout.procedure(LinearEstimate, resampling, **own)
-    plan = Plan(procedure, resampling, QuantileEstimate, fields, describe)
+    plan = Plan(procedure, resampling, QuantileEstimate, fields, describe, in_units=True)
     return _checked(plan, layout, given, notes)
 
 
@@ -277,7 +276,7 @@ def _quantile(
     checks = {"check_bias": check_bias, "has_interval": has_interval}
     keep = keeps_ties(arguments["ties"])
     own = {
-        "formula": construct(Quantile, p=p, estimator=estimator, keep_ties=keep, **checks),
+        "formula": Quantile(p=p, estimator=estimator, keep_ties=keep, **checks),
         "sign": 1 if arguments["tail"] == "upper" else -1,
         "per_year": None if layout.per_year is None else np.array(layout.per_year, float),
     }

@@ -14,7 +14,6 @@ from ...results.text import percent
 from ...results.warn import warn
 from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
 from ..call import call
-from ..construction import construct
 from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
 from ..plans import FROM_K, Arguments, Layout, Plan, builds
@@ -88,7 +87,7 @@ def _expected_shortfall(layout: Layout, arguments: Arguments) -> Plan:
     quantity, own = _own(arguments, has_interval=resampling.n_resamples > 0)
     fields = {"title": "Expected shortfall", "quantity": quantity}
     procedure = layout.procedure(LinearEstimate, resampling, **own)
-    return Plan(procedure, resampling, Estimate, fields, verdicts=WRONG_SIGN)
+    return Plan(procedure, resampling, Estimate, fields, verdicts=WRONG_SIGN, in_units=True)
 
 
 @documented
@@ -146,5 +145,5 @@ def _own(arguments: Arguments, *, has_interval: bool) -> tuple[str, dict[str, An
     """The quantity in words, and the procedure's fields."""
     p = None if arguments["p"] is FROM_K else np.float64(probability("p", arguments["p"]))
     quantity = "expected shortfall" if p is None else f"{percent(p)} expected shortfall"
-    formula = construct(Shortfall, p=p, has_interval=has_interval)
+    formula = Shortfall(p=p, has_interval=has_interval)
     return quantity, {"formula": formula, "sign": 1 if arguments["tail"] == "upper" else -1}

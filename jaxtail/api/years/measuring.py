@@ -68,7 +68,8 @@ class Measuring(NamedTuple):
         name = "function" if callable(measure) else measure
         if level is not None and name != "count":
             raise ValueError("level would have no effect: only measure='count' has one.")
-        each: list[Any] = np.ravel(np.asarray(level)).tolist() if np.ndim(level) else [level] * d
+        levels = np.asarray(level)
+        each: list[Any] = levels.ravel().tolist() if levels.ndim else [level] * d
         if p != DEFAULT_P and not (name == "shortfall" or (name == "count" and None in each)):
             raise ValueError(
                 "p would have no effect: it sets a shortfall, or a count's default level."

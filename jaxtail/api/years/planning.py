@@ -15,7 +15,8 @@ from ...core.years.procedure import BOTH_SIGNS, CONSTANT_COVARIATE, EQUAL_VALUES
 from ...core.years.statistics import Design
 from ...engine.schemes import Keys
 from ...results import PermutationTestResult
-from ...results.text import plural
+from ...results.text import LEVEL, plural
+from ...results.warn import warn
 from ..arguments import flag, one_of
 from ..batch import Batch
 from ..errors import Untestable
@@ -44,6 +45,7 @@ _VERDICTS = {
         "the covariate is constant", "The covariate is the same in all the blocks that are used."
     ),
 }
+_SHORT_ROWS = 1000
 _FEWEST = {"paired": 6, "trend": 5, "change": 8}
 """With fewer blocks, over a twentieth of all arrangements are as extreme as any."""
 
@@ -131,6 +133,7 @@ def plan_test(
         notes=table.notes,
         outputs=_outputs(kind, samples, table),
         verdicts=_VERDICTS,
+        review=_warn_if_borderline if _has_short_stretches(table, layout) else None,
     )
     if batch.values is None:
         return plan(TableTest(question, design, _tabulation(table, layout), **own))
@@ -140,6 +143,22 @@ def plan_test(
     tables, columns, complete = _side_by_side(batch, design)
     procedure = FieldTest(question, design, complete=complete, tables=tables[0].shape[1], **own)
     return plan(procedure, shared_draws=SharedDraws(tables, columns, describe_field))
+
+
+def _has_short_stretches(table: Tabulated, layout: Layout) -> bool:
+    is_cut_by_rows = table.cuts.noun == "stretch" and table.cuts.blocking.kind == "rows"
+    is_short = is_cut_by_rows and min(layout.n) * table.cuts.blocking.size < _SHORT_ROWS
+    return is_short and not any(origin.is_list for origin in layout.batch.origins)
+
+
+def _warn_if_borderline(found: dict[str, Any]) -> None:
+    if LEVEL / 2 < found["pvalue"] <= LEVEL:
+        warn(
+            "borderline-finding",
+            "The finding is borderline. A spell of volatility can outlast such short stretches, "
+            "and the p-value may then be half of what it should be. A longer record would tell.",
+            doubt="",
+        )
 
 
 def _result(_test: dict[str, Any], **fields: Any) -> PermutationTestResult:

@@ -42,6 +42,12 @@ def misfits(law: Law, values: Array, *, peaks: bool) -> tuple[Bool[Array, ""], B
     return rules_out, is_far & ~rules_out
 
 
+def lead(values: Float[Array, " slots"]) -> Float[Array, ""]:
+    """How far the most extreme value stands above the next, in ranges of all the others."""
+    first, second = -jnp.sort(-values)[:2]
+    return (first - second) / (second - jnp.nanmin(values))
+
+
 def has_trend(values: Float[Array, " years"], time: Float[Array, " years"]) -> Bool[Array, ""]:
     """By the correlation of the values' ranks with time."""
     ranks = _shares(values) - 0.5

@@ -101,6 +101,7 @@ class EventsProcedure(PlainMethods, Runnable):
         report = {name: jnp.stack([one[name] for one in reports]) for name in reports[0]}
         levels = report["estimates"]
         report["difference"] = levels[0] - levels[-1]
+        report["lead"] = report["lead"][jnp.argmax(self.sign * levels)]  # of the more extreme one
         report["ratio"] = levels[0] / levels[-1] if self.log else jnp.array(jnp.nan)
         rows = tuple(
             Rows(jnp.arange(keys_needed(size, peaks=self.peaks)), fit.target.n.astype(jnp.int32))
@@ -199,6 +200,7 @@ class EventsProcedure(PlainMethods, Runnable):
         first = None if record.covariate is None else covariate[jnp.argsort(~used, stable=True)]
         fit = _Fit(Target(law, skew, n, first), unit, given, level)
         report = {"origin": origin, "unit": unit, "centre": centre, "spread": spread}
+        report["lead"] = checks.lead(steady)
         return fit, report | {"estimates": estimate, "law": jnp.stack(law)}, flags
 
 
@@ -224,9 +226,7 @@ class LevelTest(EventsProcedure):
     _: dataclasses.KW_ONLY
     alternative: Literal["two-sided", "less", "greater"] = eqx.field(static=True)
 
-    @property
-    def has_equal_tails(self) -> bool:
-        return self.alternative == "two-sided"
+    has_equal_tails = property(lambda self: self.alternative == "two-sided")
 
     def observed(self, fits: tuple[_Fit, ...], levels: Array, unit: Array) -> Array:
         """The difference, and the sign that the statistic gives it."""

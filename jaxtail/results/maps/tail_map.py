@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from . import datasets, text
-from .checks import choice, probability
-from .frozen import Array
-from .maps.cells import OnCells
-from .plots import grids
-from .record import Axes, DataFrame, Result, frame
+from .. import datasets, text
+from ..checks import choice, probability
+from ..frozen import Array
+from ..plots import grids
+from ..record import Axes, DataFrame, Result, frame
+from .cells import OnCells
 
 _EFFECTS = "difference", "ratio", "slope", "date"
 _BY_CELL = "statistic", "pvalue", "adjusted_pvalue", "estimates", *_EFFECTS

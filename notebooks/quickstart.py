@@ -61,16 +61,13 @@ print(stocks)
 save(stocks.plot(), "two_stocks")
 
 # %% [markdown]
-# Each question has its own function, for when you want to make the choices. This one gives the loss
-# that comes once in ten years, on average. Hill's estimator suits tails as heavy as these.
+# Each question has its own function, for when you want to make the choices. This one fits a law to
+# each year's worst day, and gives the loss that one year in ten exceeds.
 
 # %%
-years = {"block_size": "year", "rng": 0}
-heavy = {"k": 150, "estimator": "hill"} | years
-decade = jt.tail_quantile(losses[BANK], return_period=10, **heavy)
-print(f"\n{BANK}'s ten-year loss is {sized(decade)}.")
-levels = jt.tail_quantile(losses[BANK], return_period=[0.5, 1, 2, 5, 10, 20, 50], **heavy)
-save(levels.plot(), "return_levels")
+fit = jt.fit_extremes(losses[BANK], rng=0)
+print(f"\n{BANK}'s ten-year loss is {sized(fit.return_level(10))}.")
+save(fit.plot(), "return_levels")
 
 # %% [markdown]
 # ## 2. Have they crashed together more often since 2008?
@@ -99,7 +96,7 @@ groups = "; ".join(", ".join(group) for group in sizes.groups())
 print(f"No difference in a typical year's worst days is shown within these groups: {groups}.")
 save(sizes.plot(kind="difference"), "sizes_all_pairs")
 
-together = jt.pairwise(jt.tail_dependence, losses, **years)
+together = jt.pairwise(jt.tail_dependence, losses, block_size="year", rng=0)
 closest = together.to_frame().nlargest(1, "estimate").iloc[0]
 print(
     f"{closest['first']} and {closest['second']} crash together most: χ = {closest.estimate:.2f}."

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -181,3 +182,14 @@ def test_every_result_is_stored_and_shown():
         assert json.dumps(again.to_dict(), allow_nan=False) == json.dumps(result.to_dict())
         assert again.plot().has_data()
     plt.close("all")
+
+
+def test_a_finding_that_rests_on_one_event_warns():
+    light = pd.Series(stats.genextreme.ppf((np.arange(40) * 17 % 40 + 0.5) / 40, 0.2, 100), YEARS)
+    freak = light.where(light < light.max(), 150).set_axis(YEARS + 40)
+    with pytest.warns(jt.JaxtailWarning) as caught:
+        assert jt.return_level_test(freak, light, 100, **DRAWS).pvalue <= 0.05
+    assert any("one event that stands far apart" in str(one.message) for one in caught)
+    with warnings.catch_warnings(action="error"):
+        higher = (3 * QUANTILES).set_axis(YEARS + 40)
+        assert jt.return_level_test(higher, QUANTILES, 10, **DRAWS).pvalue <= 0.05

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -224,3 +225,15 @@ def test_central_englands_heat(read_data):
     assert size.pvalue < 0.01 and "extremes are larger" in words(found) and size.k == (273, 273)
     assert jt.trend_test(heat, rng=0).slope.estimate == pytest.approx(0.0122, abs=5e-5)
     assert jt.change_test(heat, rng=0).date == np.datetime64("1989")
+
+
+@pytest.mark.parametrize(("rows", "is_short"), [(400, True), (2000, False)])
+def test_a_borderline_finding_on_short_stretches_warns(rows, is_short):
+    x, y = np.random.default_rng(0).normal(size=(2, rows))
+    borderline = 0
+    for shift in np.linspace(0, 0.8, 81):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            pvalue = jt.permutation_test(y + shift, x, paired=False, log=False, **BOOT).pvalue
+        borderline += (is_borderline := 0.025 < pvalue <= 0.05)
+        assert any("borderline" in str(w.message) for w in caught) == (is_short and is_borderline)
+    assert borderline

@@ -81,6 +81,8 @@ SIZES = [
     Setting(jt.scedasis_test, "t(4), rounded to 0.1", rounded(student, 0.1), (1859,)),
     Setting(jt.constant_evi_test, "t(4), rounded to 0.1", rounded(student, 0.1), (1859,)),
     Setting(jt.constant_evi_test, "Pareto(3), rounded to 0.1", rounded(pareto, 0.1), (1859,)),
+    Setting(jt.constant_evi_test, "Pareto(3)", pareto, (2500,), {"k": 25}),
+    Setting(jt.constant_evi_test, "Pareto(3)", pareto, (2500,), {"k": 60}),
     Setting(jt.constant_evi_test, "GARCH", garch, (2500,)),
     Setting(jt.constant_evi_test, "GARCH", garch, (2500,), _AUTO),
     Setting(jt.constant_evi_test, "t(4)", student, (2500,), {"block_size": 125}),

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...core.margins.constant_evi import ConstantEviTest
+from ...core.margins.constant_evi import FEW_IN_A_PERIOD, ConstantEviTest
 from ...core.margins.direct import DirectEvi, DirectEviTest
 from ...core.margins.evi import Index
 from ...core.margins.lmoments import ParetoIndex
@@ -25,6 +25,7 @@ from ..call import call
 from ..inputs import Sample, whole_number
 from ..plans import BOTH_BOOTSTRAPS, LAW_AND_BLOCKS, Arguments, Layout, Plan, builds
 from ..resampling import Resampling, for_blocks_alone, multiplier_bootstrap
+from ..verdicts import Verdict
 from .axes import compared
 from .differences import difference_test
 from .docstrings import documented
@@ -33,6 +34,13 @@ Estimator = Literal["hill", "moment", "lmoments"]
 _QUANTITY = "extreme value index"
 _NAMES = {"hill": "Hill", "moment": "moment estimator", "lmoments": "L-moments"}
 _CASES = {**BOTH_BOOTSTRAPS, "lmoments": {"estimator": "lmoments"}}
+_OF_PERIODS: dict[int, Verdict] = {
+    FEW_IN_A_PERIOD: Verdict(
+        "few extremes in each period",
+        "Each period has so few extremes that the p-value may be far too small. Use a larger k or "
+        "fewer periods: 4 periods need k = 60, and 8 need k = 176.",
+    )
+}
 _LOCAL = (
     "This is the shape beyond this threshold, and the limit can lie outside its interval: a normal "
     "law gives about -0.18 for its top tenth, against a limit of 0. k_path shows any drift."
@@ -256,4 +264,4 @@ def _constant_evi_test(layout: Layout, arguments: Arguments) -> Plan:
     }
     resampling, keep = for_blocks_alone(arguments), keeps_ties(arguments["ties"])
     procedure = layout.procedure(ConstantEviTest, resampling, n_periods=n_periods, keep_ties=keep)
-    return Plan(procedure, resampling, TailTestResult, fields, describe)
+    return Plan(procedure, resampling, TailTestResult, fields, describe, verdicts=_OF_PERIODS)

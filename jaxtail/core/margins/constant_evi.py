@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..laws import ChiSquared, NullLaw
-from ..procedure import Prepared, Status
+from ..procedure import Prepared, Status, own_flag
 from ..sums.draws import Draw, product, running_sum
 from ..tails.forms import shrinkage, unshrunk_k
 from ..tails.order import TailOrder
@@ -16,6 +16,10 @@ from ..tails.procedure import TailProcedure
 from .evi import index_flags, log_excesses, log_moments, log_ratio
 from .lmoments import light_tail
 from .rounding import unrounded
+
+FEW_IN_A_PERIOD = Status(own_flag(0))
+_FEWEST = 7.5
+"""Times `√m`. On Pareto data, fewer extremes in a period take the size above 0.07."""
 
 
 class PeriodsState(NamedTuple):
@@ -60,7 +64,7 @@ class ConstantEviTest(TailProcedure):
         index = log_moments(order, k)[0]
         unfit = index_flags(order, k, moment=False)
         short = Status.SHORT_PERIOD.when((unfit == 0) & ((k // m < 2) | ~(positive | spread)))
-        flags |= unfit | light_tail(order, k)
+        flags |= unfit | light_tail(order, k) | FEW_IN_A_PERIOD.when(k // m < _FEWEST * m**0.5)
         weights, kept, errors = None, None, indices / jnp.sqrt((k // m).astype(float))
         if tail.blocks is not None:
             weights = tail.blocks.sums(tail.rows, (excess / index - share)[:, None] * within)

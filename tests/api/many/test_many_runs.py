@@ -65,8 +65,8 @@ def test_min_p_is_sidaks_for_independent_statistics():
 def test_a_closed_form_path_uses_bonferroni_and_marks_what_fails():
     x = series(0)[0]
     with pytest.warns(jt.JaxtailWarning, match="k = 445: threshold is not positive"):
-        path = jt.k_path(jt.constant_evi_test, x - 0.5, ks=[40, K, 445])
-    singles = [jt.constant_evi_test(x - 0.5, k).pvalue for k in (40, K)]
+        path = jt.k_path(jt.constant_evi_test, x - 0.5, ks=[K, 80, 445])
+    singles = [jt.constant_evi_test(x - 0.5, k).pvalue for k in (K, 80)]
     assert_allclose(path.pvalue, [*singles, np.nan])
     assert (path.joint_method, path.joint_pvalue) == (
         "bonferroni",

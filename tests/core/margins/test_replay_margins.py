@@ -111,6 +111,15 @@ def test_constant_scedasis(statistic):
     assert result.critical_value(0.05) == pytest.approx(table[statistic], abs=1e-5)
 
 
+@pytest.mark.parametrize(("k", "n_periods"), [(59, 4), (175, 8)])
+def test_few_extremes_in_a_period_warn(k, n_periods):
+    x = 1 / ((np.arange(2000) * 0.618034) % 1 + 1e-4) ** 0.5
+    with pytest.warns(jt.JaxtailWarning, match="Each period has so few extremes"):
+        jt.constant_evi_test(x, k, n_periods=n_periods)
+    assert not jt.constant_evi_test(x, k + 1, n_periods=n_periods).warnings
+
+
+@pytest.mark.filterwarnings("ignore:Each period has so few")
 @pytest.mark.parametrize("n_periods", [4, 7])
 def test_constant_evi(n_periods):
     for seed in range(6):

@@ -54,14 +54,20 @@ class PrefixCounts(NamedTuple):
 
         return cls(words, loop(0, len(words), add_set, jnp.zeros(words.shape, jnp.int32), length))
 
-    def masked(self, word: Int[Array, "*m"], mask: UInt32[Array, "*m"]) -> Array:
-        """The set bits before a `word`, and under a `mask` in it, in the table's own type."""
+    def masked(
+        self, word: Int[Array, "*m"], mask: UInt32[Array, "*m"], *, is_wide: bool = False
+    ) -> Array:
+        """The set bits before a `word`, and under a `mask` in it, in the table's own type.
+
+        A caller that goes on in 32 bits says `is_wide`: a GPU would store a sum that is widened.
+        """
         read = look_up if word.ndim else entry  # a loop over scalars must not gather
         bits, before = read(self.words, word), read(self.before, word)
         mask = jnp.expand_dims(mask, range(1 - self.words.ndim, 0))
-        return before + ones(bits & mask).astype(before.dtype)
+        last = ones(bits & mask)
+        return before + (last if is_wide else last.astype(before.dtype))
 
     def until(self, cuts: Int[Array, "*m"], first: Array | int = 0) -> Int[Array, "..."]:
         """How many of the first `cuts` bits are set, in the set that begins at word `first`."""
         word = jnp.maximum(cuts - 1, 0) >> 5
-        return self.masked(first + word, leading(cuts - WORD * word)).astype(jnp.int32)
+        return self.masked(first + word, leading(cuts - WORD * word), is_wide=True)

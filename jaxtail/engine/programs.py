@@ -1,10 +1,12 @@
 """Compiling a function of pytrees for a group of devices, and keeping what was compiled."""
 
 import functools
+import gc
 import operator
 import secrets
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -133,6 +135,18 @@ clear_with_jax(_compiled)
 clear_with_jax(_sharded)
 
 
+def _is_short_of_mappings() -> bool:
+    """Whether this process has used three quarters of the memory mappings that Linux allows.
+
+    Each kernel of a CPU program takes some, and XLA crashes the process when none are left.
+    """
+    try:
+        most = int(Path("/proc/sys/vm/max_map_count").read_bytes())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > 0.75 * most
+    except (OSError, ValueError):
+        return False
+
+
 class Program:
     """A function that is compiled with its platform's options, as far as this JAX knows them.
 
@@ -188,6 +202,9 @@ class Program:
         return ready
 
     def _made(self, arguments: Any, meanwhile: Callable[[Any], None] | None) -> Callable[..., Any]:
+        if _is_short_of_mappings():
+            _forget_with_traces()
+            gc.collect()
         entry = self._entry(arguments)
         if entry is not None and (loaded := entry.load()) is not None:
             return loaded

@@ -23,6 +23,26 @@ def test_a_users_mesh_changes_nothing():
     subprocess.run([sys.executable, under_mesh.__file__], check=True, env=environment)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such limit")
+def test_programs_are_dropped_before_the_mappings_run_out():
+    script = """
+import numpy as np, jaxtail as jt
+from jaxtail.engine import programs
+
+def mappings():
+    return len(open("/proc/self/maps").readlines())
+
+x, y = np.random.default_rng(0).pareto(2, (2, 900, 2))
+start, before = mappings(), jt.tail_copula_test(x, y, rng=0).pvalue
+assert not programs._is_short_of_mappings()
+full, programs._is_short_of_mappings = mappings(), lambda: True
+jt.expected_shortfall(x[:, 0], n_resamples=0)
+assert mappings() < full, (start, full, mappings())
+assert jt.tail_copula_test(x, y, rng=0).pvalue == before
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def hide_the_cpu(monkeypatch, only=None):
     """Asking for it by name fails, as it does with `JAX_PLATFORMS=cuda`."""
 

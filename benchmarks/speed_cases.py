@@ -70,7 +70,7 @@ def bootstrap_case(
 
 def random_bits(bits: int, n_resamples: int) -> Call:
     """Make each replicate's bits with the engine's generator, on all cores, and discard them."""
-    lanes, tile = choose_group(settings.current()).lanes, 256
+    queues, tile = choose_group(settings.current()).queues, 256
 
     def fill(i: jax.Array, _: jax.Array) -> jax.Array:
         seeds = streams.output(jnp.uint64(0), i * tile + jnp.arange(tile))
@@ -83,13 +83,13 @@ def random_bits(bits: int, n_resamples: int) -> Call:
         "xla_cpu_prefer_vector_width": 512,
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     }
-    program, pool = jax.jit(run, compiler_options=options), ThreadPoolExecutor(lanes)
+    program, pool = jax.jit(run, compiler_options=options), ThreadPoolExecutor(queues)
 
-    def lane(_: int) -> None:
+    def on_queue(_: int) -> None:
         with jax.enable_x64(True):
-            program(np.int64(-(-n_resamples // (tile * lanes)))).block_until_ready()
+            program(np.int64(-(-n_resamples // (tile * queues)))).block_until_ready()
 
-    return lambda: list(pool.map(lane, range(lanes)))
+    return lambda: list(pool.map(on_queue, range(queues)))
 
 
 def martingale_case() -> Case:

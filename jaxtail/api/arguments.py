@@ -41,6 +41,11 @@ def one_of(name: str, value: Any, valid: Collection[Any]) -> Any:
     return value
 
 
+def sign_of(tail: str) -> int:
+    """The factor that makes this tail the upper one, and takes a result back to the data's sign."""
+    return 1 if tail == "upper" else -1
+
+
 def keeps_ties(ties: Any) -> bool:
     return one_of("ties", ties, ("spread", "keep")) == "keep"
 

@@ -16,7 +16,7 @@ from ..engine.many import Outcomes, block_counts
 from ..engine.tally import Tally
 from ..results.difference import Difference
 from ..results.warn import ignoring, keeps_warnings
-from .arguments import choose_seed, require_memory
+from .arguments import choose_seed, require_memory, sign_of
 from .batch import Batch
 from .errors import Interrupted
 from .inputs import Sample, read_one, read_several, read_table, sample_names
@@ -269,7 +269,7 @@ def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference |
         covariance=error * error,
         error=error,
         bootstrap_distribution=tally.stored,
-        sign=1 if tail == "upper" else -1,
+        sign=sign_of(tail),
         **{name: report[name] for name in ("unit", "distances", "log_error") if name in report},
     )
 

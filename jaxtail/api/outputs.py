@@ -45,6 +45,10 @@ class Output(NamedTuple):
         return units * self.in_units
 
 
+RATIO = Output(swapped=np.reciprocal, with_itself=1.0, optional=True)
+"""The first sample's number over the second's, from a test that works on logarithms."""
+
+
 def one_number(*, in_units: bool) -> dict[str, Output]:
     """The outputs of a test that compares one number."""
     return {

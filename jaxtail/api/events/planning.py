@@ -13,8 +13,8 @@ from ...results.events import doubts
 from ...results.events.drawn import METHOD
 from ...results.text import LEVEL
 from ...results.warn import warn
-from ..arguments import flag, one_of
-from ..outputs import Output, one_number
+from ..arguments import flag, one_of, sign_of
+from ..outputs import RATIO, Output, one_number
 from ..plans import Arguments, Layout, Plan
 from ..resampling import Resampling, replicate_count
 from .describing import describe_fits
@@ -32,7 +32,7 @@ _SHARED_YEARS = (
     "the p-value is too large and the interval too wide."
 )
 _OUTPUTS = one_number(in_units=True) | {
-    "ratio": Output(swapped=np.reciprocal, with_itself=1.0, optional=True),
+    "ratio": RATIO,
     "lead": Output(is_field=False),
 }
 _MOST_LEAD = 0.5
@@ -62,7 +62,7 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
     records = tuple(found.record for found in events.each)
     own: dict[str, Any] = {
         "records": jax.tree.map(lambda each: each[batch.usable[0]], records),
-        "sign": np.float64(sign := 1 if arguments["tail"] == "upper" else -1),
+        "sign": np.float64(sign := sign_of(arguments["tail"])),
         "period": np.float64(period if is_test or not is_single else np.nan),
         "given": np.float64(given or 0),
         "far": np.float64(doubts.FAR),

@@ -11,7 +11,7 @@ from ...engine.many import Outcomes, run_many
 from ...engine.progress import Progress
 from ...results import PowerStudy
 from ...results.warn import keeps_warnings, warn, warning_once_each
-from ..arguments import Default, flag, one_of, require_memory
+from ..arguments import Default, flag, one_of, require_memory, sign_of
 from ..batch import Batch
 from ..call import one_or_tuple
 from ..errors import Interrupted
@@ -134,7 +134,7 @@ def power_study(
 
     left = [one.not_run() for one in outcomes]
     progress = Progress(sum(map(len, left)), " data sets", runs[0].settings.progress)
-    sign = np.float64(1 if arguments["tail"] == "upper" else -1)
+    sign = np.float64(sign_of(arguments["tail"]))
     own = {"seed": np.int64(runs[0].seed), "sign": sign}
     reviewed = () if plans[0].review is None else tuple(plans[0].outputs)
     kept: dict[str, Any] = {"critical_values": True, "outputs": reviewed}

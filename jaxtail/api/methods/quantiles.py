@@ -23,6 +23,7 @@ from ..arguments import (
     keeps_ties,
     numbers,
     one_of,
+    sign_of,
 )
 from ..call import call, number_or_array
 from ..errors import Untestable
@@ -277,7 +278,7 @@ def _quantile(
     keep = keeps_ties(arguments["ties"])
     own = {
         "formula": Quantile(p=p, estimator=estimator, keep_ties=keep, **checks),
-        "sign": 1 if arguments["tail"] == "upper" else -1,
+        "sign": sign_of(arguments["tail"]),
         "per_year": None if layout.per_year is None else np.array(layout.per_year, float),
     }
     return given, quantity, own, notes

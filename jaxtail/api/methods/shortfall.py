@@ -12,7 +12,7 @@ from ...results import Estimate, TailTestResult
 from ...results.checks import probability
 from ...results.text import percent
 from ...results.warn import warn
-from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide
+from ..arguments import N_RESAMPLES, BlockSize, Labels, NanPolicy, TailSide, sign_of
 from ..call import call
 from ..errors import Untestable
 from ..inputs import FEW_EXTREMES
@@ -146,4 +146,4 @@ def _own(arguments: Arguments, *, has_interval: bool) -> tuple[str, dict[str, An
     p = None if arguments["p"] is FROM_K else np.float64(probability("p", arguments["p"]))
     quantity = "expected shortfall" if p is None else f"{percent(p)} expected shortfall"
     formula = Shortfall(p=p, has_interval=has_interval)
-    return quantity, {"formula": formula, "sign": 1 if arguments["tail"] == "upper" else -1}
+    return quantity, {"formula": formula, "sign": sign_of(arguments["tail"])}

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.years.statistics import Design
 from ...results.text import number, percent
+from ..arguments import sign_of
 from ..inputs import Sample
 from ..plans import Arguments
 from .table import Tabulated
@@ -21,7 +22,7 @@ def quantity_of(table: Tabulated, tail: str) -> str:
         if (len(table.levels) == 1 and not np.isnan(table.levels).any()) or not np.isnan(
             how.level
         ).any():
-            beyond = " and ".join(map(number, table.levels[0] * (1 if tail == "upper" else -1)))
+            beyond = " and ".join(map(number, table.levels[0] * sign_of(tail)))
         return (
             f"number of rows {'above' if tail == 'upper' else 'below'} {beyond} in a typical {noun}"
         )
@@ -63,7 +64,7 @@ def describe_table(
         "_bounds": {"count": (0.0, np.inf), "chi": (0.0, 1.0)}.get(how.name, (-np.inf, np.inf)),
     }
     if how.name == "count":
-        level = (table.levels[0] * (1 if arguments["tail"] == "upper" else -1)).tolist()
+        level = (table.levels[0] * sign_of(arguments["tail"])).tolist()
         fields["level"] = level[0] if len(level) == 1 else tuple(level)
     if kind == "trend":
         keys, carried = ["end", "start"], batch.carried[0]

@@ -12,7 +12,7 @@ from ...engine.devices import host_device
 from ...engine.programs import evaluate
 from ...engine.settings import own_jax_settings
 from ...results.checks import probability
-from ..arguments import numbers
+from ..arguments import numbers, sign_of
 from ..plans import Arguments, padded_size
 
 DEFAULT_P = 0.025
@@ -79,7 +79,7 @@ class Measuring(NamedTuple):
                 f"A count takes one series or a pair, and a level for each column, but there are "
                 f"{d} columns and {len(each)} levels."
             )
-        sign = 1 if arguments["tail"] == "upper" else -1
+        sign = sign_of(arguments["tail"])
         levels = [np.nan if one is None else sign * float(numbers("level", one)) for one in each]
         in_units = name in ("shortfall", "max")
         return cls(

@@ -17,10 +17,10 @@ from ...engine.schemes import Keys
 from ...results import PermutationTestResult
 from ...results.text import LEVEL, plural
 from ...results.warn import warn
-from ..arguments import flag, one_of
+from ..arguments import flag, one_of, sign_of
 from ..batch import Batch
 from ..errors import Untestable
-from ..outputs import Output, one_number
+from ..outputs import RATIO, Output, one_number
 from ..plans import Arguments, Layout, Plan, SharedDraws, Verdict
 from ..resampling import Resampling, replicate_count
 from ..tracing import traced
@@ -70,17 +70,13 @@ def condense(kind: str, batch: Batch, arguments: Arguments) -> tuple[Batch, Argu
             "too few blocks",
         )
     elif how.name == "count" and found.values and not any(np.nansum(one) for one in found.values):
-        level = " and ".join(f"{one:g}" for one in table.levels[0] * _sign(arguments))
+        level = " and ".join(f"{one:g}" for one in table.levels[0] * sign_of(arguments["tail"]))
         raise Untestable(
             f"No row {'passes' if batch.d == 1 else 'has both columns beyond'} the level {level}, "
             "so every count is 0. Use a less extreme level, or a larger p; and check tail.",
             "nothing passes the level",
         )
     return table.batch, {**arguments, "block_size": table.cuts.blocking, "table": table}
-
-
-def _sign(arguments: Arguments) -> int:
-    return 1 if arguments["tail"] == "upper" else -1
 
 
 def _too_few(kind: str, n: list[int]) -> bool:
@@ -230,7 +226,7 @@ def _outputs(kind: str, samples: int, table: Tabulated) -> dict[str, Output]:
     outputs = one_number(in_units=in_units)
     if samples > 2:
         return {"estimates": outputs["estimates"]}
-    outputs["ratio"] = Output(swapped=np.reciprocal, with_itself=1.0, optional=True)
+    outputs["ratio"] = RATIO
     carried = table.batch.carried[0]
     if kind == "trend":
         per_year = in_units and "covariate" not in carried and carried["start"].dtype.kind == "M"

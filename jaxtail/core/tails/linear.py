@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from ..procedure import PlainMethods, Prepared, Status
 from ..sums.draws import Draw
 from .forms import LinearForm, block_report, joint_error
-from .procedure import Slots, TailProcedure, harmonic_mean
+from .procedure import Slots, TailProcedure, final_status, harmonic_mean
 from .slots import Tail
 
 Alternative = Literal["two-sided", "less", "greater"]
@@ -83,6 +83,18 @@ class LinearMethod(PlainMethods):
         return "tail"
 
 
+class SampleFit(NamedTuple):
+    """One sample's `Influence`, with its weights as a form. `size` is the largest of them."""
+
+    value: Array
+    origin: Array | None
+    k: Int[Array, ""]
+    form: LinearForm
+    size: Array
+    flags: Int[Array, ""]
+    report: dict[str, Array]
+
+
 class Fitted(NamedTuple):
     """Each sample's estimate, ready for resampling. All but `k` is in multiples of `unit`.
 
@@ -132,6 +144,11 @@ def working_unit(size: Array) -> Float[Array, ""]:
     return jnp.where(jnp.abs(exponent) > _SAFE_EXPONENT, jnp.ldexp(1.0, exponent - 1), 1.0)
 
 
+def own_reports(fits: list[SampleFit]) -> dict[str, Array]:
+    """The formula's own arrays, with the samples on a first axis."""
+    return {name: jnp.stack([one.report[name] for one in fits]) for name in fits[0].report}
+
+
 class LinearProcedure(TailProcedure):
     """What the estimate and the test of a linear method share.
 
@@ -170,42 +187,54 @@ class LinearProcedure(TailProcedure):
         survey, columns, slots = self.survey(*samples), samples[0].shape[1], self.formula.slots
         slots = "tail" if slots == "starts" and not self.has_blocks else slots
         tails, k = self.tails(survey, len(samples), slots), survey.k[::columns]
-        found, share = [], k[0].astype(float) / tails[0].n
-        for j, tail in enumerate(tails):
-            per_year = None if self.per_year is None else self.per_year[j]
-            found.append(self.formula.given(share, per_year)(samples[j], tail, k[j]))
-        fitted = self._fitted(found, tails, k, over_time=slots == "starts")
-        drawn, units = fitted.drawn, self.units(tails)
-
-        flags = jnp.stack([jnp.asarray(one.flags, int) for one in found])
-        status = survey.flags((flags | jnp.stack([form.flags for form in drawn])).repeat(columns))
-        status = status if self.formula.warns_of_ties else status & ~Status.MANY_TIES.value
+        share = k[0].astype(float) / tails[0].n
+        fits = [self.fit(j, samples[j], tail, k[j], share) for j, tail in enumerate(tails)]
+        fitted, units = self.fitted(fits), self.units(tails)
+        drawn = fitted.drawn
         if self.one_normal and fitted.values.ndim == 1:
             drawn = tuple(form.in_one_slot() for form in drawn)
             units = tuple(dataclasses.replace(one, count=jnp.int32(1)) for one in units)
         state, report = self.state_and_report(fitted, self.bootstrap(tails, k, drawn))
-        for name in found[0].report or ():
-            report[name] = jnp.stack([one.report[name] for one in found])
-        return Prepared(state, units, status, report)
+        status = self.status(fits, fitted, survey.status)
+        return Prepared(state, units, status, report | own_reports(fits))
 
-    def _fitted(
-        self, found: list[Influence], tails: list[Tail], k: Array, *, over_time: bool
-    ) -> Fitted:
+    def fit(self, j: int, x: Array, tail: Tail, k: Array, share: Array) -> SampleFit:
+        """The estimate from sample `j`. `share` is as in `LinearMethod.given`."""
+        per_year = None if self.per_year is None else self.per_year[j]
+        found = self.formula.given(share, per_year)(x, tail, k)
+        if self.formula.slots == "starts":
+            form = LinearForm.over_time(tail, found.weights)
+        else:
+            form = LinearForm.of(tail, found.weights, k, found.mass)
+        size, flags = jnp.abs(found.weights).max(), jnp.asarray(found.flags, int)
+        return SampleFit(found.value, found.origin, k, form, size, flags, found.report or {})
+
+    def fitted(self, fits: list[SampleFit]) -> Fitted:
+        """The samples' estimates in one unit, and what their replicates draw."""
         unit: Any = 1.0
         if self.formula.has_units:
-            unit = working_unit(jnp.stack([jnp.abs(one.weights).max() for one in found]).max())
-        forms = [
-            LinearForm.over_time(tail, one.weights / unit)
-            if over_time
-            else LinearForm.of(tail, one.weights / unit, k[j], one.mass)
-            for j, (one, tail) in enumerate(zip(found, tails, strict=True))
-        ]
-        values, origins, scaled = jnp.stack([one.value for one in found]) / unit, None, forms
-        if found[0].origin is not None:
-            origins = jnp.stack([one.origin for one in found]) / unit
+            unit = working_unit(jnp.stack([one.size for one in fits]).max())
+        scaled = forms = [one.form / unit for one in fits]
+        values, origins = jnp.stack([one.value for one in fits]) / unit, None
+        if fits[0].origin is not None:
+            origins = jnp.stack([jnp.asarray(one.origin) for one in fits]) / unit
             scaled = [form / (values[j] - origins.min()) for j, form in enumerate(forms)]
         drawn = tuple(scaled) if len(forms) == 1 else self.difference(*scaled)
-        return Fitted(values, origins, k, forms, drawn, unit)
+        return Fitted(values, origins, jnp.stack([one.k for one in fits]), forms, drawn, unit)
+
+    def status(self, fits: list[SampleFit], fitted: Fitted, surveyed: Array) -> Array:
+        """The flags of the fits and of their blocks, joined to those that the survey found."""
+        flags = jnp.stack([one.flags for one in fits])
+        flags |= jnp.stack([form.flags for form in fitted.drawn])
+        status = final_status(surveyed, flags.repeat(len(surveyed) // len(fits)))
+        return status if self.formula.warns_of_ties else status & ~Status.MANY_TIES.value
+
+    def replicate(self, state: Any, draw: tuple[Draw, ...], /) -> Float[Array, "..."]:
+        return self.from_deviation(state, self.deviation(state.bootstrap, draw))
+
+    @abc.abstractmethod
+    def from_deviation(self, state: Any, deviation: Array) -> Float[Array, "..."]:
+        """The replicate that a `deviation` gives."""
 
     @abc.abstractmethod
     def state_and_report(self, fitted: Fitted, bootstrap: Any) -> tuple[Any, dict[str, Any]]:
@@ -237,12 +266,11 @@ class LinearEstimate(LinearProcedure):
     def statistic(self, state: EstimateState, /) -> Float[Array, "..."]:
         return state.value
 
-    def replicate(self, state: EstimateState, draw: tuple[Draw], /) -> Float[Array, "..."]:
+    def from_deviation(self, state: EstimateState, deviation: Array) -> Float[Array, "..."]:
         """A replicate less the estimate, in the `working_unit`.
 
         With an origin, it is bent so that the basic interval is that of the logarithm.
         """
-        deviation = self.deviation(state.bootstrap, draw)
         if state.distance is not None:
             deviation = -state.distance * jnp.expm1(-jnp.maximum(deviation, -_MOST_LOG_ERROR))
         return self.sign * deviation
@@ -290,5 +318,5 @@ class LinearTest(LinearProcedure):
     def statistic(self, state: DifferenceState, /) -> Float[Array, ""]:
         return self.as_null(state.signed)
 
-    def replicate(self, state: DifferenceState, draw: tuple[Draw, ...], /) -> Float[Array, ""]:
-        return state.factor * self.deviation(state.bootstrap, draw)
+    def from_deviation(self, state: DifferenceState, deviation: Array) -> Float[Array, "..."]:
+        return state.factor * deviation

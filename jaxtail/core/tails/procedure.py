@@ -43,6 +43,18 @@ def harmonic_mean(k: Int[Array, " samples"]) -> Float[Array, ""]:
     return 2 * k[0].astype(float) * k[-1] / (k[0] + k[-1])
 
 
+def final_status(surveyed: Array, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
+    """A status with an entry for each column, and a last one for the whole method.
+
+    A column's entry joins the survey's flags to the method's own, `columns`.
+    """
+    hopeless = surveyed & (Status.FATAL & ~Status.NEEDS_ROOM).value != 0
+    columns = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns)
+    spread = columns & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
+    status = columns | jnp.where(spread, surveyed & ~Status.MANY_TIES.value, surveyed)
+    return jnp.append(status, jnp.asarray(method, int))
+
+
 class Survey(eqx.Module):
     """The sorted tops of all columns of all samples, what the checks found, and the blocks."""
 
@@ -54,15 +66,8 @@ class Survey(eqx.Module):
     rows: int = eqx.field(static=True)
 
     def flags(self, columns: Any = 0, method: Any = 0) -> Int[Array, " entries"]:
-        """The final status. It has an entry for each column, and a last one for the whole method.
-
-        A column's entry joins the survey's flags to the method's own, `columns`.
-        """
-        hopeless = self.status & (Status.FATAL & ~Status.NEEDS_ROOM).value != 0
-        columns = jnp.where(hopeless, columns & ~Status.NEEDS_ROOM.value, columns)
-        spread = columns & Status.TIES_SPREAD.value != 0  # which answers the survey's doubt
-        status = columns | jnp.where(spread, self.status & ~Status.MANY_TIES.value, self.status)
-        return jnp.append(status, jnp.asarray(method, int))
+        """The `final_status`, given the method's own flags."""
+        return final_status(self.status, columns, method)
 
     def blocked(self, rows: tuple[Rows, ...]) -> tuple[Rows, ...]:
         """Each sample's rows, with their blocks if it has any."""

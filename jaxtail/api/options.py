@@ -5,7 +5,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from ..engine.devices import resolve_devices
+from ..engine.devices import by_kind, resolve_devices
 from ..engine.settings import Change
 from .arguments import flag, one_of
 from .inputs import whole_number
@@ -31,7 +31,8 @@ def options(
     devices : None, str, int, jax.Device or a sequence of devices
         Where to run: a platform such as "cpu" or "gpu", a number of devices, or the devices
         themselves. None, the initial value, follows `jax.default_device` if that is set, and
-        else takes all devices of the best kind.
+        else takes all devices of the best platform. Cards must be of one kind: of several, None,
+        a platform and a number take the kind with the most memory.
     batch : int or None
         The replicates that are vectorised at once on each device; in `power_study` and
         `map_test`, the data sets. None, the initial value, sizes it from the memory.
@@ -77,13 +78,26 @@ def _devices(choice: Any) -> Any:
     except RuntimeError:
         devices = ()
     valid = all(isinstance(device, jax.Device) for device in devices)
-    if not devices or not valid or (isinstance(choice, int) and choice > len(devices)):
+    too_many = isinstance(choice, int) and choice > len(devices)
+    if devices and too_many and choice <= len(jax.devices()):
+        raise ValueError(
+            f"devices is {choice}, but XLA runs a program on only one kind of card, and the kind "
+            f"with the most memory ({devices[0].device_kind}) has {len(devices)}. Ask for at most "
+            "that many, or pass a list of devices of another kind."
+        )
+    if not devices or not valid or too_many:
         raise ValueError(
             f"devices must name a platform, a number or some of JAX's devices, but is {choice!r}. "
             f"JAX sees {jax.devices()}; `python -m jaxtail` checks the installation."
         )
     if len({device.platform for device in devices}) > 1 or len(set(devices)) < len(devices):
         raise ValueError(f"devices must be distinct and of one platform, but are {devices}.")
+    if len(kinds := by_kind(devices)) > 1:
+        listed = "; ".join(f"{kind}: {list(same)}" for kind, same in kinds.items())
+        raise ValueError(
+            f"devices must be of one kind, since XLA runs a program on only one, but are {listed}. "
+            'Pass those of one kind, or "gpu" for the kind with the most memory.'
+        )
     return devices
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import os
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -17,13 +18,13 @@ from .settings import Settings
 AXIS = "work"
 
 _CPU_BYTES = 2**28
-_UNKNOWN_DEVICE_BYTES = 2**30
+_GIBIBYTE = _UNKNOWN_DEVICE_BYTES = 2**30
 _WITH_FLOAT64 = ("cpu", "gpu", "cuda", "rocm")
 
 
 @dataclasses.dataclass(frozen=True)
 class DeviceGroup:
-    """The devices of one run, all of one platform, and the form of the sums that they use."""
+    """The devices of one run, all of one kind, and the form of the sums that they use."""
 
     devices: tuple[Any, ...]
     form: Form
@@ -116,7 +117,7 @@ def host_device() -> Any:
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
-        device = jax.local_devices()[0]
+        device = of_one_kind(jax.local_devices())[0]
     if device.platform.lower() not in _WITH_FLOAT64:
         raise RuntimeError(
             f"Statistics need float64, which a {device.platform} device lacks, and JAX sees no "
@@ -149,10 +150,37 @@ def choose_group(settings: Settings) -> DeviceGroup:
 def resolve_devices(choice: Any) -> tuple[Any, ...]:
     """Devices from None, a platform's name, a number, one device or several."""
     if choice is None or isinstance(choice, str):
-        return tuple(jax.devices(choice))
+        return of_one_kind(jax.devices(choice))
     if isinstance(choice, int):
-        return tuple(jax.devices()[:choice])
+        return of_one_kind(jax.devices())[:choice]
     return tuple(choice) if isinstance(choice, list | tuple) else (choice,)
+
+
+def by_kind(devices: Sequence[Any]) -> dict[str, tuple[Any, ...]]:
+    """The devices under the names of their models. XLA runs a program on only one model."""
+    kinds = dict.fromkeys(device.device_kind for device in devices)
+    return {kind: tuple(one for one in devices if one.device_kind == kind) for kind in kinds}
+
+
+def of_one_kind(devices: Sequence[Any]) -> tuple[Any, ...]:
+    """Those of the kind with the most memory; of equals, the commonest, and then the first."""
+    kinds = by_kind(devices)
+    if len(kinds) == 1:
+        return tuple(devices)
+    # A process knows only its own cards' memory, and all must come to the same choice.
+    processes = {device.process_index for device in devices}
+    if any({one.process_index for one in same} != processes for same in kinds.values()):
+        raise ValueError(
+            f"The processes have different kinds of card ({', '.join(kinds)}), and XLA runs a "
+            "program on only one kind. Start processes only for cards of one kind, or let each "
+            "work apart with jt.options(devices=jax.local_devices()[0])."
+        )
+
+    def rank(same: tuple[Any, ...]) -> tuple[int, int]:
+        local = next(one for one in same if one.process_index == jax.process_index())
+        return round(_memory_limit(local) / _GIBIBYTE), len(same)
+
+    return max(kinds.values(), key=rank)
 
 
 def checksum(tree: Any) -> int:
@@ -172,9 +200,13 @@ def is_typed_key(value: Any) -> bool:
     return isinstance(value, jax.Array) and not isinstance(value.dtype, np.dtype)
 
 
+def _memory_limit(device: Any) -> int:
+    """The bytes that JAX may use on a local device."""
+    return (device.memory_stats() or {}).get("bytes_limit", _UNKNOWN_DEVICE_BYTES)
+
+
 def _free_bytes(device: Any) -> int:
-    stats = device.memory_stats() or {}
-    return stats.get("bytes_limit", _UNKNOWN_DEVICE_BYTES) - stats.get("bytes_in_use", 0)
+    return _memory_limit(device) - (device.memory_stats() or {}).get("bytes_in_use", 0)
 
 
 def _cores() -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import datasets
 from ..frozen import Array
+from .conventions import follow_cf
 
 
 class OnCells:
@@ -17,9 +18,11 @@ class OnCells:
     coords: dict[str, Array]
     labels: tuple[Any, ...]
     n: Any
-    # Of xarray input: each coordinate's dimensions, flat values and attributes; fields' units.
+    # Of xarray input: each coordinate's dimensions, flat values and attributes; fields' units;
+    # and CF's attribute that names the coordinates which hold the projection.
     _coords: dict[str, tuple[Any, ...]]
     _units: dict[str, str]
+    _grid_mapping: str
 
     def _settle_cells(self, shape: tuple[int, ...]) -> None:
         reason = np.full(shape, "") if self.reason is None else np.asarray(self.reason)
@@ -58,7 +61,6 @@ class OnCells:
         sizes = dict(zip(self.dims, np.shape(self.reason), strict=True))
         coords: datasets.Variables = {dim: ((dim,), v) for dim, v in self.coords.items()}
         for name, (dims, values, attrs) in self._coords.items():
-            attrs = {key: value for key, value in attrs.items() if key != "bounds"}
             coords[name] = dims, values.reshape([sizes[dim] for dim in dims]), attrs
         sample, column = (name + "_" * (name in sizes | coords) for name in ("sample", "variable"))
         if two := np.asarray(self.n).ndim > len(sizes):
@@ -78,4 +80,4 @@ class OnCells:
             dims, values, *attrs = variables[name]
             variables[name] = dims, values, dict(*attrs, units=self._units[name])
         result: Any = self
-        return datasets.dataset(result, variables, coords)
+        return follow_cf(datasets.dataset(result, variables, coords), self._grid_mapping)

@@ -47,6 +47,7 @@ class EstimateMap(OnCells, Intervals, Result):
     coords: dict[str, Array] = field(default_factory=dict)
     _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     _units: dict[str, str] = field(default_factory=dict)
+    _grid_mapping: str = ""
     _height: Value | None = None
     _n_sets: int | None = None
     _in_units: bool = False

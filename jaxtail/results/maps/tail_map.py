@@ -70,6 +70,7 @@ class TailTestMap(OnCells, Result):
     doubt: Array | None = None
     _coords: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     _units: dict[str, str] = field(default_factory=dict)
+    _grid_mapping: str = ""
 
     _of_many = True
 

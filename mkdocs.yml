@@ -36,6 +36,7 @@ nav:
   - Data and runs:
       - inputs.md
       - dependent_data.md
+      - exact.md
       - many_tests.md
       - models.md
       - own_statistics.md

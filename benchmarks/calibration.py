@@ -11,6 +11,7 @@ from .studies import (
     calendars,
     coverage,
     events,
+    exact,
     fits,
     levels,
     records,
@@ -39,6 +40,7 @@ STUDIES |= {
     "fits": fits.fits,
     "coverage": coverage.coverage,
     "intervals-awkward": awkward.intervals,
+    "exact-law": exact.exact_law,
 }
 
 

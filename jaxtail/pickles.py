@@ -13,6 +13,7 @@ from .api.laws import HostLaw
 from .api.years.inversion import Inversion
 from .core.laws import BridgeIntegral, BridgeSupremum, ChiSquared
 from .core.martingale import wiener
+from .core.tails.student import StudentSum
 from .results.difference import Difference
 from .results.events.drawn import DrawnEstimate
 from .results.events.fit import ReturnLevels
@@ -37,6 +38,7 @@ _CLASSES = {
         ChiSquared,
         BridgeIntegral,
         BridgeSupremum,
+        StudentSum,
         wiener.WienerSheet,
     ]
     + [kind for kind in _PUBLIC if isinstance(kind, type) and issubclass(kind, _STORED)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,7 @@ class Observed:
             blocking.name,
             None,
         )
+        is_asymptotic = self.found.law is not None and not resampling.is_exact
         if blocking.has_blocks:
             n_blocks = one_or_tuple([int(own.n_blocks) for own in as_tuple(rows)])
         if blocking.kind == "auto":
@@ -83,9 +84,9 @@ class Observed:
             "units": self.planned.batch.units,
             "paired": layout.paired if len(self.samples) > 1 else None,
             "seed": self.run.seed if n_resamples else None,
-            "method": "asymptotic" if self.found.law is not None else resampling.method,
-            "multipliers": resampling.multipliers if n_resamples else None,
-            "n_resamples": n_resamples,
+            "method": "asymptotic" if is_asymptotic else resampling.method,
+            "multipliers": resampling.multipliers if n_resamples or resampling.is_exact else None,
+            "n_resamples": resampling.recorded_count if resampling.is_exact else n_resamples,
             "block_size": block_size,
             "n_blocks": n_blocks,
             "notes": (*plan.notes, *notes(self.found.status)),
@@ -95,6 +96,13 @@ class Observed:
         """A spread that drawn blocks have in closed form, if the report holds it."""
         drawn = self.planned.plan.resampling.explicit is None
         return self.found.report.get(f"exact_{name}", otherwise) if drawn else otherwise
+
+    def exact_law(self) -> dict[str, Any]:
+        """For `n_resamples=math.inf`, the fields from which an estimate makes its intervals."""
+        if not self.planned.plan.resampling.is_exact:
+            return {}
+        names = {"standard_error": "error", "_freedom": "freedom", "_distance": "distance"}
+        return {field: self.exact(name, None) for field, name in names.items()}
 
     def finish(self, wrap: Callable[[Tally | None], Any]) -> Any:
         """Make the replicates, if any, and wrap them. Ctrl-C wraps those made so far."""
@@ -244,8 +252,12 @@ def _test_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
     found = observed.found
     if tally is None:
         assert found.law is not None
-        law = HostLaw(found.law)
-        return {"statistic": float(found.statistic), "pvalue": float(found.pvalue), "law": law}
+        return {
+            "statistic": float(found.statistic),
+            "pvalue": float(found.pvalue),
+            "law": HostLaw(found.law),
+            "_difference": _exact_difference(observed),
+        }
     pvalue = float(tally.pvalue)
     return {
         "statistic": float(found.statistic),
@@ -263,13 +275,25 @@ def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference |
         return Difference(value=first - second, bootstrap_weights=weights, freedom=freedom)
     if "difference" not in report:
         return None
+    return _number_difference(report, tail, bootstrap_distribution=tally.stored)
+
+
+def _exact_difference(observed: Observed) -> Difference | None:
+    if not observed.planned.plan.resampling.is_exact:
+        return None
+    law: Any = observed.found.law
+    signed = HostLaw(replace(law, squared=False))
+    return _number_difference(observed.found.report, observed.tail, law=signed)
+
+
+def _number_difference(report: dict[str, Any], tail: str, **deviations: Any) -> Difference:
     error = float(report["difference_error"])
     return Difference(
         value=report["difference"],
         covariance=error * error,
         error=error,
-        bootstrap_distribution=tally.stored,
         sign=sign_of(tail),
+        **deviations,
         **{name: report[name] for name in ("unit", "distances", "log_error") if name in report},
     )
 
@@ -277,6 +301,8 @@ def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference |
 def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
     found = observed.found
     fields = {"estimate": number_or_array(found.statistic)}
+    if law := observed.exact_law():
+        return fields | law | {"covariance": observed.exact("covariance", None)}
     if tally is not None:
         spread, unit = tally.spread, float(found.report.get("replicate_unit", 1))
         error = np.sqrt(np.diagonal(spread) if tally.covariance else spread) * unit

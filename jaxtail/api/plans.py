@@ -62,6 +62,7 @@ class Layout:
     def procedure(self, kind: type[TailProcedure], resampling: Resampling, **own: Any) -> Any:
         """A procedure of this kind, with the common fields set and capacity for its rows."""
         k, n = np.array(self.k or [2], np.int32), max(self.n)
+        own |= {"is_exact": True} if resampling.is_exact else {}
         procedure = kind(
             k=k,
             k_max=k,

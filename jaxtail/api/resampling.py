@@ -1,7 +1,9 @@
 """The arguments that choose a bootstrap, checked against each other."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,16 @@ from .arguments import Default, numbers, one_of
 from .inputs import SINGLE_ROWS, Blocking, whole_number
 
 MAX_RESAMPLES = 10**9
+_WHERE_EXACT = (
+    "n_resamples=math.inf gives the exact law only for a linear test or estimate of one number: "
+    "evi, tail_quantile, expected_shortfall, tail_dependence, their tests, and a LinearStatistic. "
+    "A curve, any other method, or a compare that asks one, needs a whole number of replicates."
+)
 
 
 @dataclass(frozen=True)
 class Resampling:
-    """A checked choice of bootstrap. With no replicates there is none.
+    """A checked choice of bootstrap. With no replicates there is none, unless it `is_exact`.
 
     Attributes
     ----------
@@ -24,6 +31,8 @@ class Resampling:
         Their names, as the result records them.
     blocking
         The rows that are resampled together.
+    is_exact
+        Whether the law of pdm with normal multipliers takes the place of replicates.
     """
 
     n_resamples: int = 0
@@ -32,10 +41,22 @@ class Resampling:
     scheme: Scheme | None = None
     explicit: tuple[np.ndarray, ...] | None = None
     blocking: Blocking = SINGLE_ROWS
+    is_exact: bool = False
+
+    @property
+    def recorded_count(self) -> int | float:
+        """What a result records as `n_resamples`. It is 0 just when there is no bootstrap."""
+        return math.inf if self.is_exact else self.n_resamples
+
+
+def asks_for_exact(n_resamples: Any) -> bool:
+    return isinstance(n_resamples, Real) and n_resamples == math.inf
 
 
 def replicate_count(value: Any, *, allow_none: bool = False) -> int:
     """`n_resamples`. An estimator may take 0, but needs two for a standard error."""
+    if asks_for_exact(value):
+        raise ValueError(_WHERE_EXACT)
     count = whole_number(value, "n_resamples", least=0 if allow_none else 1)
     if allow_none and count == 1:
         raise ValueError("n_resamples must be 0, or at least 2 for a standard error, but is 1.")
@@ -73,9 +94,12 @@ def multiplier_bootstrap(
 ) -> Resampling:
     """Check `n_resamples`, `method`, `multipliers` and `block_size`.
 
-    With blocks, an estimator or a `linear` test draws normal multipliers, and so has Student's law.
+    `linear` is for a linear method of one number, which has an exact law. With blocks, it draws
+    normal multipliers, as any estimator does, and so has Student's law.
     """
     method = one_of("method", arguments.get("method", "pdm"), ("pdm", "dm"))
+    if linear and asks_for_exact(arguments["n_resamples"]):
+        return _exact(arguments, method)
     count = replicate_count(arguments["n_resamples"], allow_none=estimator)
     if count == 0:
         return no_bootstrap(arguments, "n_resamples=0 asks for the point estimate alone.")
@@ -107,6 +131,18 @@ def multiplier_bootstrap(
         )
     count = replicate_count(len(explicit[0]), allow_none=estimator)
     return Resampling(count, method, "explicit", None, explicit, blocking)
+
+
+def _exact(arguments: Mapping[str, Any], method: str) -> Resampling:
+    choice = arguments["multipliers"]
+    is_normal = choice is None or (isinstance(choice, str) and choice == "normal")
+    if method != "pdm" or not is_normal:
+        raise ValueError(
+            "n_resamples=math.inf gives the exact law only for method='pdm' with normal "
+            f"multipliers. Leave {'multipliers' if method == 'pdm' else 'method'} out, or pass a "
+            "whole number of replicates."
+        )
+    return Resampling(0, method, "normal", blocking=blocking_of(arguments), is_exact=True)
 
 
 def for_blocks_alone(arguments: Mapping[str, Any]) -> Resampling:

@@ -41,7 +41,10 @@ def observe(
     status = jnp.asarray(prepared.status, int)
     law = procedure.null_law(prepared.state)
     if law is not None:
-        return Observation(statistic, status, prepared.report, law, law.sf(statistic), *[None] * 3)
+        rows = prepared.rows  # only their blocks are of interest
+        rows = None if rows is None or as_tuple(rows)[0].block_size is None else rows
+        pvalue = law.sf(statistic)
+        return Observation(statistic, status, prepared.report, law, pvalue, None, rows, None)
     assert prepared.rows is not None
     plans = None if scheme is None else each_sample(scheme.plan, prepared.rows)
     state, plans = rounded((prepared.state, plans), dtype)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .frozen import Array, Frozen, Value
+from .quantiles import Law
 
 _CURVE_REPLICATES = 4999
 
@@ -18,6 +19,8 @@ class Difference(Frozen):
     ----------
     bootstrap_distribution, unit
         For a number, the test's signed replicates, and the unit that makes them deviations.
+    law
+        In place of those replicates, their exact law.
     distances, log_error
         Where the test compares logarithms, each value's distance from their origin, and the
         standard error on that scale. `sign` is -1 if a greater distance is a lower value.
@@ -41,6 +44,7 @@ class Difference(Frozen):
     sign: int = 1
     freedom: float | None = None
     error: float | None = None
+    law: Law | None = None
 
     def _covariance(self) -> Value:
         return self.covariance + sum(weights.T @ weights for weights in self.bootstrap_weights)
@@ -51,6 +55,9 @@ class Difference(Frozen):
     def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
         """The fields of an `Estimate`. `symmetric` says whether the multipliers' law is so."""
         covariance = self._covariance()
+        if self.law is not None:
+            spread = {"standard_error": self.error, "covariance": covariance}
+            return spread | {"estimate": self.value, "_difference": self}
         if self.bootstrap_distribution is None:
             deviations = self._drawn(covariance, seed)
             error = np.sqrt(np.maximum(np.diagonal(covariance), 0))
@@ -67,6 +74,14 @@ class Difference(Frozen):
             "covariance": covariance,
             "bootstrap_distribution": self.value + deviations,
         }
+
+    def exact_ends(self, level: float) -> Array:
+        """The basic interval to which that of the replicates tends."""
+        assert self.law is not None
+        deviations = self.law.isf((1 - level) / 2) * self.unit * np.array([1.0, -1.0])
+        if self.distances is not None:
+            deviations = self._from_logarithms(deviations, self.error)
+        return self.value - deviations
 
     def _drawn(self, covariance: Any, seed: int | None) -> Array:
         """A curve's deviations, in the law that normal multipliers give its weights."""

@@ -8,6 +8,7 @@ import numpy as np
 from . import text
 from .axis import ANGLE, Axis
 from .checks import choice, probability
+from .difference import Difference
 from .frozen import Array, Value
 from .plots import canvas, single
 from .quantiles import CHI, Intervals, chi_if_independent
@@ -30,7 +31,7 @@ class Estimate(Intervals, Result):
     standard_error, covariance : float, ndarray or None
         For a number, `covariance` is its variance. Both are None when `n_resamples` is 0.
     bootstrap_distribution : ndarray or None
-        The stored replicates on the estimate's scale, replicates first.
+        The stored replicates on the estimate's scale, replicates first. None for an exact law.
     bounds : tuple
         The least and the greatest value that the quantity can take.
     axis : Axis or None
@@ -64,6 +65,9 @@ class Estimate(Intervals, Result):
     _n_sets: int | None = None
     _chi: float | None = None
     reference: tuple[str, Value] | None = None
+    _freedom: Value | None = None
+    _distance: Value | None = None
+    _difference: Difference | None = None  # what it came from, if that has an exact law
 
     def to_frame(self, confidence_level: float = 0.95, simultaneous: bool = False) -> "DataFrame":
         """A pandas table with a row for each point, with its interval if there are replicates."""
@@ -89,6 +93,11 @@ class Estimate(Intervals, Result):
         """
         title = self.title if label else self._heading()
         return self._draw(ax, self._flagged(title), confidence_level, simultaneous, label)
+
+    def _exact_ends(self, level: float) -> Array:
+        if self._difference is None:
+            return super()._exact_ends(level)
+        return self._difference.exact_ends(level)
 
     def _draw(
         self, ax: "Axes | None", title: str, level: float, simultaneous: bool, label: str | None

@@ -67,6 +67,8 @@ class KPath(quantiles.Intervals, Result):
     _counted: Array | None = None
     _height: Value | None = None
     _n_sets: int | None = None
+    _freedom: Value | None = None
+    _distance: Value | None = None
     # Why not rejecting would say nothing at any k, as a clause; or "".
     _cannot_answer: str = ""
 
@@ -104,7 +106,8 @@ class KPath(quantiles.Intervals, Result):
     ) -> tuple[Array, Array]:
         """For an estimator, `(low, high)` as in `Estimate.confidence_interval`.
 
-        A simultaneous band covers all values of `k`, and all points of a curve, at once.
+        A simultaneous band covers all values of `k`, and all points of a curve, at once. With
+        ``n_resamples=math.inf`` it is Bonferroni's, which is wider than that of replicates.
         """
         if self.estimate is None:
             raise TypeError(

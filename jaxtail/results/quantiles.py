@@ -1,4 +1,4 @@
-"""Critical values and confidence intervals, from stored replicates."""
+"""Critical values and confidence intervals, from stored replicates or from their exact law."""
 
 from statistics import NormalDist
 from typing import Any, Protocol
@@ -33,7 +33,7 @@ class Law(Protocol):
 
 
 def critical_value(
-    replicates: Array, alpha: float, *, statistic: float, pvalue: float, n_resamples: int
+    replicates: Array, alpha: float, *, statistic: float, pvalue: float, n_resamples: float
 ) -> float:
     """The value that a statistic must exceed for `(1 + #{replicates >= it}) / (B + 1) <= alpha`."""
     size = len(replicates)
@@ -71,22 +71,30 @@ def linear_interval(
     step
         Where the value counts extremes, what one of them adds to it.
     """
-    factor = NormalDist().inv_cdf(0.975)
+    low, high = ends = _linear_ends(value, error, freedom, distance, 0.95)
+    return (low, high) if step is None else _count_ends(value, ends, step, 0.95)
+
+
+def _linear_ends(
+    value: Value, error: Value, freedom: Value | None, distance: Value | None, level: float
+) -> Array:
+    """The low and the high ends, on a first axis, before any allowance for a count."""
+    factor = -NormalDist().inv_cdf((1 - level) / 2)
     if freedom is not None:
         from scipy.special import stdtrit  # slow to import
 
-        factor = stdtrit(freedom, 0.975)
-    reach = np.multiply.outer([-factor, factor], error)
+        factor = -stdtrit(freedom, (1 - level) / 2)
+    reach = np.multiply.outer([-1, 1], factor * error)
     if distance is not None:
         reach = distance * np.expm1(np.minimum(reach / distance, _MOST_LOG_REACH))
-    low, high = ends = value + reach
-    return (low, high) if step is None else _count_ends(value, ends, step, 0.95)
+    return value + reach
 
 
 class Intervals:
     """The confidence intervals of a result that has these fields."""
 
     k: Any
+    n_resamples: int | float
     estimate: Any
     standard_error: Any
     bootstrap_distribution: Array | None
@@ -97,6 +105,10 @@ class Intervals:
     _n_sets: int | None
     # What older pickles have for `_height`. It serves their bands; their intervals stay as stored.
     _counted: Array | None
+    # For an exact law, in the estimate's shape: with blocks, their degrees of freedom; and where
+    # the interval is that of a logarithm, the estimate less the logarithm's origin.
+    _freedom: Value | None = None
+    _distance: Value | None = None
 
     def confidence_interval(
         self, confidence_level: float = 0.95, simultaneous: bool = False
@@ -115,7 +127,7 @@ class Intervals:
             Whether to cover all points at once. The band is then the estimate plus and minus
             one multiple of the pointwise standard errors. For a curve that counts extremes,
             each is first raised to ``sqrt(standard_error**2 + (3 * step)**2)``, where the step
-            is what one extreme adds to the curve.
+            is what one extreme adds to the curve. With ``n_resamples=math.inf`` it is Bonferroni's.
 
         Returns
         -------
@@ -126,6 +138,9 @@ class Intervals:
         if not isinstance(simultaneous, bool | np.bool_):
             raise TypeError(f"simultaneous must be True or False, not {simultaneous!r}.")
         estimate, replicates = self.estimate, self.bootstrap_distribution
+        if self.n_resamples == np.inf and self.standard_error is not None:
+            points = max(np.count_nonzero(~np.isnan(estimate)), 1)
+            return self._exact_interval(1 - (1 - level) / points if simultaneous else level)
         if self.standard_error is None or replicates is None or len(replicates) == 0:
             raise NoReplicates(
                 "This estimate has no bootstrap replicates, and so no confidence interval. "
@@ -150,8 +165,24 @@ class Intervals:
             ends = 2 * centre - _column_quantiles(table, [(1 + level) / 2, (1 - level) / 2])
             if steps is not None:
                 ends = _count_ends(centre, ends, steps, level)
-        low, high = (np.clip(end.reshape(np.shape(estimate)), *self.bounds) for end in ends)
-        return (low, high) if np.ndim(estimate) else (float(low), float(high))
+        return self._bounded(ends)
+
+    def _exact_interval(self, level: float) -> tuple[Any, Any]:
+        ends = self._exact_ends(level).reshape(2, -1)
+        if (steps := self._steps(simultaneous=False)) is not None:
+            ends = _count_ends(np.ravel(self.estimate), ends, steps, level)
+        return self._bounded(ends)
+
+    def _exact_ends(self, level: float) -> Array:
+        return _linear_ends(
+            self.estimate, self.standard_error, self._freedom, self._distance, level
+        )
+
+    def _bounded(self, ends: Any) -> tuple[Any, Any]:
+        """Flat ends in the estimate's shape, and within its range."""
+        shape = np.shape(self.estimate)
+        low, high = (np.clip(end.reshape(shape), *self.bounds) for end in ends)
+        return (low, high) if shape else (float(low), float(high))
 
     def _ks(self) -> Array:
         """`k`, with the samples or the columns along a last axis."""

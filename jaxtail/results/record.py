@@ -50,8 +50,8 @@ class Result(Frozen):
         The data's unit, if they name one, as in an xarray attribute.
     method, multipliers : str or None
         How the null law or the standard errors were found.
-    n_resamples : int
-        The number of bootstrap replicates.
+    n_resamples : int or math.inf
+        The number of bootstrap replicates; infinite where their exact law took their place.
     block_size : int, tuple of int or str
         Rows that shared a multiplier; or the calendar period that did, or "labels".
     n_blocks : int, tuple of int or None
@@ -74,7 +74,7 @@ class Result(Frozen):
     tail: str = "upper"
     method: str | None = None
     multipliers: str | None = None
-    n_resamples: int = 0
+    n_resamples: int | float = 0
     block_size: int | tuple[int, ...] | Array | str = 1
     n_blocks: int | tuple[int, ...] | Array | None = None
     paired: bool | Array | None = None
@@ -175,7 +175,9 @@ class Result(Frozen):
             facts.append(("samples", "paired" if np.all(paired) else mixed))
         if self.method is not None and (self.n_resamples or self.method == "asymptotic"):
             facts.append(("method", _METHODS.get(self.method, self.method)))
-        if self.n_resamples:
+        if self.n_resamples == np.inf:
+            facts.append(("replicates", f"none: the exact law of {self.multipliers} multipliers"))
+        elif self.n_resamples:
             kind = f", {self.multipliers} multipliers" if self.multipliers else ""
             facts.append(("replicates", f"{self.n_resamples:,}{kind}"))
         if isinstance(self.block_size, str):

@@ -87,9 +87,9 @@ class TailTestResult(Result):
     def difference(self) -> Estimate | None:
         """The first sample's estimate less the second's, if the test compares a number or a curve.
 
-        For a number, its interval comes from the test's own replicates, and so leaves out 0 just
-        when the two-sided test rejects, up to Monte Carlo error. A curve's replicates are drawn
-        from the normal law of the test's weights, and its band is not the test.
+        For a number, its interval comes from the test's own replicates or exact law, and so leaves
+        out 0 just when the two-sided test rejects, up to Monte Carlo error. A curve's replicates
+        are drawn from the normal law of the test's weights, and its band is not the test.
         """
         if self._difference is None:
             return None
@@ -268,7 +268,7 @@ class TailTestResult(Result):
 
     def _cautions(self) -> list[str]:
         """What the number of replicates does to the p-value."""
-        if not self.n_resamples:
+        if not 0 < self.n_resamples < np.inf:
             return []
         least, replicates = 1 / (self.n_resamples + 1), text.plural(self.n_resamples, "replicate")
         if least > LEVEL:

@@ -183,7 +183,7 @@ def signs(found: Any, subject: str) -> str:
     return f" {subject} is {' and '.join(parts)} of those." if parts else ""
 
 
-def at_floor(pvalues: Any, n_resamples: int, noun: str) -> list[str]:
+def at_floor(pvalues: Any, n_resamples: float, noun: str) -> list[str]:
     """The note on p-values that more replicates could lower."""
     count = np.sum(pvalues < 1.5 / (n_resamples + 1)) if n_resamples else 0
     if not count:

@@ -34,7 +34,7 @@ def batch_fields(planned: Planned, run: Run) -> dict[str, Any]:
         "paired": layout.paired if len(layout.n) > 1 else None,
         "method": resampling.method or "asymptotic",
         "multipliers": resampling.multipliers,
-        "n_resamples": resampling.n_resamples,
+        "n_resamples": resampling.recorded_count,
         "seed": run.seed if resampling.n_resamples else None,
         "alternative": plan.fields.get("alternative"),
         "notes": plan.notes,

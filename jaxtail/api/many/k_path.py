@@ -136,7 +136,8 @@ def _test_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> d
 def _estimate_path(observed: Observed, tally: Tally | None, usable: np.ndarray) -> dict[str, Any]:
     estimate = _masked(observed.found.statistic, usable)
     if tally is None:
-        return {"estimate": estimate}
+        law = {name: own for name, own in observed.exact_law().items() if own is not None}
+        return {"estimate": estimate} | {name: _masked(own, usable) for name, own in law.items()}
     unit = np.reshape(observed.found.report.get("replicate_unit", 1), (-1, 1)[: estimate.ndim])
     return {
         "estimate": estimate,

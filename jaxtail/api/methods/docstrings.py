@@ -39,6 +39,10 @@ _SHARED = {
     "nan_policy": """nan_policy : {"omit", "raise"}
     What to do with rows that have a missing value.""",
 }
+_EXACT = """n_resamples : int or math.inf
+    The number of bootstrap replicates. An estimator takes 0 for the point estimate alone. For one
+    number, ``math.inf`` gives the exact law of pdm with normal multipliers: nothing is drawn, and
+    no p-value is too small."""
 _PIECES = {
     "k": """k : int, optional
     The number of extremes; by default ``floor(min(n / 10, 10 sqrt(n)))``.""",
@@ -128,10 +132,13 @@ _FOR_EVENTS = {
 
 def documented(function: Function) -> Function:
     """Fill in a docstring's `_PIECES`, and as `{shared}` the shared arguments that it takes."""
-    names = [name for name in inspect.signature(function).parameters if name in _SHARED]
+    parameters = inspect.signature(function).parameters
+    names = [name for name in parameters if name in _SHARED]
     if function.__doc__:
         shared = {"shared": _SHARED, "shared for years": _SHARED | _FOR_YEARS}
         shared["shared for events"] = _SHARED | _FOR_EVENTS
+        if "n_resamples" in names and parameters["n_resamples"].annotation is not int:
+            shared["shared"] = _SHARED | {"n_resamples": _EXACT}
         pieces = _PIECES | {
             key: "\n".join(map(own.__getitem__, names)) for key, own in shared.items()
         }

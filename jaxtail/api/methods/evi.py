@@ -71,7 +71,7 @@ def evi(
     estimator: Estimator = "hill",
     ties: Ties = "spread",
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -109,7 +109,9 @@ def evi(
 
 @builds(evi, n_samples=1, columns=1, is_test=False, self_check=_CASES)
 def _evi(layout: Layout, arguments: Arguments) -> Plan:
-    resampling = multiplier_bootstrap(arguments, estimator=True, dm_default="exponential")
+    resampling = multiplier_bootstrap(
+        arguments, estimator=True, linear=True, dm_default="exponential"
+    )
     formula, estimator = _formula(arguments, resampling), arguments["estimator"]
     fields = {
         "title": f"Extreme value index ({_NAMES[estimator]})",
@@ -135,7 +137,7 @@ def evi_test(
     ties: Ties = "spread",
     labels: Labels = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,

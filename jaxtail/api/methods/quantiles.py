@@ -114,7 +114,7 @@ def tail_quantile(
     estimator: Literal["lmoments", "hill"] = "lmoments",
     ties: Ties = "spread",
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
     rng: Any = None,
@@ -152,9 +152,10 @@ def tail_quantile(
 
 @builds(tail_quantile, n_samples=1, columns=1, is_test=False, self_check=_CASES, check=_warn_if_far)
 def _tail_quantile(layout: Layout, arguments: Arguments) -> Plan:
-    resampling = multiplier_bootstrap(arguments, estimator=True)
+    is_one = all(np.size(arguments[name]) == 1 for name in ("p", "return_period"))
+    resampling = multiplier_bootstrap(arguments, estimator=True, linear=is_one)
     given, quantity, own, notes = _quantile(
-        layout, arguments, check_bias=True, has_interval=resampling.n_resamples > 0
+        layout, arguments, check_bias=True, has_interval=resampling.recorded_count > 0
     )
     check_size(given.size, 2 * layout.k[0])
     by_years, sign = layout.per_year is not None, own["sign"]
@@ -190,7 +191,7 @@ def quantile_test(
     ties: Ties = "spread",
     labels: Labels = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
     rng: Any = None,

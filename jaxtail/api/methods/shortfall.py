@@ -53,7 +53,7 @@ def expected_shortfall(
     *,
     p: float = 0.025,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
     rng: Any = None,
@@ -83,8 +83,8 @@ def expected_shortfall(
 
 @builds(expected_shortfall, n_samples=1, columns=1, is_test=False, k_of_p=_rows_beyond)
 def _expected_shortfall(layout: Layout, arguments: Arguments) -> Plan:
-    resampling = multiplier_bootstrap(arguments, estimator=True)
-    quantity, own = _own(arguments, has_interval=resampling.n_resamples > 0)
+    resampling = multiplier_bootstrap(arguments, estimator=True, linear=True)
+    quantity, own = _own(arguments, has_interval=resampling.recorded_count > 0)
     fields = {"title": "Expected shortfall", "quantity": quantity}
     procedure = layout.procedure(LinearEstimate, resampling, **own)
     return Plan(procedure, resampling, Estimate, fields, verdicts=WRONG_SIGN, in_units=True)
@@ -100,7 +100,7 @@ def shortfall_test(
     paired: bool | None = None,
     labels: Labels = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     multipliers: Any = None,
     block_size: BlockSize = 1,
     rng: Any = None,

@@ -39,7 +39,7 @@ def tail_copula(
     *,
     at: Any = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -92,7 +92,7 @@ def sequential_tail_copula(
     *,
     at: Any = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -146,7 +146,7 @@ def tail_dependence(
     k: int | None = None,
     *,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -183,7 +183,7 @@ def tail_dependence(
 
 @builds(tail_dependence, n_samples=1, columns=2, is_test=False, self_check=BOTH_BOOTSTRAPS)
 def _tail_dependence(layout: Layout, arguments: Arguments) -> Plan:
-    resampling = multiplier_bootstrap(arguments, estimator=True)
+    resampling = multiplier_bootstrap(arguments, estimator=True, linear=True)
     fields = {"title": "Tail dependence", "quantity": CHI, "bounds": (0.0, 1.0)}
     fields |= {"_height": 1.0}
     procedure = _procedure(layout, resampling, np.ones(2))
@@ -200,7 +200,7 @@ def tail_dependence_test(
     paired: bool | None = None,
     labels: Labels = None,
     tail: TailSide = "upper",
-    n_resamples: int = N_RESAMPLES,
+    n_resamples: int | float = N_RESAMPLES,
     method: Bootstrap = "pdm",
     multipliers: Any = None,
     block_size: BlockSize = 1,
@@ -263,7 +263,7 @@ def _procedure(layout: Layout, resampling: Resampling, at: np.ndarray) -> Any:
 
 
 def _estimate(layout: Layout, arguments: Arguments, at: np.ndarray, fields: dict[str, Any]) -> Plan:
-    resampling = multiplier_bootstrap(arguments, estimator=True)
+    resampling = multiplier_bootstrap(arguments, estimator=True, linear=len(at) == 1)
     procedure, finite = _procedure(layout, resampling, at), np.isfinite(at[:, :2])
     check_size(len(at), 2 * procedure.capacity)
     whole_margin = ~finite.all(axis=1) & (at[:, 2:] == 1).all(axis=1)

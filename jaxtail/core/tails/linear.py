@@ -16,6 +16,7 @@ from ..sums.draws import Draw
 from .forms import LinearForm, block_report, joint_error
 from .procedure import Slots, TailProcedure, final_status, harmonic_mean
 from .slots import Tail
+from .student import StudentSum
 
 Alternative = Literal["two-sided", "less", "greater"]
 _MOST_LOG_ERROR = 15.0  # Student's tails would else overflow
@@ -160,6 +161,8 @@ class LinearProcedure(TailProcedure):
         For a return period, each sample's rows in a year.
     one_normal
         Whether each sum `Σ ε w` is drawn as one normal variable, which is its exact law.
+    is_exact
+        Whether nothing is drawn. A test then has a `null_law`, and an estimate reports its own.
     """
 
     formula: Any  # a LinearMethod
@@ -167,6 +170,7 @@ class LinearProcedure(TailProcedure):
     sign: int = eqx.field(static=True, default=1)
     per_year: Any = None
     one_normal: bool = eqx.field(static=True, default=False)
+    is_exact: bool = eqx.field(static=True, default=False)
 
     reuses_draws = False
 
@@ -251,15 +255,23 @@ class LinearProcedure(TailProcedure):
 
 
 class LinearEstimate(LinearProcedure):
-    """One sample's value, with its interval."""
+    """One sample's value, with its interval.
+
+    An exact one reports "exact_error"; with blocks, "exact_freedom"; and on a logarithm's scale
+    "exact_distance", which is the value less the origin.
+    """
 
     warns_of_long_clusters = True
 
     def state_and_report(self, fitted: Fitted, bootstrap: Any) -> tuple[Any, dict[str, Any]]:
         unit, distances, report = fitted.unit, fitted.distances, {}
-        if self.has_blocks or distances is not None:
+        if self.is_exact or self.has_blocks or distances is not None:
             report = fitted.forms[0].spread_in(unit)
         distance = None if distances is None else distances[0]
+        if self.is_exact and self.has_blocks:
+            report["exact_freedom"] = jnp.full_like(fitted.values[0], fitted.forms[0].freedom)
+        if self.is_exact and distance is not None:
+            report["exact_distance"] = self.sign * distance * unit
         state = EstimateState(self.sign * fitted.values[0] * unit, distance, bootstrap)
         return state, report | {"replicate_unit": jnp.asarray(unit)}
 
@@ -320,3 +332,11 @@ class LinearTest(LinearProcedure):
 
     def from_deviation(self, state: DifferenceState, deviation: Array) -> Float[Array, "..."]:
         return state.factor * deviation
+
+    def null_law(self, state: DifferenceState, /) -> StudentSum | None:
+        if not self.is_exact:
+            return None
+        forms = state.bootstrap
+        scales = jnp.abs(state.factor) * jnp.stack([form.standard_error for form in forms])
+        freedoms = jnp.stack([form.freedom for form in forms]) if self.has_blocks else None
+        return StudentSum(scales, freedoms, squared=self.alternative == "two-sided")

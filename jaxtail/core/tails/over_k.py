@@ -13,6 +13,8 @@ from ..laws import NullLaw
 from ..procedure import Prepared, Runnable
 from .procedure import TailProcedure
 
+_FOR_INTERVALS = "exact_error", "exact_freedom", "exact_distance", "replicate_unit"
+
 
 class StackedLaws(NullLaw):
     """Laws of one kind, one for each entry of a vector of statistics."""
@@ -47,7 +49,7 @@ class OverK(Runnable):
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)
-            kept = "exact_error", "replicate_unit", *self.outputs
+            kept = *_FOR_INTERVALS, *self.outputs
             report = {name: v for name, v in prepared.report.items() if name in kept}
             return prepared.rows, (prepared.state, prepared.status, report)
 

@@ -1,11 +1,11 @@
 """The law of a linear statistic under normal multipliers: normal, Student's or Behrens-Fisher."""
 
+import math
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.scipy.special import erfc, gammaln, ndtri
 from jaxtyping import Array, ArrayLike, Float
 
@@ -22,7 +22,7 @@ _MOST_STEPS = 100
 
 
 def student_tails(square: Array, freedom: Array) -> Array:
-    """The chance that the square of Student's variable exceeds `square`, to about ten digits.
+    """The chance that the square of Student's variable exceeds `square`, to about nine digits.
 
     It is the incomplete beta function `I_x(ν/2, 1/2)` at `x = ν / (ν + t²)`. Its continued fraction
     (DLMF 8.17.22) is taken for the tails or for the centre, and then a fixed length serves all `ν`.
@@ -36,7 +36,7 @@ def student_tails(square: Array, freedom: Array) -> Array:
         m = term // 2
         above = -(a + m) * (a + b + m) if term % 2 else m * (b - m)
         fraction = 1 + above * x / ((a + (term - 1)) * (a + term) * fraction)
-    constant = gammaln(half + 0.5) - gammaln(half) - np.log(np.pi) / 2
+    constant = gammaln(half + 0.5) - gammaln(half) - math.log(math.pi) / 2
     power = jnp.exp(constant - half * jnp.log1p(ratio)) * jnp.sqrt(ratio / (1 + ratio))
     part = power / (a * fraction)
     return jnp.where(is_far, part, 1 - part)
@@ -73,10 +73,10 @@ def _logit_nodes(square: Array, shares: Array, freedoms: Array) -> tuple[Array, 
     margin, inner = jnp.minimum(10 * width, 5), jnp.minimum(12 * width, 5)
     gap = jnp.maximum(high - low - 2 * inner - tail[0] - tail[1], 0)
     step = (high - low - gap + 2 * margin) / (_NODES - 1)
-    node = np.arange(_NODES)
+    node = jnp.arange(_NODES, dtype=float)
     even = low - margin + step * node
     even = jnp.where(even > low + inner + tail[1], even + gap, even)
-    growth = np.exp(-node / _OUTER_NODES)
+    growth = jnp.exp(-node / _OUTER_NODES)
     left, right = tail[0] * growth, tail[1] * growth[::-1]
     return (even - left + right).clip(-600, 600), step + (left + right) / _OUTER_NODES
 
@@ -131,7 +131,8 @@ class StudentSum(NullLaw):
         both = self._tails(jnp.where(size == 0, 0, size / self._error))
         if self.squared:
             return both
-        return jnp.where((x < 0) | (x == 0) & (self._error == 0), 1 - both / 2 * (x < 0), both / 2)
+        is_certain = (x <= 0) & (self._error == 0)
+        return jnp.where(is_certain, 1, jnp.where(x < 0, 1 - both / 2, both / 2))
 
     def isf(self, alpha: Float[ArrayLike, ""], /) -> Float[Array, ""]:
         alpha = jnp.asarray(alpha, float)
@@ -147,14 +148,14 @@ class StudentSum(NullLaw):
     def _tails(self, multiple: Array) -> Array:
         """The chance that `|T|` exceeds this multiple of its standard error."""
         if self.freedoms is None:
-            return erfc(multiple / np.sqrt(2))
+            return erfc(multiple / math.sqrt(2))
         square, freedoms = jnp.minimum(multiple, _LARGEST) ** 2, jnp.asarray(self.freedoms)
         if len(freedoms) == 1:
             tails = student_tails(square, freedoms[0])
         else:
             shares = jnp.where(self._error > 0, jnp.square(self.scales / self._error), 0.5)
             tails = behrens_fisher_tails(square, shares, freedoms)
-        return jnp.where(multiple == 0, 1, jnp.minimum(tails, 1) * (multiple < _LARGEST))
+        return jnp.where(multiple == 0, 1, jnp.where(multiple > _LARGEST, 0, tails.clip(max=1)))
 
     def _multiple(self, chance: Array) -> Array:
         """The inverse of `_tails`. A secant that leaves the bracket gives way to bisection."""

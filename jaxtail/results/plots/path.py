@@ -36,12 +36,12 @@ def curves(ax: Any, x: Array, estimate: Array, band: Band, axis: Axis, label: st
 
 
 def pvalues(
-    ax: Any, x: Array, pvalue: Array, n_resamples: int, alpha: float, label: str | None
+    ax: Any, x: Array, pvalue: Array, n_resamples: float, alpha: float, label: str | None
 ) -> None:
     """The p-value with the level, and with its floor if it reaches that."""
     canvas.curve(ax, x, np.maximum(pvalue, 1e-300), None, label or "p-value")
     ax.axhline(alpha, label=f"{canvas.percent(alpha)} level", **canvas.GUIDE)
-    if n_resamples and np.any(pvalue == (floor := 1 / (n_resamples + 1))):
+    if 0 < n_resamples < np.inf and np.any(pvalue == (floor := 1 / (n_resamples + 1))):
         ax.axhline(floor, color="0.5", linestyle=":", linewidth=1, label="least possible")
     ax.set_yscale("log")
 

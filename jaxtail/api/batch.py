@@ -1,10 +1,16 @@
 """The data sets of one run. A single call has one, a map one for each cell."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .inputs import Origin, Sample, Stacks
+from .inputs.grids import Slab
+from .inputs.masks import Masks
+
+Step = Callable[[list[np.ndarray], np.ndarray], tuple[np.ndarray, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +27,7 @@ class Batch:
         For each sample, the input and those of its rows that any data set can use.
     values
         For each sample, `(data sets, rows, d)`: the usable rows, and then NaN. None in a study,
-        whose data are drawn on the device.
+        whose data are drawn on the device; and for the rows of a map, which are read in slabs.
     kept
         For each sample, which of its origin's rows each data set uses. None if they use all.
     reason
@@ -30,8 +36,12 @@ class Batch:
         For each sample, named arrays that go with the rows of `values` and are not themselves
         studied, such as a covariate. They are never negated for the lower tail.
     members
-        For ensembles, how many records each sample has in a data set. `values` and `kept` then
-        have an entry for each member of each data set.
+        For ensembles, how many records each sample has in a data set. `kept` then has an entry
+        for each member of each data set.
+    slab
+        If the data sets are the cells of one slab of a map, what gives their values.
+    reader
+        In a map, what does the work of `from_rows`.
     """
 
     n: np.ndarray
@@ -39,10 +49,12 @@ class Batch:
     paired: bool
     origins: tuple[Origin, ...]
     values: tuple[np.ndarray, ...] | None = None
-    kept: tuple[np.ndarray, ...] | None = None
+    kept: tuple[Masks, ...] | None = None
     reason: np.ndarray | None = None
     carried: tuple[dict[str, np.ndarray], ...] = ()
     members: tuple[int, ...] = ()
+    slab: Slab | None = None
+    reader: Callable[..., tuple[np.ndarray, ...]] | None = None
 
     @classmethod
     def of_samples(cls, samples: tuple[Sample, ...], paired: bool) -> "Batch":
@@ -51,14 +63,32 @@ class Batch:
         return cls(n, d, paired, origins, tuple(sample.values[None] for sample in samples))
 
     @classmethod
-    def of_cells(cls, cells: Stacks) -> "Batch":
-        d = cells.values[0].shape[-1]
-        return cls(cells.n, d, cells.paired, cells.origins, cells.values, cells.kept, cells.reason)
+    def of_cells(cls, cells: Stacks, **own: Any) -> "Batch":
+        return cls(
+            cells.n, cells.d, cells.paired, cells.origins, None, cells.kept, cells.reason, **own
+        )
 
     @classmethod
     def simulated(cls, n: tuple[int, ...], d: int, paired: bool) -> "Batch":
         """All of a sampler's data sets have one shape, so one stands for them."""
         return cls(np.array([n]), d, paired, tuple(map(Origin.simulated, n)))
+
+    def from_rows(self, step: Step, facts: tuple[Any, ...]) -> tuple[np.ndarray, ...]:
+        """The arrays, with the data sets first, that `step(samples, data_sets)` makes of the rows.
+
+        A map hands over a few data sets at a time, from any thread. Each sample is then `(data sets
+        × members, rows, d)` in its own precision, with NaN in the place of a missing row. Arrays
+        that differ in width are filled up with NaN. `facts` must name the step, and hold all that
+        it takes from the other cells: a slab's arrays are used again wherever those are the same.
+        """
+        if self.reader is not None:
+            return self.reader(step, facts)
+        return step([*(self.values or ())], np.arange(len(self.n)))
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the rows are yet to be drawn."""
+        return self.values is None and not self.is_grid
 
     @property
     def is_grid(self) -> bool:

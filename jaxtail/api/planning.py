@@ -50,15 +50,12 @@ class Planned:
 
 def plan_run(method: Method, arguments: Arguments, batch: Batch, ks: Any = None) -> Planned:
     """Check the arguments against the data's sizes and dates, warn, and build the procedure."""
-    if "block_size" in arguments:
-        optional = method.keywords["block_size"] is None
-        blocking = Blocking.parse(arguments["block_size"], optional=optional)
-        arguments = {**arguments, "block_size": blocking}
+    arguments = with_blocking(method, arguments)
     if batch.usable.size and method.condense is not None:
         batch, arguments = method.condense(batch, arguments)
     if (usable := batch.usable).size == 0:
         assert batch.reason is not None
-        raise ValueError(f"No cell can be tested. The first one's reason is: {batch.reason[0]}.")
+        raise Untestable(f"No cell can be tested. The first one's reason is: {batch.reason[0]}.")
     n, table = tuple(batch.n[usable].max(axis=0).tolist()), None
     if ks is not None:
         table, arguments = read_ks(method, ks, arguments, n, batch.d)
@@ -79,6 +76,14 @@ def plan_run(method: Method, arguments: Arguments, batch: Batch, ks: Any = None)
         method.check(layout, arguments)
     plan = plan if table is None else _over_ks(plan, table)
     return Planned(method, arguments, batch, layout, plan, table, {**own, **plan.own})
+
+
+def with_blocking(method: Method, arguments: Arguments) -> Arguments:
+    """The arguments with `block_size` parsed."""
+    if "block_size" not in arguments:
+        return arguments
+    optional = method.keywords["block_size"] is None
+    return {**arguments, "block_size": Blocking.parse(arguments["block_size"], optional=optional)}
 
 
 def _infers(arguments: Arguments) -> bool:

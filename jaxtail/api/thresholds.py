@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .inputs import Sample, Stacks
-
-_CHUNK = 2**20  # numbers ordered at a time
+from .inputs import Sample
 
 
 def level(values: np.ndarray, k: Any) -> np.ndarray:
@@ -31,14 +29,9 @@ def thresholds(samples: tuple[Sample, ...], ks: Any, tail: str) -> Any:
     return table.tolist() if isinstance(ks, tuple) else table
 
 
-def cell_thresholds(cells: Stacks, k: np.ndarray, tested: np.ndarray, tail: str) -> np.ndarray:
-    """The same for each cell, with its own `k`. NaN for those that were not `tested`."""
-    table = np.full((*k.shape, cells.values[0].shape[-1]), np.nan)
-    for j, stack in enumerate(cells.values):
-        for own in np.unique(k[tested, j]).tolist():
-            same = np.flatnonzero(tested & (k[:, j] == own))
-            for some in np.array_split(same, 1 + same.size * stack[0].size // _CHUNK):
-                table[some, j] = level(stack[some].mT, own)
+def cell_thresholds(table: np.ndarray, tested: np.ndarray, tail: str) -> np.ndarray:
+    """The same for each cell, from `(cells, samples, d)` levels. NaN unless it was `tested`."""
+    table = np.where(tested[:, None, None], table, np.nan)
     return _signed(table, tail).reshape(len(table), *(n for n in table.shape[1:] if n > 1))
 
 

@@ -1,5 +1,6 @@
 """One sample's events, in each data set of a batch."""
 
+import functools
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,18 +50,13 @@ def one_sample(batch: Batch, j: int) -> Batch:
     """The batch with sample `j` alone, and with whole numbers that look like years read so."""
     own = {name: getattr(batch, name) for name in ("values", "kept", "members")}
     own = {name: each and each[j : j + 1] for name, each in own.items()}
+    own["reader"] = batch.reader and functools.partial(batch.reader, only=j)
     return replace(batch, n=batch.n[:, j : j + 1], origins=(batch.origins[j].with_years(),), **own)
 
 
-def rows_in_place(batch: Batch) -> np.ndarray:
-    """A batch's only sample with each row at its place in time, and `-inf` for a missing one."""
-    assert batch.values is not None
-    compact = batch.values[0][..., 0]
-    if batch.kept is None or (kept := batch.kept[0]).all():
-        return compact
-    rows = np.full(kept.shape, -np.inf)
-    rows[kept] = compact[~np.isnan(compact)]
-    return rows
+def lowest_for_missing(sample: np.ndarray) -> np.ndarray:
+    """A sample's only column in float64, with `-inf` for a missing row."""
+    return np.fmax(sample[..., 0], -np.inf, dtype=float)
 
 
 def year_of_rows(years: Cut, rows: int) -> np.ndarray:

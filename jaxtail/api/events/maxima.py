@@ -10,7 +10,7 @@ from ..plans import Arguments
 from ..years.cuts import Cut
 from ..years.measuring import DEFAULT_P, Measuring
 from ..years.table import tabulate
-from .found import Found, padded, rows_in_place
+from .found import Found, lowest_for_missing, padded
 
 _MAXIMUM = Measuring("max", DEFAULT_P, np.array([np.nan]), 1)
 _EVENTS = Measuring("count", DEFAULT_P, np.array([-np.inf]), 1)
@@ -21,7 +21,18 @@ def empty_years(batch: Batch, blocking: Blocking, years: Cut) -> int:
     if years.observed is None:
         return 0
     counts = np.asarray(tabulate(batch, blocking, _EVENTS).batch.values)[0, batch.usable]
-    return int(np.count_nonzero(counts == 0, axis=1).max())
+    return int(np.count_nonzero(counts == 0, axis=1).max(initial=0))
+
+
+def _highest(batch: Batch, years: Cut) -> tuple[np.ndarray, ...]:
+    """Each data set's largest value in each year, and its row."""
+
+    def find(samples: list[np.ndarray], cells: np.ndarray) -> tuple[np.ndarray, ...]:
+        blocks = np.where(years.index >= 0, lowest_for_missing(samples[0])[:, years.index], -np.inf)
+        rows = years.index[np.arange(len(years.index)), blocks.argmax(axis=2)]
+        return blocks.max(axis=2).reshape(len(cells), -1), rows.reshape(len(cells), -1)
+
+    return batch.from_rows(find, ("maxima", years.index))
 
 
 def find_maxima(batch: Batch, arguments: Arguments, years: Cut) -> Found:
@@ -38,10 +49,9 @@ def find_maxima(batch: Batch, arguments: Arguments, years: Cut) -> Found:
     else:
         values = table.batch.values[0][..., 0]
         if is_list or not batch.is_grid:
-            blocks = np.where(years.index >= 0, rows_in_place(batch)[:, years.index], -np.inf)
-            values = np.where(np.isnan(values), np.nan, blocks.max(axis=2).reshape(cells, -1))
-            rows = years.index[np.arange(len(years.index)), blocks[0].argmax(axis=1)]
-            rows = None if batch.is_grid else rows[~np.isnan(values[0])]
+            highest, at = _highest(batch, years)
+            values = np.where(np.isnan(values), np.nan, highest)
+            rows = None if batch.is_grid else at[0, ~np.isnan(values[0])]
     carried = table.batch.carried[0]
     covariate = padded(carried["covariate"], cells) if "covariate" in carried else None
     n = table.batch.n[:, 0].astype(float)

@@ -13,7 +13,7 @@ from ..inputs import Blocking
 from ..inputs.calendars import spans_a_year
 from ..plans import Arguments, padded_size
 from ..years.cuts import Cut, usual_rows
-from .found import Found, padded, rows_in_place, year_of_rows
+from .found import Found, lowest_for_missing, padded, year_of_rows
 from .separation import Separation
 
 
@@ -28,41 +28,50 @@ def find_peaks(
             "which one event can span many rows. Pass the longest lull within an event, such as "
             "separation='3D' for storms or '30D' for a large river; or use yearly maxima."
         )
-    size = int(batch.n[0, 0]) if batch.kept is None else batch.kept[0].shape[1]
+    size = int(batch.n[0, 0]) if batch.kept is None else batch.kept[0].rows
     reach = np.zeros(size, int) if separation is None else separation.reach(origin, size)
     year, observed = year_of_rows(years, size), _years(batch, arguments["block_size"], years)
     members = batch.members[0] if batch.members else 1
     time = padded(np.tile(years.time, members), cells)
-    if batch.values is None:
+    if batch.is_simulated:
         year = np.where(years.shares(years.rows)[year] > 0, year, -1)
         record = Record(time, None, np.array([threshold]), None, observed)
         shape = np.zeros((1, padded_size(EVENTS_A_YEAR * observed[0] + 1)))
         return Found(shape, record, reduction=Declustering(year, int(reach.max())))
 
-    table = rows_in_place(batch).reshape(cells, -1)  # an ensemble's members, end to end
     year = np.concatenate(
         [np.where(year < 0, -1, year + i * len(years.time)) for i in range(members)]
     )
-    reach, thresholds = np.tile(reach, members), np.full(cells, threshold)
-    counts, rows = np.full(time.shape, np.nan), {}
-    for cell in batch.usable.tolist():
-        values = table[cell]
-        earlier = earlier_maximum(values, reach, int(reach.max()))
-        if np.isnan(threshold) and is_list:
-            thresholds[cell] = values[values > -np.inf].min()
-        elif np.isnan(threshold):
-            thresholds[cell] = default_threshold(values, earlier, observed[cell])
-        rows[cell] = _peak_rows(values, earlier, thresholds[cell])
-        own = _counts(year[rows[cell]], year[values > -np.inf], years, members)
-        counts[cell, : own.size] = own
-    if not batch.is_grid and not np.isnan(threshold):
-        _check_threshold(table[0], threshold, is_list, arguments["tail"], origin.side.title)
-    peaks = np.full((cells, max(map(len, rows.values()), default=0)), np.nan)
-    for cell, own in rows.items():
-        peaks[cell, : own.size] = table[cell, own]
-    return Found(
-        padded(peaks, cells), Record(time, None, thresholds, counts, observed), rows.get(0)
-    )
+    reach, rows = np.tile(reach, members), {}
+
+    def find(samples: list[np.ndarray], some: np.ndarray) -> tuple[np.ndarray, ...]:
+        table = lowest_for_missing(samples[0]).reshape(len(some), -1)  # members end to end
+        thresholds, peaks = np.full(len(some), threshold), {}
+        counts = np.full((len(some), time.shape[1]), np.nan)
+        for i in (
+            range(len(some)) if batch.reason is None else np.flatnonzero(batch.reason[some] == "")
+        ):
+            values = table[i]
+            earlier = earlier_maximum(values, reach, int(reach.max()))
+            if np.isnan(threshold) and is_list:
+                thresholds[i] = values[values > -np.inf].min()
+            elif np.isnan(threshold):
+                thresholds[i] = default_threshold(values, earlier, observed[some[i]])
+            peaks[i] = _peak_rows(values, earlier, thresholds[i])
+            own = _counts(year[peaks[i]], year[values > -np.inf], years, members)
+            counts[i, : own.size] = own
+        if not batch.is_grid:
+            rows.update(peaks)
+            if not np.isnan(threshold):
+                _check_threshold(table[0], threshold, is_list, arguments["tail"], origin.side.title)
+        heights = np.full((len(some), max(map(len, peaks.values()), default=0)), np.nan)
+        for i, own in peaks.items():
+            heights[i, : own.size] = table[i, own]
+        return heights, thresholds, counts
+
+    peaks, thresholds, counts = batch.from_rows(find, ("peaks", years.index, years.observed))
+    record = Record(time, None, thresholds, counts, observed)
+    return Found(padded(peaks, cells), record, rows.get(0))
 
 
 def _peak_rows(values: np.ndarray, earlier: np.ndarray, threshold: Any) -> np.ndarray:
@@ -99,7 +108,7 @@ def _years(batch: Batch, blocking: Blocking, years: Cut) -> np.ndarray:
         warn(code, cause + remedy, category, "the years observed are not known")
     if kept is None:
         return rows / per_year
-    return (kept.sum(axis=1) / per_year).reshape(len(rows), -1).sum(axis=1)
+    return (kept.n / per_year).reshape(len(rows), -1).sum(axis=1)
 
 
 def _check_threshold(

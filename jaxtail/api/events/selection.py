@@ -58,12 +58,19 @@ def condense(batch: Batch, arguments: Arguments) -> tuple[Batch, Arguments]:
     elif few.any():
         j = int(n[0].argmin())
         raise Untestable(_too_few(kind, int(n[0, j]), batch.origins[j].side.title), too_few)
-    values = batch.values and tuple(found.values[..., None] for found in each)
+    values = None if batch.is_simulated else tuple(found.values[..., None] for found in each)
     notes = (*why, *dict.fromkeys(note for found in each for note in found.notes))
     events = Events(kind, each, years, words, notes)
     origins = tuple(one.origins[0] for one in samples)
     batch = replace(
-        batch, n=n, values=values, origins=origins, kept=None, reason=reason, members=()
+        batch,
+        n=n,
+        values=values,
+        origins=origins,
+        kept=None,
+        reason=reason,
+        members=(),
+        reader=None,
     )
     return batch, {**arguments, "events": events}
 

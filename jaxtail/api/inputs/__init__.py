@@ -3,6 +3,7 @@
 Start at `samples.py`, which parses with `sources.py` and matches rows with `pairing.py`.
 `screening.py` doubts the values, and `spacing.py` the dates. `labels.py` and `text_dates.py` read
 the dates, `calendars.py` finds their step and season, and `blocks.py` groups the rows by them.
+`grids/` reads the stacks of a map, whose cells' rows are in `masks.py`.
 No data library is imported here: an object can only come from one that is already loaded.
 """
 
@@ -17,10 +18,10 @@ from .counts import (
     shares_differ,
     whole_number,
 )
+from .grids import Stacks
 from .many import read_many
 from .samples import Sample, read_one, read_several, read_two
 from .sources import read_table
-from .stacks import Stacks, read_stacks
 from .table import Table, sample_names
 
 __all__ = [
@@ -39,7 +40,6 @@ __all__ = [
     "read_many",
     "read_one",
     "read_several",
-    "read_stacks",
     "read_table",
     "read_two",
     "row_blocks",

@@ -1,6 +1,7 @@
 """Blocks that follow the calendar or the user's labels, as a number for each row in use."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .blocking import MONTH_NAMES, Blocking, holds_labels
 from .calendars import Clock, Spacing
 from .floats import is_from, is_missing_type
 from .labels import RowLabels, read_index, whole_years
+from .masks import Masks
 from .pairing import Side, UsedRows
 
 ENOUGH_YEARS = 10
@@ -26,8 +28,10 @@ class Origin(NamedTuple):
     side: Side
     rows: UsedRows
     can_have_dates: bool = True
-    cells: np.ndarray | None = None
+    cells: Masks | None = None
     """In a map, which of the rows each cell uses."""
+    known_months: np.ndarray | None = None
+    """`months`, where they would be worked out many times."""
 
     @classmethod
     def simulated(cls, n: int) -> "Origin":
@@ -67,6 +71,8 @@ class Origin(NamedTuple):
     @property
     def months(self) -> np.ndarray | None:
         """Each row's month, counted from a January."""
+        if self.known_months is not None:
+            return self.known_months
         if (times := self.times) is None:
             return None
         if times.dtype.kind == "M":
@@ -92,19 +98,18 @@ class Origin(NamedTuple):
         If a season spans New Year, that is July, or else the nearest month that cuts no season.
         Yearly values with their true dates start where each year has one.
         """
-        if (times := self._filled_times()) is None or times.size < 2:
+        if (times := self._filled(self.times)) is None or times.size < 2:
             return 0
-        if times.dtype.kind != "M":
-            return calendars.first_month(Clock.of(times).months)
-        at = np.diff(times.view(np.int64)).argmax()
-        if (times[at + 1] - times[at]).astype("m8[D]") < np.timedelta64(28, "D"):
-            return 0
-        return calendars.first_month(times.astype("M8[M]").view(np.int64))
+        if times.dtype.kind == "M":
+            at = np.diff(times.view(np.int64)).argmax()
+            if (times[at + 1] - times[at]).astype("m8[D]") < np.timedelta64(28, "D"):
+                return 0
+        return calendars.first_month(np.asarray(self._filled(self.months)))
 
     @property
     def spacing(self) -> Spacing | None:
         """How the rows lie in time; in a map, those that any cell has."""
-        times = self._filled_times()
+        times = self._filled(self.times)
         return None if times is None else calendars.spacing_of(times)
 
     @property
@@ -118,11 +123,10 @@ class Origin(NamedTuple):
         found = self.spacing
         return None if found is None or found.is_list else found.per_year * found.copies
 
-    def _filled_times(self) -> np.ndarray | None:
-        times, cells = self.times, self.cells
-        if times is None or cells is None or cells.shape[1] != times.size:
-            return times
-        return times[filled] if (filled := cells.any(axis=0)).any() else times
+    def _filled(self, by_row: np.ndarray | None) -> np.ndarray | None:
+        if by_row is None or (cells := self.cells) is None or cells.rows != by_row.size:
+            return by_row
+        return by_row[cells.filled] if 0 < np.count_nonzero(cells.filled) < cells.rows else by_row
 
     def with_years(self) -> "Origin":
         """For a call that cannot do without dates: an index of whole years, read as those."""
@@ -140,7 +144,7 @@ class Origin(NamedTuple):
         side = self.side._replace(labels=labels._replace(years=years))
         return self._replace(side=side, rows=self.rows._replace(dates=dates))
 
-    def rows_per_year(self, kept: np.ndarray | None = None) -> np.ndarray:
+    def rows_per_year(self, kept: Masks | None = None) -> np.ndarray:
         """The rows of a record's complete year or season, or a list's events in a mean year.
 
         With `kept`, a mask of rows for each cell, those of each. It warns where the dates allow
@@ -159,9 +163,9 @@ class Origin(NamedTuple):
             if self.cells is None and (words := origin._two_readings(whole, index)):
                 warn("rows-per-year", words, doubt=_UNSURE)
             return np.asarray(whole.per_year)
-        rows, doubtful, example = np.full(len(kept), whole.per_year), 0, ""
+        rows, doubtful, example = np.full(kept.cells, whole.per_year), 0, ""
         clock = Clock.of(times)
-        for mask, cells in distinct_masks(kept):
+        for mask, cells in kept.distinct():
             own = clock if mask.all() else clock.take(mask)
             if own.days.size and own.months[-1] - own.months[0] >= 11:
                 found = whole if own is clock else calendars.spacing(own)
@@ -169,7 +173,7 @@ class Origin(NamedTuple):
                 if words := origin._two_readings(found, index):
                     doubtful, example = doubtful + len(cells), example or words
         if doubtful:
-            words = f"In {doubtful} of the {len(kept)} cells, such as this one: {example}"
+            words = f"In {doubtful} of the {kept.cells} cells, such as this one: {example}"
             warn("rows-per-year", words, doubt=_UNSURE)
         return rows
 
@@ -195,14 +199,6 @@ class Origin(NamedTuple):
             f"reading a year has {other:.4g}. If you know the number, pass p = 1 / (return_period "
             "* rows in a year)."
         )
-
-
-def distinct_masks(kept: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
-    """Each different mask of rows, with the cells that have it."""
-    cells: dict[bytes, list[int]] = {}
-    for cell, bits in enumerate(np.packbits(kept, axis=1)):
-        cells.setdefault(bits.tobytes(), []).append(cell)
-    return ((kept[same[0]], same) for same in cells.values())
 
 
 def row_blocks(blocking: Blocking, origins: Sequence[Origin], paired: bool) -> list[np.ndarray]:
@@ -233,23 +229,28 @@ def row_blocks(blocking: Blocking, origins: Sequence[Origin], paired: bool) -> l
     return [_labelled(block_size, origin) for origin in origins]
 
 
-def stretches(blocks: Sequence[np.ndarray], kept: Sequence[np.ndarray] | None = None) -> np.ndarray:
+def stretches(blocks: Sequence[np.ndarray], kept: Sequence[Masks] | None = None) -> np.ndarray:
     """Each sample's stretches of rows in one block: `(samples, 2, capacity)` first rows and blocks.
 
     With `kept`, a mask of rows for each cell of each sample, the cells come on a first axis.
     """
     starts = [np.flatnonzero(np.diff(own, prepend=-1)) for own in blocks]
     capacity = max(32, 1 << (max(map(len, starts)) - 1).bit_length())
-    cells = () if kept is None else kept[0].shape[:1]
+    cells = () if kept is None else (kept[0].cells,)
     table = np.zeros((*cells, len(blocks), 2, capacity), np.int32)
     table[..., 0, :] = _NO_STRETCH
     for j, first in enumerate(starts):
         table[..., j, 1, : first.size] = blocks[j][first]
         if kept is not None:
-            sizes = np.add.reduceat(kept[j], first, axis=1, dtype=np.int32)
+            sizes = kept[j].apply(functools.partial(_rows_from, first))
             first = np.cumsum(sizes, axis=1) - sizes
         table[..., j, 0, : first.shape[-1]] = first
     return table
+
+
+def _rows_from(first: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """The rows that each mask has from each of these rows to the next."""
+    return np.add.reduceat(masks, first, axis=1, dtype=np.int32)
 
 
 def _periods(blocking: Blocking, origin: Origin) -> np.ndarray:
@@ -271,15 +272,15 @@ def _periods(blocking: Blocking, origin: Origin) -> np.ndarray:
     return _numbered((months - start) // blocking.size)
 
 
-def _warn_of_cut_seasons(origin: Origin, kept: np.ndarray, months: np.ndarray, start: int) -> None:
+def _warn_of_cut_seasons(origin: Origin, kept: Masks, months: np.ndarray, start: int) -> None:
     """A map's cells share their years, though each may have its own season."""
-    if kept.shape[1] != months.size or kept.all():
+    if kept.rows != months.size or kept.is_complete:
         return
     first, _ = calendars.runs(months)
-    counts = np.add.reduceat(kept, first, axis=1, dtype=np.int32) @ np.eye(12)[months[first] % 12]
+    counts = kept.apply(lambda masks: _rows_from(first, masks) @ np.eye(12)[months[first] % 12])
     uncut = calendars.uncut_starts(counts)
     if (cut := ~uncut[:, start]).any():
-        better = MONTH_NAMES[calendars.first_month(months[kept[cut.argmax()]])]
+        better = MONTH_NAMES[calendars.first_month(months[kept.at(int(cut.argmax()))])]
         warn(
             "cut-seasons",
             f"In {cut.sum()} of the {cut.size} cells, {origin.side.title} has a season of its own "

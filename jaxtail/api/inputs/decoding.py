@@ -23,6 +23,7 @@ _SPELLINGS = {
     "%": "percent",
     "hPa": "hpa mb mbar millibar millibars",
 }
+_CODES = "_FillValue", "missing_value"
 _SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in words.split()}
 
 
@@ -73,30 +74,66 @@ def load(data: Any) -> np.ndarray:
 
 def decode(data: Any, array: np.ndarray, what: str) -> np.ndarray:
     """The loaded `array` as float64, after the CF attributes that its reader left unapplied."""
-    attributes = getattr(data, "attrs", None)
+    coding = coding_of(data)
+    values = unpack(coding, array, what)
+    warn_if_packed(coding, array.dtype, what)
+    return values
+
+
+def coding_of(data: Any) -> Mapping[str, Any]:
+    """The attributes that a container's reader may have left unapplied."""
     if is_from(data, "netCDF4", "Variable"):
-        attributes = {} if data.scale and data.mask else vars(data)
-    values = to_floats(array, what)
-    if not (isinstance(attributes, Mapping) and array.dtype.kind in "fiu"):
+        return {} if data.scale and data.mask else vars(data)
+    attributes = getattr(data, "attrs", None)
+    return attributes if isinstance(attributes, Mapping) else {}
+
+
+def changes_values(coding: Mapping[str, Any]) -> bool:
+    """Whether floats with these attributes may hold codes for missing values."""
+    return any(name in coding for name in _CODES)
+
+
+def own_precision(coding: Mapping[str, Any], dtype: np.dtype) -> np.dtype:
+    """float32 if that holds all values of this type exactly, and else float64."""
+    is_exact = np.can_cast(dtype, np.float32) and _packing(coding, dtype) is None
+    return np.dtype(np.float32 if is_exact else np.float64)
+
+
+def unpack(
+    coding: Mapping[str, Any], array: np.ndarray, what: str, dtype: Any = np.float64
+) -> np.ndarray:
+    """An array, or a part of one, as these floats, with its attributes applied."""
+    values = to_floats(array, what, dtype)
+    if not (coding and array.dtype.kind in "fiu"):
         return values
-    for name in "_FillValue", "missing_value":
-        codes = np.ravel(attributes.get(name, ()))
+    for name in _CODES:
+        codes = np.ravel(coding.get(name, ()))
         if codes.size and codes.dtype.kind in "fiu":
             codes = codes.astype(array.dtype) if array.dtype.kind == "f" else codes
             values = np.where(np.isin(array, codes), np.nan, values)
-    if array.dtype.kind == "f":  # unpacked already, though the attributes may have been kept
+    if (packing := _packing(coding, array.dtype)) is None:
         return values
-    scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-    scale, offset = float(np.ravel(scale)[0]), float(np.ravel(offset)[0])
-    if (scale, offset) == (1, 0):
-        return values
-    if str(attributes.get("_Unsigned")).lower() == "true":
+    if str(coding.get("_Unsigned")).lower() == "true":
         values = values % 2.0 ** (8 * array.itemsize)
-    warn(
-        "packed-integers",
-        f"{what} holds packed integers: its scale_factor ({scale:g}) and add_offset ({offset:g}) "
-        "had not been applied, so jaxtail applied them. To do so yourself, open the file with "
-        "mask_and_scale=True, or use xarray.decode_cf.",
-        doubt="",
-    )
-    return values * scale + offset
+    return values * packing[0] + packing[1]
+
+
+def _packing(coding: Mapping[str, Any], dtype: np.dtype) -> tuple[float, float] | None:
+    """The scale and the offset. Floats are unpacked already, though they may keep both."""
+    if dtype.kind not in "iu":
+        return None
+    scale, offset = coding.get("scale_factor", 1), coding.get("add_offset", 0)
+    found = float(np.ravel(scale)[0]), float(np.ravel(offset)[0])
+    return None if found == (1, 0) else found
+
+
+def warn_if_packed(coding: Mapping[str, Any], dtype: np.dtype, what: str) -> None:
+    if (packing := _packing(coding, dtype)) is not None:
+        scale, offset = packing
+        warn(
+            "packed-integers",
+            f"{what} holds packed integers: its scale_factor ({scale:g}) and add_offset "
+            f"({offset:g}) had not been applied, so jaxtail applied them. To do so yourself, open "
+            "the file with mask_and_scale=True, or use xarray.decode_cf.",
+            doubt="",
+        )

@@ -33,22 +33,22 @@ def is_from(data: Any, module: str, *classes: str) -> bool:
     return library is not None and isinstance(data, tuple(getattr(library, c, ()) for c in classes))
 
 
-def check_size(shape: tuple[int, ...], rows: int, name: str) -> None:
-    """Refuse data that are past the row limit or cannot fit in memory, from the shape alone."""
+def check_size(shape: tuple[int, ...], rows: int, name: str, *, loaded: bool = True) -> None:
+    """Refuse data that are past the row limit, or too large to be `loaded`, by the shape alone."""
     if rows > MAX_ROWS:
         raise ValueError(
             f"{name} has shape {shape}, past the limit of 10^8 ({MAX_ROWS:,}) rows. "
             "Pass a shorter period, or block maxima."
         )
     needed = 8 * math.prod(shape)
-    if needed > 2**30 and needed > (memory := _memory()):
+    if loaded and needed > 2**30 and needed > (memory := machine_memory()):
         raise ValueError(
             f"{name} has shape {shape} and needs {needed / 1e9:,.0f} GB as float64, past the "
             f"limit of this machine's memory, {memory / 1e9:,.0f} GB. Pass it in parts."
         )
 
 
-def _memory() -> float:
+def machine_memory() -> float:
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
@@ -70,16 +70,16 @@ def is_number_dtype(dtype: np.dtype) -> bool:
     return dtype.kind in "fiu" or (dtype.kind == "V" and np.can_cast(dtype, np.float64))
 
 
-def to_floats(array: np.ndarray, what: str) -> np.ndarray:
-    """The array as float64, uncopied if it already is. ``what`` names it in errors."""
+def to_floats(array: np.ndarray, what: str, dtype: Any = np.float64) -> np.ndarray:
+    """The array as these floats, uncopied if it already is. ``what`` names it in errors."""
     if isinstance(array, np.ma.MaskedArray):
         mask, array = np.ma.getmask(array), np.asarray(array.data)
         if mask.any():
             if is_number_dtype(array.dtype):
-                return np.where(mask, np.float64("nan"), array).astype(np.float64, copy=False)
+                return np.where(mask, np.nan, array.astype(dtype, copy=False))
             array = np.where(mask, np.array(None), array.astype(object))
     if is_number_dtype(array.dtype) or array.size == 0:
-        return np.asarray(array, dtype=np.float64)
+        return np.asarray(array, dtype=dtype)
     if array.dtype.kind != "O":
         raise _refusal(array, what)
 

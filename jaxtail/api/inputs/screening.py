@@ -13,7 +13,7 @@ from .piles import HUGE, LEAST_CODE, TOP, fill_value, is_code, is_pile, top_leve
 from .sequences import FEWEST_ROWS, has_copies, is_monotone, wanders
 
 _CHUNK = 2**17
-_SPOT_CHECKS = 32
+SPOT_CHECKS = 32
 _WORDS = {
     "fill": "The value {value:g} of {who} occurs {times} and stands apart from the rest, like a "
     "fill value. If it marks missing data, replace it with NaN.",
@@ -45,12 +45,13 @@ _BRIEFLY = {
 
 
 class Doubt(NamedTuple):
-    """What is suspect in one series."""
+    """What is suspect in one series, and at which `step` of the screening that is found."""
 
     series: int
     kind: str
     value: float = math.nan
     times: int = 0
+    step: int = 0
 
     @property
     def briefly(self) -> str:
@@ -82,16 +83,27 @@ def _ends_in_total(column: np.ndarray) -> bool:
         return math.isclose(column[:-1].sum(), column[-1], rel_tol=1e-9)
 
 
+def copied(series: int, tail: str) -> Doubt:
+    return Doubt(series, "copies", step=2 if tail == "upper" else 4)
+
+
 def doubts(
-    series: np.ndarray, n: np.ndarray, ranges: np.ndarray, dates: np.ndarray | None, tail: str
+    series: np.ndarray,
+    n: np.ndarray,
+    ranges: np.ndarray,
+    dates: np.ndarray | None,
+    tail: str,
+    known_top: np.ndarray | None = None,
 ) -> Iterator[Doubt]:
     """The doubts about each row of `series`, which has `n` values and then NaN.
 
     `ranges` holds the least values, and the greatest. A row with an `n` of 0 is passed over.
+    A piece of a grid passes its `known_top`: the `TOP` extremes, falling, and then -inf. Its series
+    that may hold copies are only marked as "tied", since the whole grid decides which to check.
     """
 
     def values(i: int) -> np.ndarray:
-        return series[i, : n[i]]
+        return series[i, : n[i]].astype(float, copy=False)
 
     last = series[np.arange(len(n)), n - 1]
     for i in ((last == ranges[0]) | (last == ranges[1])).nonzero()[0].tolist():
@@ -104,7 +116,11 @@ def doubts(
         rows = (n if end == sign else n * (extreme >= LEAST_CODE)).nonzero()[0]
         if rows.size == 0:
             continue
-        top = _top(series, rows, end)
+        if end == sign and known_top is not None:
+            top = known_top[rows, ::-1].astype(float)
+            top[top == -np.inf] = np.nan
+        else:
+            top = _top(series, rows, end)
         ties, odd = top[:, 1:] == top[:, :-1], is_code(top[:, -1]) | (top[:, -1] >= HUGE)
         if tied := bool(np.count_nonzero(ties)):
             piles = top[:, 4:] == top[:, :-4]
@@ -113,23 +129,25 @@ def doubts(
         for i in rows[odd].tolist():
             levels, counts = top_levels(end * values(i))
             if (j := fill_value(levels, counts)) is not None:
-                yield Doubt(i, "fill", end * levels[j], counts[j])
+                yield Doubt(i, "fill", end * levels[j], counts[j], 2 - end)
             elif end == sign and levels[0] != 0 and is_pile(counts):  # 0 is a natural bound
-                yield Doubt(i, "cap", end * levels[0], counts[0])
+                yield Doubt(i, "cap", end * levels[0], counts[0], 2 - end)
         if tied and end == sign:
             # Cells share their rows, so a spot check spares a grid of rounded values the rest.
             rows = rows[ties.sum(axis=1) > 1].tolist()
-            spots = rows[:: len(rows) // _SPOT_CHECKS + 1]
-            if any(has_copies(end * values(i)) for i in spots):
-                yield from (Doubt(i, "copies") for i in rows if has_copies(end * values(i)))
+            spots = rows[:: len(rows) // SPOT_CHECKS + 1]
+            if known_top is not None:
+                yield from (Doubt(i, "tied") for i in rows)
+            elif any(has_copies(end * values(i)) for i in spots):
+                yield from (copied(i, tail) for i in rows if has_copies(end * values(i)))
 
     above = series > series[np.arange(len(n)), n // 2, None]
     crossings = np.bitwise_count(np.packbits(above[:, 1:] != above[:, :-1], axis=1)).sum(axis=1)
     for i in np.flatnonzero((n >= FEWEST_ROWS) & (crossings < 4 * np.sqrt(n))).tolist():
         if is_monotone(values(i)):
-            yield Doubt(i, "monotone")
+            yield Doubt(i, "monotone", step=5)
         elif wanders(values(i), dates):
-            yield Doubt(i, "levels")
+            yield Doubt(i, "levels", step=5)
 
 
 def _top(series: np.ndarray, rows: np.ndarray, end: int) -> np.ndarray:

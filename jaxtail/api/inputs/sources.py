@@ -109,7 +109,7 @@ def take_apart(data: Any, name: str) -> Parts:
         return Parts(decode(data, load(data), _titled(name, data.name)), labels, keys, data.name)
     if isinstance(data, Mapping):
         return _mapping(data, name)
-    _refuse_other_things(data, name)
+    refuse_other_things(data, name)
     if hasattr(data, "__array__") or isinstance(data, memoryview):
         array = load(data)
         if array.dtype.names:
@@ -132,7 +132,7 @@ def _titled(name: str, own_name: Any) -> str:
     return name if own_name is None else f"{name} ({str(own_name)!r})"
 
 
-def _refuse_other_things(data: Any, name: str) -> None:
+def refuse_other_things(data: Any, name: str) -> None:
     fix = next((fix for module, kinds, fix in _NOT_DATA if is_from(data, module, *kinds)), None)
     if isinstance(data, str | bytes | os.PathLike) or hasattr(data, "readline"):
         fix = "Load the data first, for example with pandas.read_csv, and pass the values."
@@ -165,7 +165,7 @@ def _pandas_frame(frame: Any, name: str) -> Parts:
     keys = frame.columns.tolist()
     if all(isinstance(d, np.dtype) and is_number_dtype(d) for d in frame.dtypes.tolist()):
         values = frame.to_numpy(dtype=np.float64)
-        _refuse_row_labels(values, keys, name)
+        refuse_row_labels(values, keys, name)
     else:
         values = _join(keys, (_pandas_array(column) for _, column in frame.items()), name).values
     return Parts(values, read_index(frame.index, name), keys)
@@ -193,7 +193,7 @@ def _join(keys: Sequence[Any], arrays: Iterable[np.ndarray], name: str) -> Parts
             f"The columns of {name} must be series of one length, but have shapes {shapes[:8]}."
         )
     values = np.stack(columns).T if columns else np.empty((0, 0))
-    _refuse_row_labels(values, keys, name)
+    refuse_row_labels(values, keys, name)
     return Parts(values, None, keys)
 
 
@@ -211,7 +211,7 @@ def _without_index(keys: Sequence[Any], arrays: Iterable[np.ndarray], name: str)
         raise type(error)(str(error).replace(MOVE_DATES, advice)) from None
 
 
-def _refuse_row_labels(values: np.ndarray, keys: Sequence[Any], name: str) -> None:
+def refuse_row_labels(values: np.ndarray, keys: Sequence[Any], name: str) -> None:
     """Refuse a column of dates or row numbers that passes for data, because it is numeric."""
     if len(keys) < 2 or len(values) < 10:
         return

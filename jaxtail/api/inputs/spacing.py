@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...results.warn import warn
-from .blocks import Origin, distinct_masks
+from .blocks import Origin
 from .calendars import is_steady, runs
 from .labels import RowLabels
 
@@ -57,10 +57,10 @@ def _uneven(origin: Origin) -> str:
     else:
         return ""
     drift, where = _drift(ticks, day), ""
-    if (kept := origin.cells) is not None and not kept.all():
-        each = [(_drift(ticks[mask], day), len(cells)) for mask, cells in distinct_masks(kept)]
+    if (kept := origin.cells) is not None and not kept.is_complete:
+        each = [(_drift(ticks[mask], day), len(cells)) for mask, cells in kept.distinct()]
         drift, count = max(each)[0], sum(cells for own, cells in each if own)
-        where = f" in {count} of the {len(kept)} cells, without their missing rows"
+        where = f" in {count} of the {kept.cells} cells, without their missing rows"
     if not drift:
         return ""
     return (

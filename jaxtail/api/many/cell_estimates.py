@@ -18,8 +18,8 @@ _FROM_PLAN = "quantity", "bounds", "_height", "_n_sets"
 class Digest:
     """Turns a dispatch's deviations into each cell's standard error and ordered replicates."""
 
-    def __init__(self, planned: Planned) -> None:
-        resampling, cells = planned.plan.resampling, len(planned.batch.n)
+    def __init__(self, planned: Planned, cells: int) -> None:
+        resampling = planned.plan.resampling
         self.count, self.is_drawn = resampling.n_resamples, resampling.method == METHOD
         if self.count > STUDY_STORED:
             raise ValueError(

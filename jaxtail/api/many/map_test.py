@@ -1,27 +1,22 @@
 """One test, or one estimator, in every cell of a grid."""
 
-import dataclasses
-from collections.abc import Iterator, Sequence
-from operator import itemgetter
+from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from ...core.procedure import Runnable
-from ...engine.many import Outcomes, SeveralNumbers, Source, run_many
+from ...engine import settings
+from ...engine.devices import choose_group
+from ...engine.many import Outcomes, SeveralNumbers
 from ...engine.progress import Progress
-from ...engine.single import Run
 from ...results import EstimateMap, TailTestMap
 from ...results.multiplicity import CORRECTIONS, adjust
 from ...results.warn import ignoring, keeps_warnings, warn
-from ..arguments import one_of
-from ..batch import Batch
-from ..call import shaped
+from ..arguments import choose_seed, one_of
 from ..errors import Interrupted
-from ..inputs import Stacks, read_stacks
+from ..inputs import Stacks
+from ..inputs.grids import Grid
 from ..methods.custom import find_method
 from ..outcomes import announce_doubts, doubts, output_fields, reasons
 from ..planning import Planned, plan_run
@@ -29,20 +24,19 @@ from ..plans import Arguments, Method
 from ..thresholds import cell_thresholds
 from ..verdicts import notes
 from .batches import batch_fields, start_batch, warn_if_hopeless
-from .cell_estimates import Digest, estimate_fields
-from .ensembles import read_ensembles
+from .cell_estimates import estimate_fields
+from .cell_runs import THRESHOLDS, run_condensed
 from .fields import run_field
 from .metadata import describe_stacks
+from .slabs.ensembles import Records, open_ensembles
+from .slabs.processes import Processes
+from .slabs.rehearsal import complete, rehearse
+from .slabs.sweep import Sweep
 
-
-class Cells(Source):
-    """Data sets that the user already has, each with its own `k` and blocks."""
-
-    def data_set(
-        self, procedure: Runnable, number: Array, datum: Any
-    ) -> tuple[Runnable, tuple[Array, ...], Array]:
-        samples, own = datum
-        return dataclasses.replace(procedure, **own), samples, jnp.int32(0)
+_NOT_MAX_T = (
+    "correction='max-t' is for permutation_test, trend_test and change_test, whose cells "
+    "share their shuffles. With a multiplier bootstrap it rejects too often: use 'holm'."
+)
 
 
 @keeps_warnings
@@ -57,6 +51,7 @@ def map_test(
     """Run a test in every cell of a grid, and control the false discovery rate; or an estimator.
 
     Cells may differ in their missing values. One that cannot be tested gets NaN and a `reason`.
+    The grid is read a slab of cells at a time, so one on disk may be larger than memory.
 
     Parameters
     ----------
@@ -101,15 +96,54 @@ def map_test(
     if not method.is_test and correction not in ("bh", None):
         raise ValueError(f"correction would have no effect: {method.name} gives no p-values.")
     arguments = method.bind(options)
-    cells, batch = _read(method, arguments, stacks, axis, dim)
-    planned = plan_run(method, arguments, batch)
+    if correction == "max-t" and method.condense is None:
+        raise ValueError(_NOT_MAX_T)
+    processes = Processes(choose_group(settings.current()))
+    with processes.apart(), ignoring(method.ignores):
+        records = _open(method, arguments, stacks, axis, dim)
+    sweep, seed = Sweep(records, processes), choose_seed(arguments.get("rng"), processes.group)
+    plain = {name: v for name, v in arguments.items() if isinstance(v, int | float | str)}
+    sweep.require_same(method.name, seed, plain)
+    try:
+        result = _run(sweep, method, arguments, seed, stacks, correction)
+    except SeveralNumbers:
+        raise TypeError(
+            f"map_test needs one number for each cell, but {method.name} gives several. Ask for "
+            "one point or parameter at a time."
+        ) from None
+    if isinstance(result, TailTestMap):
+        warn_if_hopeless(result, int(np.count_nonzero(result.reason == "")))
+    return result
+
+
+def _plan(sweep: Sweep, method: Method, arguments: Arguments) -> tuple[Stacks, Planned]:
+    """The whole grid's cells and plan. After Ctrl-C, too few cells may be known for one."""
+    try:
+        if not sweep.kept:
+            raise KeyboardInterrupt
+        with ignoring(method.ignores):
+            cells, batch = sweep.whole()
+        return cells, plan_run(method, arguments, batch)
+    except (KeyboardInterrupt, ValueError) as error:
+        if sweep.is_stopped or isinstance(error, KeyboardInterrupt):
+            raise Interrupted from None
+        raise
+
+
+def _run(
+    sweep: Sweep,
+    method: Method,
+    arguments: Arguments,
+    seed: int,
+    stacks: tuple[Any, ...],
+    correction: str | None,
+) -> TailTestMap | EstimateMap:
+    outcomes = Outcomes.empty(sweep.cells)
+    rehearse(sweep, method, arguments, seed, outcomes)
+    cells, planned = _plan(sweep, method, arguments)
     if correction == "max-t" and planned.plan.shared_draws is None:
-        raise ValueError(
-            "correction='max-t' is for permutation_test, trend_test and change_test, whose cells "
-            "share their shuffles. With a multiplier bootstrap it rejects too often: use 'holm'."
-        )
-    run = start_batch(planned.plan, arguments.get("rng"), method.is_test)
-    outcomes = Outcomes.empty(len(cells.n))
+        raise ValueError(_NOT_MAX_T)
+    run = start_batch(planned.plan, seed, method.is_test)
     fields = batch_fields(planned, run) | describe_stacks(stacks, cells, planned.plan, arguments)
 
     def wrap() -> TailTestMap | EstimateMap:
@@ -131,24 +165,24 @@ def map_test(
         return TailTestMap(**fields | own, correction=correction)
 
     try:
-        if planned.plan.shared_draws is None:
-            _run_cells(planned, run, outcomes)
+        if method.condense is None:
+            run.group.require_same(run.procedure)
+            complete(sweep, planned, seed, outcomes)
+        elif planned.plan.shared_draws is None:
+            with closing(
+                Progress(planned.batch.usable.size, " cells", run.settings.progress)
+            ) as bar:
+                run_condensed(planned, run, outcomes, bar.advance)
         else:
             run_field(planned, run, outcomes, fields, step_down=correction == "max-t")
     except KeyboardInterrupt:
         raise Interrupted(wrap()) from None
-    except SeveralNumbers:
-        raise TypeError(
-            f"map_test needs one number for each cell, but {method.name} gives several. Ask for "
-            "one point or parameter at a time."
-        ) from None
     result = wrap()
-    tested = int(np.count_nonzero(result.reason == ""))
-    if tested == 0:
+    if sweep.is_stopped:
+        raise Interrupted(result)
+    if not np.any(result.reason == ""):
         why = result.reason.ravel()[planned.batch.usable[0]]
         warn("failed", f"No cell could be tested. One reason is: {why}.")
-    if isinstance(result, TailTestMap):
-        warn_if_hopeless(result, tested)
     return result
 
 
@@ -161,54 +195,22 @@ def _p_values(
     return {"statistic": statistic, "pvalue": pvalue, "adjusted_pvalue": adjusted}
 
 
-def _read(
+def _open(
     method: Method, arguments: Arguments, stacks: tuple[Any, ...], axis: Any, dim: Any
-) -> tuple[Stacks, Batch]:
+) -> Records:
     how = {name: arguments[name] for name in ("tail", "nan_policy")} | {
         "axis": axis,
         "columns": 1 if method.columns == "any" else method.columns,
         "paired": arguments.get("paired", method.paired),
     }
-    with ignoring(method.ignores):
-        if not isinstance(dim, list | tuple):
-            return (cells := read_stacks(stacks, dim=dim, **how)), Batch.of_cells(cells)
-        if method.condense is None:
-            raise TypeError(
-                "An ensemble needs a method on years, such as permutation_test or return_level, "
-                f"and {method.name} is none. Pass one dimension as dim, to test each member apart."
-            )
-        return read_ensembles(stacks, dim, **how)
-
-
-def _run_cells(planned: Planned, run: Run, into: Outcomes) -> None:
-    plan, progress = (
-        planned.plan,
-        Progress(planned.batch.usable.size, " cells", run.settings.progress),
-    )
-    kept: dict[str, Any] = {"critical_values": False, "outputs": tuple(plan.outputs)}
-    if not run.is_test:
-        kept["digest"] = Digest(planned)
-    try:
-        for numbers, values in _groups(planned.method, planned.batch):
-            if plan.standardise is not None:
-                values = [plan.standardise(j, part) for j, part in enumerate(values)]
-            own = jax.tree.map(itemgetter(numbers), planned.own)
-            data = shaped(planned.method, values), own
-            size = sum(part[0].size for part in jax.tree.leaves(data))
-            run_many(run, Cells(), numbers, data, size, into, progress.advance, **kept)
-    finally:
-        progress.close()
-
-
-def _groups(method: Method, batch: Batch) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
-    """The cells that run together. Users' code takes no padding, so those equally long."""
-    usable, values = batch.usable, batch.values or ()
-    if method.padded:
-        yield usable, [part[usable] for part in values]
-        return
-    for lengths in np.unique(batch.n[usable], axis=0):
-        same = usable[(batch.n[usable] == lengths).all(axis=1)]
-        yield same, [part[same, :n] for part, n in zip(values, lengths, strict=True)]
+    if not isinstance(dim, list | tuple):
+        return Records((Grid(stacks, dim=dim, **how),))
+    if method.condense is None:
+        raise TypeError(
+            "An ensemble needs a method on years, such as permutation_test or return_level, "
+            f"and {method.name} is none. Pass one dimension as dim, to test each member apart."
+        )
+    return open_ensembles(stacks, dim, **how)
 
 
 def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, Any]:
@@ -219,7 +221,8 @@ def _per_cell(planned: Planned, cells: Stacks, outcomes: Outcomes) -> dict[str, 
     if planned.plan.counts or not planned.method.is_test:
         found["doubt"] = doubts(outcomes, planned.plan)
     if k is not None and planned.method.has_threshold:
-        found["threshold"] = cell_thresholds(cells, k, why == "", planned.arguments["tail"])
+        levels = outcomes.outputs.get(THRESHOLDS, np.full((*k.shape, cells.d), np.nan))
+        found["threshold"] = cell_thresholds(levels, why == "", planned.arguments["tail"])
     counts = {"n": cells.n, "n_omitted": cells.n_omitted, "k": k}
     if planned.method.condense is not None:
         counts["n_blocks"] = planned.batch.n

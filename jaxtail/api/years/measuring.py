@@ -106,7 +106,7 @@ class Measuring(NamedTuple):
         found = np.tile(self.level, (len(samples[0]), 1))
         if self.name == "count" and np.isnan(self.level).any():
             for i, level in enumerate(found):
-                rows = np.concatenate([sample[i] for sample in samples])
+                rows = np.concatenate([sample[i] for sample in samples], dtype=float)
                 if len(rows := rows[np.isfinite(rows).all(axis=1)]):
                     found[i] = np.where(
                         np.isnan(level), np.quantile(rows, 1 - self.p, axis=0), level
@@ -178,7 +178,7 @@ def _by_function(function: Callable[..., Any], blocks: np.ndarray, m: np.ndarray
     """Users' code takes no padding, so equally long blocks run together."""
     found, each = np.full(len(m), np.nan), jax.vmap(one_number(function))
     for size in np.unique(m[m > 0]).tolist():
-        same = blocks[m == size]
+        same = blocks[m == size].astype(float, copy=False)
         same = same[~np.isnan(same[..., 0])].reshape(len(same), size, -1)
         with own_jax_settings(), jax.default_device(host_device()):
             found[m == size] = each(

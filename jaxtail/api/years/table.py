@@ -11,6 +11,7 @@ from ...results.warn import warn
 from ..batch import Batch
 from ..errors import Untestable
 from ..inputs import Blocking
+from ..inputs.masks import Masks
 from .covariates import block_covariate
 from .cuts import LEAST_SHARE, Cut, Cuts, cut, usual_rows
 from .measuring import Measuring
@@ -56,11 +57,10 @@ def tabulate(
     ]
     shares = [one.shares(m) for one, m in zip(cuts.each, sizes, strict=True)]
     levels, values, reason = measuring.level[None], None, batch.reason
-    if batch.values is None:
+    if batch.is_simulated:
         tables = [np.where(share > 0, 0.0, np.nan) for share in shares]
     else:
-        levels, tables = _measured(batch, cuts, measuring, sizes, shares)
-        tables = [_join_members(table, count) for table, count in zip(tables, members, strict=True)]
+        levels, *tables = _measured(batch, cuts, measuring, sizes, shares)
         values = tuple(table[..., None] for table in tables)
         reason = _refuse_infinities(tables, reason)
 
@@ -74,18 +74,25 @@ def tabulate(
     if measuring.name != "count":
         _warn_if_unlike(cuts)
     found = replace(
-        batch, n=n, d=1, values=values, kept=None, reason=reason, carried=carried, members=()
+        batch,
+        n=n,
+        d=1,
+        values=values,
+        kept=None,
+        reason=reason,
+        carried=carried,
+        members=(),
+        reader=None,
     )
     return Tabulated(found, cuts, measuring, levels, notes)
 
 
-def _sizes(one: Cut, kept: np.ndarray | None) -> np.ndarray:
+def _sizes(one: Cut, kept: Masks | None) -> np.ndarray:
     """The rows that each data set has in each block; one row for all, if they have the same."""
-    if kept is None or kept.all():
+    if kept is None or kept.is_complete:
         return one.rows[None]
-    return np.stack(
-        [np.count_nonzero(kept[:, rows[rows >= 0]], axis=1) for rows in one.index], axis=1
-    )
+    is_row = one.index >= 0
+    return kept.apply(lambda masks: (masks.take(one.index, axis=1) & is_row).sum(axis=2))
 
 
 def _measured(
@@ -94,34 +101,29 @@ def _measured(
     measuring: Measuring,
     sizes: list[np.ndarray],
     shares: list[np.ndarray],
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    samples, cells = list(batch.values or ()), len(batch.n)
-    levels = measuring.levels([sample.reshape(cells, -1, batch.d) for sample in samples])
-    tables = []
-    for j, (sample, one, share) in enumerate(zip(samples, cuts.each, shares, strict=True)):
-        rows = sample if batch.kept is None else _in_place(sample, batch.kept[j])
-        m = np.broadcast_to(sizes[j] * (share > 0), (len(rows), len(one.index)))
-        with np.errstate(invalid="ignore"):
-            table = measuring.values(rows, one.index, m, levels.repeat(len(rows) // cells, axis=0))
-        if measuring.name == "count":
-            table /= np.clip(share, LEAST_SHARE, 1)
-        elif measuring.name == "function":
-            table[np.isnan(table)] = np.inf  # which is refused, and not taken as left out
-        tables.append(np.where(share > 0, table, np.nan))
-    return levels, tables
+) -> tuple[np.ndarray, ...]:
+    """Each data set's levels, and then each sample's table, with its members end to end."""
 
+    def measure(samples: list[np.ndarray], cells: np.ndarray) -> tuple[np.ndarray, ...]:
+        levels = measuring.levels([sample.reshape(len(cells), -1, batch.d) for sample in samples])
+        tables = []
+        for rows, one, size, share in zip(samples, cuts.each, sizes, shares, strict=True):
+            members = len(rows) // len(cells)
+            if len(share) > 1:
+                records = (cells[:, None] * members + np.arange(members)).ravel()
+                size, share = size[records], share[records]
+            m = np.broadcast_to(size * (share > 0), (len(rows), len(one.index)))
+            with np.errstate(invalid="ignore"):
+                table = measuring.values(rows, one.index, m, levels.repeat(members, axis=0))
+            if measuring.name == "count":
+                table /= np.clip(share, LEAST_SHARE, 1)
+            elif measuring.name == "function":
+                table[np.isnan(table)] = np.inf  # which is refused, and not taken as left out
+            tables.append(np.where(share > 0, table, np.nan).reshape(len(cells), -1))
+        return levels, *tables
 
-def _in_place(compact: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Each cell's rows back in their places in time, with NaN between them."""
-    if kept.all():
-        return compact
-    rows = np.full((*kept.shape, compact.shape[-1]), np.nan)
-    rows[kept] = compact[np.arange(compact.shape[1]) < kept.sum(axis=1)[:, None]]
-    return rows
-
-
-def _join_members(table: np.ndarray, members: int) -> np.ndarray:
-    return table.reshape(len(table) // members, -1)
+    blocks = (part for one in cuts.each for part in (one.index, one.observed))
+    return batch.from_rows(measure, ("table", measuring.name, *blocks))
 
 
 def _refuse_infinities(tables: list[np.ndarray], reason: np.ndarray | None) -> np.ndarray | None:

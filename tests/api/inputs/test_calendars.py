@@ -11,11 +11,11 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.studies import calendars as study
-from jaxtail.api.inputs import Blocking, read_stacks, row_blocks
+from jaxtail.api.inputs import Blocking, row_blocks
 from jaxtail.api.names import sample_labels
 from jaxtail.results.warn import JaxtailWarning, holding_warnings
 
-from .common import assert_holds, one, two
+from .common import assert_holds, one, read_stacks, two
 
 DAYS = pd.date_range("1991", "2010-12-31")
 HOURS = pd.date_range("2001", "2003-12-31 23:00", freq="h")
@@ -158,7 +158,7 @@ def test_a_plain_year_cuts_no_season(months, start):
     for found in origins:
         assert (found.first_month, found.n_years) == (start, seasons.max() + 1)
         assert_array_equal(row_blocks(YEAR, [found], False)[0], seasons)
-    in_map = row_blocks(YEAR, stack.origins, False)[0][stack.kept[0][0]]
+    in_map = row_blocks(YEAR, stack.origins, False)[0][stack.kept[0].at(0)]
     assert_array_equal(pd.factorize(in_map)[0], seasons)
 
 

@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import jaxtail as jt
-from jaxtail.api.inputs import Blocking, Origin, read_many, read_stacks, row_blocks
+from jaxtail.api.inputs import Blocking, Origin, read_many, row_blocks
 from jaxtail.results.warn import JaxtailWarning
 
-from .common import DAYS, SX, SY, XY, N, X, Y, assert_holds, one, two
+from .common import DAYS, SX, SY, XY, N, X, Y, assert_holds, one, read_stacks, two
 
 CUBE = np.random.default_rng(0).standard_normal((3, 4, N))
 MODEL = xr.date_range("2020", periods=N, calendar="360_day")

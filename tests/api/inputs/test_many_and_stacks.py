@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxtail.api.inputs import read_many, read_stacks
+from jaxtail.api.inputs import read_many
 from jaxtail.results.warn import JaxtailWarning
 
-from .common import DAYS, SX, SY, XY, N, X, Y, assert_holds, changed, two
+from .common import DAYS, SX, SY, XY, N, X, Y, assert_holds, changed, read_stacks, two
 
 A, B = np.random.default_rng(2).standard_normal((2, N, 3, 4, 2))
 COORDS = {"time": DAYS, "lat": [10.1, 20.2, 30.3], "lon": [1, 2, 3, 4]}

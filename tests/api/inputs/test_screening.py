@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 from benchmarks import screening
-from jaxtail.api.inputs import read_many, read_stacks
+from jaxtail.api.inputs import read_many
 from jaxtail.results.warn import JaxtailWarning, holding_warnings
 
-from .common import changed, one, two
+from .common import changed, one, read_stacks, two
 
 N = 3650
 RNG = np.random.default_rng(0)

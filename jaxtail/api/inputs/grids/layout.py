@@ -1,33 +1,42 @@
 """Bring stacks to the layout (cells..., time, variables), and match their cells."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...results.warn import warn
-from .counts import whole_number
-from .decoding import decode, load, units_of
-from .floats import check_size, is_from
-from .labels import holds_dates
-from .pairing import Side
-from .sources import dimension_labels, take_apart
-from .table import Columns, check_column_order, fits, sample_names
+from ....results.warn import warn
+from ..counts import whole_number
+from ..decoding import units_of
+from ..floats import check_size, is_from, machine_memory
+from ..labels import holds_dates
+from ..pairing import Side
+from ..sources import dimension_labels
+from ..table import Columns, check_column_order, fits, sample_names
+from .stores import Store, open_array, open_xarray
+
+_BYTES_FOR_A_CELL = 256
 
 
 class Stack(NamedTuple):
     """One stack, with all its rows."""
 
     side: Side
-    values: np.ndarray
-    """Float64 of shape (cells..., time, variables)."""
+    values: Store
+    """Of shape (cells..., time, variables)."""
     dims: tuple[str, ...] = ()
     coords: dict[str, np.ndarray] | None = None
     columns: tuple[str, ...] | None = None
     """The names of the variables, or of a frame's columns."""
 
 
-def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -> list[Stack]:
-    """Parse the stacks, and check that they have the same cells and variables."""
+def read_grids(
+    stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns, order: Any = None
+) -> list[Stack]:
+    """Parse the stacks, and check that they have the same cells and variables.
+
+    For ensembles, `order` has their dimensions, with the members' last among the cells'.
+    """
     names = sample_names(len(stacks))
     for stack, name in zip(stacks, names, strict=True):
         if is_from(stack, "xarray", "Dataset"):
@@ -39,7 +48,7 @@ def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -
     if dim is not None and axis is not None:
         raise TypeError("Pass either axis or dim, not both.")
     if named:
-        axis = _time_dimension(named, axis, dim)
+        axis = _time_dimension(named, axis, dim) if order is None else dim
     elif dim is not None or isinstance(axis, str):
         raise TypeError(
             f"{f'axis={axis!r}' if dim is None else f'dim={dim!r}'} names a dimension, but x is "
@@ -48,7 +57,7 @@ def read_grids(stacks: tuple[Any, ...], axis: Any, dim: Any, columns: Columns) -
     elif axis is None:
         axis = 0
     grids = [
-        _from_xarray(stack, name, axis, columns, named[0])
+        _from_xarray(stack, name, axis, columns, named[0], order)
         if is_from(stack, "xarray", "DataArray")
         else _from_array(stack, name, named[0].dims.index(axis) if named else axis, columns)
         for stack, name in zip(stacks, names, strict=True)
@@ -98,7 +107,7 @@ def _dated_dimensions(stack: Any) -> list[Any]:
 
 
 def _check_layout(shape: tuple[int, ...], time: int, name: str, columns: Columns) -> None:
-    check_size(shape, shape[time], name)
+    check_size(shape, shape[time], name, loaded=False)
     if 0 in shape:
         raise ValueError(f"{name} is empty: it has shape {shape}.")
     others = shape[:time] + shape[time + 1 :]
@@ -113,15 +122,21 @@ def _check_layout(shape: tuple[int, ...], time: int, name: str, columns: Columns
             f"{name} has shape {shape}, which leaves no axis for the cells. "
             "For a single location, call the test itself."
         )
+    if _BYTES_FOR_A_CELL * math.prod(others) > machine_memory():
+        raise ValueError(
+            f"{name} has shape {shape}, with so many cells that their results alone are past the "
+            "limit of this machine's memory. Pass it in parts."
+        )
 
 
-def _arrange(values: np.ndarray, time: int, columns: Columns) -> np.ndarray:
-    values = np.moveaxis(values, time, -1)
-    return values[..., None] if columns == 1 else values.swapaxes(-1, -2)
+def _arrange(values: Store, time: int, columns: Columns) -> Store:
+    others = [axis for axis in range(len(values.shape)) if axis != time]
+    variables = None if columns == 1 else others.pop()
+    return values.arranged([*others, time, variables])
 
 
 def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Stack:
-    values, labels, keys, _ = take_apart(stack, name)
+    values, labels, keys = open_array(stack, name)
     shape = values.shape
     time = _position(axis, shape)
     if columns != 1 and time == len(shape) - 1:
@@ -144,22 +159,27 @@ def _from_array(stack: Any, name: str, axis: Any, columns: Columns) -> Stack:
     )
 
 
-def _from_xarray(stack: Any, name: str, time: Any, columns: Columns, first: Any) -> Stack:
-    if set(stack.dims) != set(first.dims):
+def _from_xarray(
+    stack: Any, name: str, time: Any, columns: Columns, first: Any, order: Any
+) -> Stack:
+    member = set() if order is None else {order[-1 - (columns != 1)]}
+    if set(stack.dims) | member != set(first.dims) | member:
         raise ValueError(
             f"x and y must have the same dimensions, but have {first.dims} and {stack.dims}. "
             "Use rename, or pass arrays to compare by position."
         )
-    shape, stack = stack.shape, stack.transpose(*first.dims)
-    position = stack.dims.index(time)
-    _check_layout(stack.shape, position, name, columns)
-    dims = [dim for dim in stack.dims if dim != time]
+    order = order or first.dims
+    position, sizes = order.index(time), tuple(stack.sizes.get(dim, 1) for dim in order)
+    shape = sizes if member else stack.shape
+    _check_layout(sizes, position, name, columns)
+    axes = [stack.dims.index(dim) if dim in stack.dims else None for dim in order]
+    dims = [dim for dim in order if dim != time]
     variables = None
     if columns != 1 and (last := dims.pop()) in stack.coords:
         variables = tuple(map(str, stack[last].values))
     return Stack(
         Side(name, shape, stack.sizes[time], dimension_labels(stack, time, name), units_of(stack)),
-        _arrange(decode(stack, load(stack), name), position, columns),
+        _arrange(open_xarray(stack, name).arranged(axes), position, columns),
         tuple(map(str, dims)),
         {str(dim): np.array(stack[dim].values) for dim in dims if dim in stack.coords},
         variables,

@@ -117,7 +117,7 @@ def test_a_partial_result_keeps_its_warnings(name, runs, monkeypatch):
 
 
 def test_a_partial_map_warns_of_its_finished_cells(monkeypatch):
-    module = jt.api.many.map_test
+    module = jt.api.many.cell_runs
     run_many = module.run_many
 
     def interrupted(*arguments, **options):

@@ -161,7 +161,7 @@ class Slab:
         is_empty = np.isnan(survey.low).all(axis=(1, 2))
         is_whole = ~np.isnan(survey.high).any(axis=(1, 2))
         is_whole &= all(positions is None for positions in self._positions)
-        infinite = is_whole & (np.isinf(survey.low) | np.isinf(survey.high)).any(axis=(1, 2))
+        infinite: Any = is_whole & (np.isinf(survey.low) | np.isinf(survey.high)).any(axis=(1, 2))
         survey.has_each[is_whole], survey.first_gap[is_empty] = True, 0
         others = np.flatnonzero(~(is_whole | is_empty))
         masks = self.in_pieces(lambda some: self._survey_gaps(survey, some, infinite), others)

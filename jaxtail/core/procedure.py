@@ -193,6 +193,8 @@ class Runnable(Procedure):
     ----------
     is_costly
         Whether `prepare` does so much work that it is worth compiling for speed.
+    has_users_code
+        Whether `prepare` runs a function of the user's.
     per_draw
         Replicates that one draw gives. Above 1, `replicate` stacks them on a first axis.
     copies, workspace
@@ -209,6 +211,7 @@ class Runnable(Procedure):
     """
 
     is_costly = False
+    has_users_code = False
     per_draw = 1
     copies = 1
     workspace = 0

@@ -15,7 +15,7 @@ from ..core.procedure import Runnable
 from ..core.sums.fusion import one_kernel
 from ..core.sums.loops import tabulate
 from . import kernels
-from .devices import DeviceGroup
+from .devices import DeviceGroup, host_device
 from .kernels import Observation, Replicator
 from .pipeline import at_once, fetch, halving, in_background, in_order, is_brief
 from .programs import Program, SplitTree, compiled, sharded
@@ -28,6 +28,8 @@ from .totals import Edges, Moments, Reached, counts, moments
 
 _FOR_HOST = "statistic", "status", "report", "law", "pvalue"
 """The other fields of an `Observation` stay on the device, for the replicates."""
+_MOST_HOST_VALUES = 2**20
+"""About as many values as a CPU observes while a card would launch a thousand kernels."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,16 +61,30 @@ class Run:
         return -(-self.n_resamples // self.procedure.per_draw)
 
 
+def observes_on_host(run: Run, samples: tuple[np.ndarray, ...]) -> bool:
+    """Whether a run on accelerators leaves the observation of these samples to the CPU.
+
+    An observation is hundreds of small float64 steps, so a card's launches outlast a CPU's work
+    unless the samples are very long. A user's code may need the card, and stays there.
+    """
+    if not run.group.has_float64:
+        return True
+    if run.group.platform == "cpu" or run.procedure.has_users_code:
+        return False
+    is_short = sum(sample.size for sample in samples) <= _MOST_HOST_VALUES
+    return is_short and host_device().platform == "cpu"
+
+
 def observe(run: Run, samples: tuple[np.ndarray, ...]) -> tuple[Run, Observation]:
     """Compute the statistic, and return it on the host, together with the run that gave it.
 
     That run has another procedure if the data needed more capacity or the general form.
     """
     run.group.require_same(run.procedure, run.explicit, run.n_resamples, run.seed, samples)
-    device, ahead = run.group.observer, []
+    device, ahead = host_device() if observes_on_host(run, samples) else run.group.observer, []
 
     def compile_dispatches(shapes: Observation) -> None:
-        if run.scheme is not None and run.group.devices == (device,):
+        if run.scheme is not None and run.group.size == 1:
             ahead.append(in_background(functools.partial(_compile_dispatches, run, shapes)))
 
     while True:
@@ -92,7 +108,7 @@ def _compile_dispatches(run: Run, shapes: Observation) -> None:
     source, summing = _replicator(run, shapes), _summing(run, shapes, None)
     tile = _first_tile(run, source, shapes)
     program, arrays, _ = _dispatch_program(run, source, summing, shapes, tile)
-    with own_jax_settings(), jax.default_device(run.group.observer):
+    with own_jax_settings(), jax.default_device(run.group.devices[0]):
         program.prepared(arrays, np.zeros(3, np.int64), None)
 
 
@@ -143,7 +159,7 @@ def _dispatch_program(
 def replicate(run: Run, found: Observation, tally: Tally) -> None:
     """Add the run's replicates to `tally`, which keeps those made before an interrupt."""
     group, source, summing = run.group, _replicator(run, found), _summing(run, found, tally)
-    if group.size > 1 or not group.has_float64:
+    if group.size > 1 or group.platform != "cpu":
         with own_jax_settings():
             source, summing = group.put((source, summing))
     progress = Progress(run.n_resamples, " replicates", run.settings.progress)

@@ -5,6 +5,7 @@ import pickle
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -74,3 +75,12 @@ def test_two_processes(on_one_device, tmp_path):
         replicates=True
     )
     assert "replicates" in logs[0] and "replicates" not in logs[1]
+
+
+def test_a_card_leaves_a_short_data_sets_observation_to_the_cpu():
+    command = [sys.executable, "-m", "tests.engine.on_a_card"]
+    environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+    done = subprocess.run(
+        command, cwd=Path(__file__).parents[2], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr

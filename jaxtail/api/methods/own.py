@@ -36,6 +36,8 @@ class Own(TailProcedure):
     resolution = 0.0
     follows_scale = True  # for all that is known of it
 
+    has_users_code = True
+
     def retried(self, status: Any) -> None:
         """There is no other form of a user's procedure to try."""
 
@@ -118,6 +120,7 @@ class OwnFormula(LinearMethod):
     function: Traced = eqx.field(static=True)
 
     has_units = True
+    has_users_code = True
 
     def __call__(self, x: Array, tail: Tail, k: Array, /) -> Influence:
         ((value, weights),) = self.function([x], k)

@@ -53,10 +53,13 @@ class LinearMethod(PlainMethods):
         Whether many values tied at the threshold call for a warning.
     has_units
         Whether the value may be in the data's units, and so of any magnitude.
+    has_users_code
+        Whether the formula is a function of the user's.
     """
 
     warns_of_ties = True
     has_units = False
+    has_users_code = False
 
     @abc.abstractmethod
     def __call__(self, x: Array, tail: Tail, k: Int[Array, ""], /) -> Influence:
@@ -173,6 +176,7 @@ class LinearProcedure(TailProcedure):
     is_exact: bool = eqx.field(static=True, default=False)
 
     reuses_draws = False
+    has_users_code = property(lambda self: self.formula.has_users_code)
 
     def with_own_normals(self) -> Self:
         return dataclasses.replace(self, one_normal=True)

@@ -41,6 +41,7 @@ class OverK(Runnable):
     outputs: tuple[str, ...] = eqx.field(static=True, default=())
 
     is_costly = property(lambda self: self.inner.is_costly)
+    has_users_code = property(lambda self: self.inner.has_users_code)
     per_draw = property(lambda self: self.inner.per_draw)
     copies = property(lambda self: len(self.ks) * self.inner.copies)
     workspace = property(lambda self: self.inner.workspace)

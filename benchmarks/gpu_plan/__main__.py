@@ -79,10 +79,9 @@ def is_study(name: str) -> bool:
 
 def plan(name: str) -> Plan:
     sent, tile = card.last_program(CALLS[name])
-    compiled = sent.compile()
-    return Plan(
-        name, tile, cost_of(compiled.as_text()), compiled.memory_analysis().temp_size_in_bytes
-    )
+    compiled = [one.compile() for one in (sent.sampler, sent) if one is not None]
+    cost = Cost(*map(sum, zip(*(cost_of(one.as_text()) for one in compiled), strict=True)))
+    return Plan(name, tile, cost, max(one.memory_analysis().temp_size_in_bytes for one in compiled))
 
 
 def main() -> int:

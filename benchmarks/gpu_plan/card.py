@@ -9,7 +9,8 @@ from unittest import mock
 import jax
 from jax.experimental import topologies
 
-from jaxtail.engine import devices, many, programs, settings, single
+from jaxtail.engine import devices, programs, settings, single
+from jaxtail.engine.many import running
 
 NAME = "NVIDIA RTX A6000"
 BANDWIDTH = 768_096_000_000
@@ -57,18 +58,23 @@ def card() -> Any:
 
 
 class Sent(NamedTuple):
-    """A function and the arguments that the engine would launch it with."""
+    """A function and the arguments that the engine would launch it with, after any `sampler`."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    sampler: "Sent | None" = None
 
     def compile(self) -> Any:
         place = jax.sharding.SingleDeviceSharding(card())
-        with settings.own_jax_settings():
-            shapes = jax.tree.map(
-                lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), self.arguments
-            )
-            return jax.jit(self.function).lower(*shapes).compile(programs.GPU_OPTIONS)
+        arrays, structure = jax.tree.flatten(self.arguments)
+        shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place) for x in arrays)
+        return _compiled(self.function, structure, *shapes)
+
+
+@functools.lru_cache(maxsize=8)  # the engine has had it compiled already, to choose the width
+def _compiled(function: Callable[..., Any], structure: Any, *shapes: Any) -> Any:
+    with settings.own_jax_settings():
+        return jax.jit(function).lower(*structure.unflatten(shapes)).compile(programs.GPU_OPTIONS)
 
 
 class _Caught(BaseException):
@@ -82,25 +88,37 @@ def last_program(call: Callable[[], Any]) -> tuple[Sent, int]:
     run on the CPU, since ties decide which programs follow.
     """
     sent, sizes, run = [], [1], programs.Program.__call__
+    compiled, samplers = programs.Program.compiled, []
+
+    def for_the_card(program: programs.Program, *arguments: Any, **options: Any) -> Any:
+        if program.function.__name__ in ("draw", "dispatch"):
+            return Sent(program.function, arguments).compile()
+        return compiled(program, *arguments, **options)
 
     def spy(program: programs.Program, *arguments: Any) -> Any:
-        sent.append(Sent(program.function, arguments))
+        if program.function.__name__ == "draw":
+            samplers.append(Sent(program.function, arguments))
+            return samplers[-1].compile().out_info
+        sent.append(Sent(program.function, arguments, *samplers[-1:]))
         if program.function.__name__ == "dispatch":
             raise _Caught
         return run(program, *arguments)
 
     def noting(module: Any, name: str) -> Any:
         size = getattr(module, name)
-        return mock.patch.object(module, name, lambda *a: sizes.append(size(*a)) or sizes[-1])
+        return mock.patch.object(
+            module, name, lambda *a, **k: sizes.append(size(*a, **k)) or sizes[-1]
+        )
 
     with (
         settings.Change(form="parallel", progress=False, cache=False),
         mock.patch.object(devices.DeviceGroup, "platform", "gpu"),
         mock.patch.object(devices, "_free_bytes", lambda _: int(MEMORY * _RESERVED)),
         mock.patch.object(programs.Program, "__call__", spy),
+        mock.patch.object(programs.Program, "compiled", for_the_card),
         mock.patch.object(single, "_compile_dispatches", lambda *_: None),
         noting(single, "tile_size"),
-        noting(many, "data_sets_at_once"),
+        noting(running, "data_sets_at_once"),
         contextlib.suppress(_Caught),
     ):
         call()

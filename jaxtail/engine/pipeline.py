@@ -17,6 +17,8 @@ from .settings import own_jax_settings
 Dispatch = TypeVar("Dispatch")
 
 _AHEAD = 2
+IN_FLIGHT = _AHEAD + 1
+"""The most dispatches that one queue holds."""
 _BRIEF_ROUNDS = 4
 _POLL_SECONDS = 0.2
 
@@ -97,7 +99,7 @@ def at_once(
         yield dispatch, fetch(result)
 
 
-def in_background(task: Callable[[], None]) -> futures.Future[None]:
+def in_background(task: Callable[[], Any]) -> futures.Future[Any]:
     return _start("compile", task)
 
 
@@ -112,7 +114,7 @@ def halving(run: Callable[[int], None], size: int, group: DeviceGroup) -> None:
         try:
             return run(size)
         except (jax.errors.JaxRuntimeError, ValueError) as error:  # the latter once it has run
-            if not any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory")):
+            if not is_out_of_memory(error):
                 raise
             # Processes must launch the same programs, and the others may not have failed.
             if size == 1 or group.spans_processes:
@@ -121,6 +123,10 @@ def halving(run: Callable[[int], None], size: int, group: DeviceGroup) -> None:
                     "jt.options(batch=...), or other devices."
                 ) from error
             size //= 2
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    return any(sign in str(error) for sign in ("RESOURCE_EXHAUSTED", "Out of memory"))
 
 
 def _start(job: str, task: Callable[[], Any], threads: int = 1) -> futures.Future[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import PartitionSpec
+from jax.stages import Compiled
 
 from . import store
 from .constants import Watch
@@ -87,28 +88,36 @@ def evaluate(function: Callable[..., Any], *tree: Any) -> np.ndarray:
 
 
 def sharded(
-    function: Callable[..., Any], static: Any, group: DeviceGroup, *, check: bool = True
+    function: Callable[..., Any],
+    static: Any,
+    group: DeviceGroup,
+    *,
+    check: bool = True,
+    stacked: bool = True,
 ) -> "Program":
     """`function(*tree, device, schedule, data)` run on each device, with the results stacked.
 
     The tree's arrays and `schedule` are the same on all devices, `device` is the device's number,
     and `data` is dealt out along its first axis. A call that has just checked for stale programs
-    may pass `check=False`.
+    may pass `check=False`. Results that are not `stacked` are joined along their first axis, and
+    so can be another program's `data`.
     """
     if check:
         drop_if_stale()
-    return _sharded(function, static, group)
+    return _sharded(function, static, group, stacked)
 
 
 @functools.lru_cache(maxsize=256)
-def _sharded(function: Callable[..., Any], static: Any, group: DeviceGroup) -> "Program":
+def _sharded(
+    function: Callable[..., Any], static: Any, group: DeviceGroup, stacked: bool
+) -> "Program":
     def program(arrays: list[Any], schedule: Any, data: Any) -> Any:
         device = 0 if group.size == 1 else jax.lax.axis_index(AXIS)
         result = function(*rebuild(static, arrays), device, schedule, data)
-        return jax.tree.map(lambda leaf: leaf[None], result)
+        return jax.tree.map(lambda leaf: leaf[None], result) if stacked else result
 
     program.__name__ = function.__name__
-    origin = function, static
+    origin = function, static, stacked
     if group.size == 1:
         return Program(program, group.devices, _REPEATED, origin)
     same, dealt = PartitionSpec(), PartitionSpec(AXIS)
@@ -163,7 +172,8 @@ class Program:
         self.function, self._devices = function, devices
         by_platform = {"cpu": options, "gpu": GPU_OPTIONS}
         self._options = tuple(by_platform.get(devices[0].platform, {}).items())
-        self._ready: dict[Any, Callable[..., Any]] = {}
+        self._ready: dict[Any, Compiled] = {}
+        self._jitted: Callable[..., Any] | None = None
         self._only: Callable[..., Any] | None = None
         self._lock = threading.Lock()
         try:
@@ -191,6 +201,12 @@ class Program:
 
         Before it is compiled, `meanwhile` is told the shapes of its result.
         """
+        ready = self.compiled(*arguments, meanwhile=meanwhile)
+        # A user's code may depend on JAX's settings, and `jit` looks at those on every call.
+        return self._jitted or ready
+
+    def compiled(self, *arguments: Any, meanwhile: Callable[[Any], None] | None = None) -> Compiled:
+        """As `prepared`, but always JAX's own object, which can tell what memory it needs."""
         arrays, structure = jax.tree.flatten(arguments)
         signature = structure, *map(_shape_and_type, arrays)
         if (ready := self._ready.get(signature)) is None:
@@ -201,7 +217,7 @@ class Program:
                     self._only = ready if alone else None
         return ready
 
-    def _made(self, arguments: Any, meanwhile: Callable[[Any], None] | None) -> Callable[..., Any]:
+    def _made(self, arguments: Any, meanwhile: Callable[[Any], None] | None) -> Compiled:
         if _is_short_of_mappings():
             _forget_with_traces()
             gc.collect()
@@ -214,15 +230,16 @@ class Program:
             # That cache cannot have a function with a new name.
             function = functools.partial(function)
             function.__name__ = f"{self.function.__name__}_{secrets.token_hex(8)}"  # type: ignore
-        jitted = jax.jit(function, compiler_options=dict(_known(*self._options)))
+        jitted = self._jitted or jax.jit(function, compiler_options=dict(_known(*self._options)))
         traced = jitted.trace(*arguments)
         if meanwhile is not None:
             meanwhile(traced.out_info)
         program = traced.lower().compile()
         if entry is not None and function is not self.function:
             entry.save(program)
-        # A user's code may depend on JAX's settings, and `jit` looks at those on every call.
-        return jitted if self._description is None else program
+        if self._description is None:
+            self._jitted = jitted
+        return program
 
     def _entry(self, arguments: Any) -> store.Entry | None:
         if self._description is None:

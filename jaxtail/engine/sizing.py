@@ -1,8 +1,19 @@
 """How many replicates are vectorised at once (a *tile*), and dispatched at once (a *dispatch*)."""
 
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+
+import jax
+from jax.stages import Compiled
+
 from ..core.procedure import Runnable
 from .devices import DeviceGroup
 from .kernels import Replicator, as_tuple
+from .pipeline import IN_FLIGHT, in_background, is_out_of_memory
+from .settings import own_jax_settings
+
+Programs = Callable[[int], Compiled | Sequence[Compiled]]
 
 _CPU_TILE_NUMBERS = 2**18
 """The numbers in a CPU tile's draws: about a core's cache."""
@@ -19,6 +30,10 @@ _LONG_RUN = 10**7
 _STUDY_TILE = 256
 STUDY_STORED = 2**17
 _CPU_DATA_SETS = 32
+_LEAST_WIDTH, _MOST_WIDTH = 2**6, 2**16
+"""Small runs share one program, and a large one's dispatches stay brief enough for Ctrl-C."""
+_VALUE_BYTES = 72
+"""About what most methods take on a GPU for each value of a data set."""
 
 
 def power_of_two(size: int | float) -> int:
@@ -70,12 +85,78 @@ def study_tiles(n_resamples: int, procedure: Runnable) -> tuple[int, int]:
 
 
 def data_sets_at_once(
-    size: int, tile: int, procedure: Runnable, group: DeviceGroup, total: int
+    programs: Programs,
+    size: int,
+    tile: int,
+    procedure: Runnable,
+    group: DeviceGroup,
+    total: int,
+    *,
+    are_drawn: bool,
 ) -> int:
     """The data sets of `size` values that one device vectorises."""
-    lanes = tile if group.form == "parallel" else 0  # else they are resampled in turn
-    fits = power_of_two(group.budget() // (size * (512 + 8 * lanes) * procedure.copies))
-    needed = power_of_two(2 * -(-total // group.size) - 1)
+    values = size * procedure.copies
     if group.platform != "cpu":
-        return min(fits, max(needed, 64))
-    return min(fits, _CPU_DATA_SETS // (4 if procedure.is_costly else 1))
+        guess = values * _VALUE_BYTES * (16 if procedure.is_costly else 1)
+        return fitting_width(programs, group, total, guess)
+    lanes = tile if group.form == "parallel" else 0  # else they are resampled in turn
+    fits = power_of_two(group.budget() // (values * (512 + 8 * lanes)))
+    if procedure.is_costly:
+        return min(fits, _CPU_DATA_SETS // 4)
+    return min(fits, _CPU_DATA_SETS * (2 if are_drawn else 1))  # drawing takes a second launch
+
+
+def fitting_width(programs: Programs, group: DeviceGroup, total: int, guess: int = 0) -> int:
+    """How many of `total` items each device takes at once, by the compiled programs' own memory.
+
+    It is the largest power of two that takes at most half of a device's free memory, but no more
+    than `total` calls for. That counts the temporaries of the dispatch that runs, and the inputs
+    and outputs of all that are in flight. All processes get the same answer.
+
+    Parameters
+    ----------
+    programs
+        Compiles what a dispatch runs at a width, as by `Program.compiled`: one program or several.
+        It is called in 64-bit mode. The width returned is one that it was called with.
+    guess
+        About how many such bytes an item takes. It chooses the first width to try, so a good one saves
+        compiling a second time. It decides only where the compiler tells no memory.
+    """
+    budget = max(2 * group.budget(), 1)
+    needed = power_of_two(2 * -(-total // group.size) - 1)
+    fitted, most = 0, min(max(needed, _LEAST_WIDTH), _MOST_WIDTH)
+    width = min(power_of_two(budget // max(guess, 1)), most)
+    while True:
+        # Compiling takes long, and this thread must stay free to take Ctrl-C.
+        own = in_background(functools.partial(_bytes, programs, width, budget)).result()
+        used = int(group.gather(own).max())
+        if not used:
+            return width
+        if used <= budget:
+            fitted = width
+        else:
+            most = width // 2
+        width = min(power_of_two(width * budget // used), most)
+        if width <= fitted:
+            return max(fitted, 1)
+
+
+def _bytes(programs: Programs, width: int, budget: int) -> int:
+    """What the dispatches in flight take on each device, or 0 if the compiler does not tell."""
+    try:
+        with own_jax_settings():
+            found = programs(width)
+    except jax.errors.JaxRuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        return 4 * budget  # a GPU's compiler tries out kernels, and they took all that is free
+    total = 0
+    for program in found if isinstance(found, Sequence) else [found]:
+        plan = None
+        with contextlib.suppress(jax.errors.JaxRuntimeError):  # not every backend has it
+            plan = program.memory_analysis()
+        if plan is None:
+            return 0
+        held = plan.argument_size_in_bytes + plan.output_size_in_bytes - plan.alias_size_in_bytes
+        total += plan.temp_size_in_bytes + IN_FLIGHT * held
+    return total

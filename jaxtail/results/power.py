@@ -66,6 +66,8 @@ class PowerStudy(Result):
     fingerprint: str = ""
     doubts: dict[str, int] = field(default_factory=dict)
     _flags: Array | None = None  # `status` with the doubts' flags too, for `resume`
+    _outputs: tuple[dict[str, Array], ...] = ()  # for each sampler and size, what doubts rest on
+    _digests: tuple[Array, ...] = ()  # and the data sets that it drew, if the seed does not decide
 
     _of_many = True
 

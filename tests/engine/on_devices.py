@@ -9,6 +9,7 @@ from unittest import mock
 
 import jax
 import numpy as np
+from scipy import stats
 
 import jaxtail as jt
 from jaxtail.api import machine
@@ -33,6 +34,8 @@ def everything():
         results["unstored"] = jt.evi_test(x[:, 0], y[:, 0], n_resamples=B, rng=0)
     results["map"] = jt.map_test(jt.evi_test, x, y, n_resamples=199, rng=0, correction=None)
     results["study"] = jt.power_study(jt.evi_test, sampler, n_simulations=37, rng=0)
+    rvs = stats.pareto(2).rvs, stats.pareto(3).rvs
+    results["scipy"] = jt.power_study(jt.evi_test, rvs, ns=[600], n_simulations=37, rng=0)
     return results
 
 

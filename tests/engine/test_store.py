@@ -69,6 +69,22 @@ def compiles(law=None, x=1.0):
     return bool(seen)
 
 
+def test_a_later_study_compiles_only_its_sampler(folder):
+    """The test's program serves every sampler of the same shapes, in JAX or in NumPy."""
+    study = "jt.power_study(jt.evi_test, {}, n_simulations=9, rng=0).statistic.tolist()".format
+    keyed = "lambda key: tuple(jax.random.pareto(key, {}, (2, 600)))".format
+    first, work = finish(start(folder, study(keyed(2))))
+    assert any("dispatch" in name for name in work) and len(list(folder.iterdir())) == 1
+    samplers = (
+        keyed(2),
+        keyed("np.array([[2], [4]])"),
+        "lambda rng: tuple(1 + rng.pareto(2, (2, 600)))",
+    )
+    (same, other, _), work = finish(start(folder, ", ".join(map(study, samplers))))
+    assert "draw" in str(work) and "dispatch" not in str(work) and len(list(folder.iterdir())) == 1
+    assert same == first != other
+
+
 def test_a_later_process_neither_traces_nor_compiles(folder):
     """A fit calls LAPACK, and a map is a program of another kind."""
     calls = f"""{TEST}, jt.scedasis(x[:, 0], 60, rng=0).standard_error.tolist(),
@@ -236,7 +252,7 @@ USERS = {
     "family": lambda: jt.fit_tail_copula(pair(0), K, family=Subclass()),
     "namesake": lambda: jt.fit_tail_copula(pair(0), K, family=Namesake()),
     "rule": lambda: jt.kl_test(pair(0), pair(1), K, risk=jnp.sum),
-    "sampler": lambda: jt.power_study(jt.evi_test, lambda key: tuple(MODEL.sample(key, 600).T)),
+    "study": lambda: jt.power_study(Mean(), lambda key: MODEL.sample(key, 600)[:, 0]),
     "map": lambda: jt.map_test(Mean(), pair(0)),
 }
 

@@ -1,6 +1,5 @@
 """The size and power of a test, by simulation."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -22,8 +21,9 @@ from ..planning import Planned, plan_run
 from ..plans import Arguments, Method
 from .batches import batch_fields, start_batch
 from .k_path import k_labels
-from .simulation import Simulated, trace
-from .study_record import fingerprint, record, restore, source_axes
+from .studies.reading import read_sampler
+from .studies.record import fingerprint, record, restore, source_axes
+from .studies.simulation import Drawn, Simulation
 
 _N_RESAMPLES = Default(199)
 _MOST_SIZES = 100
@@ -40,7 +40,7 @@ def power_study(
     resume: PowerStudy | None = None,
     **options: Any,
 ) -> PowerStudy:
-    """Simulate many data sets and test each, in one compiled program.
+    """Simulate many data sets and test each.
 
     Simulations that fail are counted in `n_failed`, and left out of the rejection rates. Those
     that a single call would have warned of are counted in `doubts`.
@@ -49,17 +49,24 @@ def power_study(
     ----------
     test : callable or Procedure
         Any of jaxtail's tests, or your own.
-    sampler : callable or mapping of callables
-        ``sampler(key)`` returns the test's sample, or a tuple of its two samples. It must be
-        written in JAX, and runs in 64-bit mode. Simulation `i` of every sampler draws as from
-        the key ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
-        standard kind if it needs that. Samplers made with `jax.tree_util.Partial` that differ
-        only in their arrays share one compiled program.
+    sampler : callable, tuple of callables, or mapping of those
+        It returns the test's sample, or a tuple of its samples, always in the same shapes.
+
+        - In JAX, ``sampler(key)`` is compiled and runs in 64-bit mode. Simulation `i` draws as from
+          ``jax.random.fold_in(jax.random.key(result.seed, impl="philox4x32"), i)``, or JAX's
+          standard kind of key if it needs that. Samplers made with `jax.tree_util.Partial` that
+          differ only in their arrays share one compiled program.
+        - In NumPy, ``sampler(rng)`` gets ``np.random.default_rng(result.seed).spawn(i + 1)[i]``.
+          It is also called a few times beforehand, to check it.
+        - As in `scipy.stats.power`, it may be a function of ``size``, such as ``stats.t(3).rvs``
+          or ``rng.normal``, or a tuple with one for each sample. `ns` gives the sizes. It draws
+          from that same generator in place of its own; one that cannot be made to gets a warning.
     n_simulations : int
         The number of data sets from each sampler.
     ns : sequence of int, optional
-        Sample sizes, for the result's `sample_size()`. The sampler is then ``sampler(key, n)``.
-        Each size compiles a program, and by default takes the `k` for its own length.
+        Sample sizes, for the result's `sample_size()`. The sampler is then ``sampler(key, n)`` or
+        ``sampler(rng, n)``. Each size compiles a program, and by default takes the `k` for its own
+        length.
     ks : sequence, optional
         Values of `k`, all tried on the same data sets. For a shortfall, ``p`` is ``k / n``.
     resume : PowerStudy, optional
@@ -81,6 +88,10 @@ def power_study(
     ...     return tuple(model.sample(key, 1000).T)
     >>> jt.power_study(jt.evi_test, sampler, n_simulations=100, k=100, rng=0).rejection_rate()
     1.0
+    >>> from scipy import stats
+    >>> rvs = stats.pareto(2).rvs, stats.pareto(4).rvs
+    >>> jt.power_study(jt.evi_test, rvs, n_simulations=100, ns=[1000], k=100, rng=0).n_done
+    array([100])
     """
     n_simulations = whole_number(n_simulations, "n_simulations", least=1)
     if resume is not None and not isinstance(resume, PowerStudy):
@@ -94,7 +105,7 @@ def power_study(
     samplers = [(f"sampler[{n!r}]", sampler[n]) for n in names or ()] or [("sampler", sampler)]
     ns, ks = None if ns is None else _read_ns(ns), None if ks is None else listed(ks, "ks")
     with warning_once_each():
-        sources = [trace(one, name, n) for name, one in samplers for n in ns or [None]]
+        sources = [read_sampler(one, name, n) for name, one in samplers for n in ns or [None]]
     if ns is not None:
         _check_sizes(sources, ns)
     if "nan_policy" in options:
@@ -129,24 +140,25 @@ def power_study(
     }
     fields["fingerprint"] = fingerprint(fields, runs, sources)
     outcomes = [Outcomes.empty(n_simulations, grid) for _ in sources]
+    reviewed = [() if plan.review is None else tuple(plan.outputs) for plan in plans]
     if resume is not None:
-        restore(resume, fields["fingerprint"], outcomes)
+        restore(resume, fields["fingerprint"], outcomes, sources, reviewed)
 
     left = [one.not_run() for one in outcomes]
     progress = Progress(sum(map(len, left)), " data sets", runs[0].settings.progress)
-    sign = np.float64(sign_of(arguments["tail"]))
-    own = {"seed": np.int64(runs[0].seed), "sign": sign}
-    reviewed = () if plans[0].review is None else tuple(plans[0].outputs)
-    kept: dict[str, Any] = {"critical_values": True, "outputs": reviewed}
+    drawn = Drawn(np.float64(sign_of(arguments["tail"])))
     try:
-        for run, source, numbers, into in zip(runs, sources, left, outcomes, strict=True):
-            size, source = sum(map(math.prod, source.shapes)), dataclasses.replace(source, **own)
-            run_many(run, source, numbers, None, size, into, progress.advance, **kept)
+        for run, source, numbers, into, outputs in zip(
+            runs, sources, left, outcomes, reviewed, strict=True
+        ):
+            kept: dict[str, Any] = {"critical_values": True, "outputs": outputs}
+            size, feed = sum(map(math.prod, source.shapes)), source.feed(run.seed)
+            run_many(run, drawn, numbers, feed, size, into, progress.advance, **kept)
     except KeyboardInterrupt:
-        raise Interrupted(record(outcomes, fields, each[0])) from None
+        raise Interrupted(record(outcomes, sources, fields, each)) from None
     finally:
         progress.close()
-    study = record(outcomes, fields, each[0])
+    study = record(outcomes, sources, fields, each)
     if study.failures:
         causes = "; ".join(f"{cause}: {count}" for cause, count in study.failures.items())
         warn(
@@ -170,7 +182,7 @@ def _read_ns(ns: Any) -> tuple[int, ...]:
     return sizes
 
 
-def _check_sizes(sources: list[Simulated], ns: tuple[int, ...]) -> None:
+def _check_sizes(sources: list[Simulation], ns: tuple[int, ...]) -> None:
     """A sampler that ignores its `n` would give a flat curve."""
     for start in range(0, len(sources), len(ns)):
         shapes = {source.shapes for source in sources[start : start + len(ns)]}
@@ -180,13 +192,13 @@ def _check_sizes(sources: list[Simulated], ns: tuple[int, ...]) -> None:
             )
 
 
-def _plan(method: Method, source: Simulated, arguments: Arguments, ks: Any) -> Planned:
+def _plan(method: Method, source: Simulation, arguments: Arguments, ks: Any) -> Planned:
     """Check one sampler's shapes, and build the test for them."""
     one_of("tail", arguments["tail"], ("upper", "lower"))
     n = tuple(shape[0] for shape in source.shapes)
     for shape in source.shapes:
         check_size(shape, shape[0], "The sampler's sample")
-    d, *others = ((*shape, 1)[1] for shape in source.shapes)
+    d, *others = (columns for _, columns in source.with_columns)
     fits = {"any": True, "several": d > 1}.get(method.columns, d == method.columns)
     if not method.takes(len(n)) or not fits or any(other != d for other in others):
         raise ValueError(

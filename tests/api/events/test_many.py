@@ -1,5 +1,8 @@
 """Return levels in maps, pairs and studies; and the maps of other estimators."""
 
+import dataclasses
+import pickle
+
 import jax
 import numpy as np
 import pandas as pd
@@ -101,6 +104,23 @@ def test_a_study_finds_the_events_that_a_single_call_does(options):
         single = quietly(jt.return_level_test, *map(np.asarray, sampler(key)), **own)
     assert study.statistic[1] == pytest.approx(single.statistic)
     assert study.pvalue[1] == pytest.approx(single.pvalue, abs=6 * single.pvalue_standard_error)
+
+
+def test_a_resumed_study_keeps_the_doubts_that_rest_on_its_outputs():
+    def sampler(rng):
+        x, y = rng.exponential(size=(2, 2000))
+        y[:2] = 60 * rng.random(), 12
+        return x, y + 1
+
+    def study(count, resume=None):
+        own = {"return_period": 30, "block_size": 100, "n_simulations": count, "resume": resume}
+        return quietly(jt.power_study, jt.return_level_test, {"a": sampler, "b": sampler}, **own)
+
+    first, whole = study(20), study(40)
+    assert 0 < first.doubts["one event"] < whole.doubts["one event"]
+    for earlier in first, dataclasses.replace(first, _outputs=()):  # as a release stored it
+        assert study(40, pickle.loads(pickle.dumps(earlier))).to_dict() == whole.to_dict()
+    assert study(20, whole).doubts == first.doubts
 
 
 @pytest.mark.parametrize(

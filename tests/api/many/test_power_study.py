@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.api.many.simulation import trace
+from jaxtail.api.many.studies.jax_samplers import trace
 from jaxtail.core import ChiSquared, Prepared, Rows, Status
 from jaxtail.engine.progress import Progress
 from jaxtail.models import Gumbel, Joint, Pareto
@@ -100,7 +100,7 @@ def test_a_changed_closure_is_not_taken_from_the_cache():
 
 def test_an_interrupted_study_resumes_to_the_same_result(monkeypatch):
     samplers, options = {"a": shifted(0), "b": shifted(0.2)}, {"n_simulations": 100}
-    calls = iter(range(5))
+    calls = iter(range(3))
 
     def advance(_, amount):
         if amount and next(calls, None) is None:
@@ -169,9 +169,6 @@ def test_each_run_is_a_single_call_on_its_data(test, sampler, options):
         (jt.evi_test, shifted(0), "takes 2 sample"),
         (jt.tail_copula_test, lambda key: (normal(0, key),) * 2, "2 column"),
         (jt.constant_evi_test, lambda key: np.random.default_rng(int(key)).random(9), "in JAX"),
-        (jt.constant_evi_test, lambda key: np.random.default_rng(key).random(9), "in JAX"),
-        (jt.constant_evi_test, lambda key: stats.t(3).rvs(9, random_state=key), "in JAX"),
-        (jt.constant_evi_test, lambda rng: rng.pareto(2, 9), "in JAX"),
         (jt.constant_evi_test, lambda key, n: normal(0, key), r"\(key, n\) if you pass ns"),
         (jt.constant_evi_test, Gumbel(2.0), "function of a JAX key"),
     ],

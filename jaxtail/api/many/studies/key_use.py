@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from ...core.sums.internals import Jaxpr, can_read, is_literal
+from ....core.sums.internals import Jaxpr, can_read, is_literal
 
 
 class Use(NamedTuple):

@@ -1,7 +1,6 @@
-"""Many data sets: all three steps of a procedure as one program, vectorised over data sets."""
+"""All three steps of a procedure as one program, vectorised over data sets."""
 
 import abc
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,18 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core.procedure import Runnable, Status
-from ..core.sums.draws import Form
-from ..core.sums.fusion import one_kernel
-from . import kernels, streams
-from .devices import DeviceGroup
-from .kernels import Observation, Replicator
-from .pipeline import halving, in_order
-from .programs import SplitTree, sharded
-from .schemes import Normal, Scheme
-from .settings import own_jax_settings
-from .single import Run
-from .sizing import data_sets_at_once, study_tiles
+from ...core.procedure import Runnable, Status
+from ...core.sums.draws import Form
+from ...core.sums.fusion import one_kernel
+from .. import kernels, streams
+from ..kernels import Observation, Replicator
+from ..schemes import Normal, Scheme
 
 LEVEL = 0.05
 NOT_RUN = -1
@@ -34,7 +27,7 @@ class SeveralNumbers(TypeError):
 
 
 class Source(eqx.Module):
-    """Where the data sets come from."""
+    """Turns what a dispatch holds of a data set into its samples."""
 
     @abc.abstractmethod
     def data_set(
@@ -101,105 +94,6 @@ class Job(NamedTuple):
     tiles: int | None
     outputs: tuple[str, ...]
     is_test: bool = True
-
-
-def run_many(
-    run: Run,
-    source: Source,
-    numbers: np.ndarray,
-    data: Any,
-    size: int,
-    into: Outcomes,
-    advance: Callable[[int], None],
-    *,
-    critical_values: bool,
-    outputs: tuple[str, ...] = (),
-    digest: Callable[[Outcomes], Outcomes] = lambda found: found,
-) -> None:
-    """Run the data sets with these `numbers`, and write each one's outcome to that row of `into`.
-
-    Parameters
-    ----------
-    data
-        Host arrays with a row for each of `numbers`, or None.
-    size
-        The number of values in one data set.
-    advance
-        Told how many more data sets are done.
-    outputs
-        The arrays of the report to keep.
-    digest
-        Turns a dispatch's outcomes into what is written, so that not all replicates need be kept.
-    """
-    group = run.group
-    if not group.has_float64:
-        group = DeviceGroup((group.observer,), "sequential")
-    group.require_same(run.procedure, source, run.n_resamples, run.seed, numbers, data)
-    tile, stored = study_tiles(run.n_resamples, run.procedure)
-    seed, count = np.uint64(run.seed), np.int64(run.n_resamples)
-    job = Job(
-        run.procedure,
-        source,
-        run.scheme,
-        seed,
-        count,
-        run.settings.dtype,
-        group.form,
-        tile,
-        stored if critical_values or not run.is_test else 0,
-        -(-run.draws // tile) if group.form == "parallel" else None,
-        outputs,
-        run.is_test,
-    )
-
-    def write(at: np.ndarray, found: Outcomes) -> None:
-        into.write(at, digest(found))
-
-    def attempt(width: int) -> None:
-        nonlocal job
-        while (left := into.not_run(numbers)).size:
-            again = _run_dispatches(job, group, width, numbers, data, left, write, advance)
-            job = job._replace(procedure=again)
-
-    size += 0 if run.is_test else stored * tile // 32  # a replicate weighs far less than a value
-    width = run.settings.batch or data_sets_at_once(size, tile, run.procedure, group, len(numbers))
-    halving(attempt, width, group)
-
-
-def _run_dispatches(
-    job: Job,
-    group: DeviceGroup,
-    width: int,
-    numbers: np.ndarray,
-    data: Any,
-    left: np.ndarray,
-    write: Callable[[np.ndarray, Outcomes], None],
-    advance: Callable[[int], None],
-) -> Runnable:
-    """Run the data sets at the positions `left`, until one calls for the procedure returned."""
-    with own_jax_settings():
-        arguments = SplitTree(group.put((job,)))
-    program, step = sharded(dispatch, arguments.static, group), width * group.size
-
-    def launch(chosen: np.ndarray) -> Any:
-        chosen = chosen.take(np.arange(step), mode="clip")
-        part = jax.tree.map(lambda array: array[chosen], (numbers, data))
-        dealt = part if group.size == 1 else group.put(part, split=True)  # else it follows the job
-        return group.collected(program(arguments.arrays, None, dealt))
-
-    parts = (left[start : start + step] for start in range(0, len(left), step))
-    for chosen, found in in_order(group, launch, parts, lambda: advance(0)):
-        found = _leading(found, len(chosen))
-        if (again := job.procedure.retried(found.status)) is not None:
-            return again
-        write(numbers[chosen], found)
-        advance(len(chosen))
-    return job.procedure
-
-
-def _leading(found: Outcomes, count: int) -> Outcomes:
-    """The first so many outcomes of all devices together; the rest filled up the dispatch."""
-    return jax.tree.map(lambda a: a.reshape(len(a) * a.shape[1], *a.shape[2:])[:count], found)
 
 
 class DataSet(NamedTuple):

@@ -84,12 +84,11 @@ def first_calls(names: Iterable[str]) -> Iterator[list[str]]:
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             cold, warm = (in_new_process("benchmarks.speed", name, cache=folder) for _ in range(2))
-        if not name.startswith("study"):  # a study holds its user's sampler, so is never stored
-            totals += cold["first"], warm["first"]
+        totals += cold["first"], warm["first"]
         small = f"{1e3 * cold['small']:.1f}" if "small" in cold else ""
         yield row(name, cold["first"], warm["first"], small, f"{cold['peak']:.2f}")
     if totals.all():
-        yield row("all but the studies", *totals, "", "")
+        yield row("all", *totals, "", "")
 
 
 def import_seconds(module: str) -> float:

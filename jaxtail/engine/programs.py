@@ -173,7 +173,7 @@ class Program:
         by_platform = {"cpu": options, "gpu": GPU_OPTIONS}
         self._options = tuple(by_platform.get(devices[0].platform, {}).items())
         self._ready: dict[Any, Compiled] = {}
-        self._jitted: Callable[..., Any] | None = None
+        self._jitted: Any = None
         self._only: Callable[..., Any] | None = None
         self._lock = threading.Lock()
         try:

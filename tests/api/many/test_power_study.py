@@ -100,7 +100,7 @@ def test_a_changed_closure_is_not_taken_from_the_cache():
 
 def test_an_interrupted_study_resumes_to_the_same_result(monkeypatch):
     samplers, options = {"a": shifted(0), "b": shifted(0.2)}, {"n_simulations": 100}
-    calls = iter(range(3))
+    calls = iter(range(2))
 
     def advance(_, amount):
         if amount and next(calls, None) is None:

@@ -32,6 +32,10 @@ def read_sampler(sampler: Any, name: str, n: int | None = None) -> Simulation:
                 )
         return _of_size(sampler, name, n)
     _require_function(sampler, name)
+    return _of_function(sampler, name, n)
+
+
+def _of_function(sampler: Any, name: str, n: int | None) -> Simulation:
     size = () if n is None else (n,)
     if complaint := _signature_error(sampler, size):
         if takes_size(sampler) and (size or _signature_error(sampler, (1,))):

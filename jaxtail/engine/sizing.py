@@ -119,8 +119,8 @@ def fitting_width(programs: Programs, group: DeviceGroup, total: int, guess: int
         Compiles what a dispatch runs at a width, as by `Program.compiled`: one program or several.
         It is called in 64-bit mode. The width returned is one that it was called with.
     guess
-        About how many such bytes an item takes. It chooses the first width to try, so a good one saves
-        compiling a second time. It decides only where the compiler tells no memory.
+        About how many such bytes an item takes. It chooses the first width to try, so a good one
+        saves compiling a second time. It decides only if the compiler tells no memory.
     """
     budget = max(2 * group.budget(), 1)
     needed = power_of_two(2 * -(-total // group.size) - 1)

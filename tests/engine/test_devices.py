@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxtail.api.machine import disagreement
 
-from . import on_devices
+from . import on_devices, slabs_together
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def on_one_device():
     return on_devices.everything()
 
 
-def run_processes(folder, *argument_lists):
+def run_processes(folder, *argument_lists, script=on_devices):
     """Each process's outcome, and what it wrote to stderr."""
     paths = [folder / f"{i}.pickle" for i in range(len(argument_lists))]
     logs = [path.with_suffix(".log") for path in paths]
@@ -28,7 +28,7 @@ def run_processes(folder, *argument_lists):
     try:
         for path, log, arguments in zip(paths, logs, argument_lists, strict=True):
             with log.open("w") as stderr:
-                command = [sys.executable, on_devices.__file__, path, *map(str, arguments)]
+                command = [sys.executable, script.__file__, path, *map(str, arguments)]
                 environment = os.environ | {"JAX_PLATFORMS": "cpu"}
                 processes.append(subprocess.Popen(command, stderr=stderr, env=environment))
         for process, log in zip(processes, logs, strict=True):
@@ -62,10 +62,32 @@ def test_several_devices(on_one_device, tmp_path):
         assert (count, 1, count) in shards
 
 
-def test_two_processes(on_one_device, tmp_path):
+@pytest.fixture
+def port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        return probe.getsockname()[1]
+
+
+def test_each_process_reads_only_its_own_cells(tmp_path, port):
+    found, _ = run_processes(tmp_path, [port, 0], [port, 1], script=slabs_together)
+    for name in slabs_together.CALLS:
+        expected = slabs_together.run(name, slabs_together.X)
+        (first, mine), (second, yours) = (one[name] for one in found)
+        assert (mine + yours == 1).all() and mine.sum() == yours.sum()
+        for result in first, second:
+            assert result.warnings == expected.warnings != ()
+            assert result.reason.tolist() == expected.reason.tolist()
+            for field in ["pvalue", "slope"] if name == "trend" else ["estimate", "standard_error"]:
+                assert_allclose(getattr(result, field), getattr(expected, field), rtol=1e-5)
+    assert found[1]["broken"] == "OSError('the disk is gone')"
+    assert "Process 1 failed" in found[0]["broken"] and "the disk is gone" in found[0]["broken"]
+    for one in found:
+        assert "different data" in one["other data"] and "different data" in one["other arguments"]
+        assert (one["stopped"].reason == "not run").sum(axis=1).tolist() == [0, 0, 3, 3]
+
+
+def test_two_processes(on_one_device, tmp_path, port):
     found, logs = run_processes(tmp_path, [port, 0], [port, 1])
     for one in found:
         check(one["results"], on_one_device)

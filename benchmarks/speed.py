@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxtail as jt
 
-from . import speed_events, speed_years
+from . import speed_events, speed_jobs, speed_years
 from .measure import (
     hardware,
     in_new_process,
@@ -97,11 +97,11 @@ def import_seconds(module: str) -> float:
 
 
 def main() -> None:
-    every = [*CASES, *CONTRASTS]
+    every = [*speed_jobs.JOBS, *CASES, *CONTRASTS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"the beginnings of: {'; '.join(every)}")
     parser.add_argument(
-        "--only", choices=["rivals", "real", "first", *WHOLE_JOBS], help="print one table"
+        "--only", choices=["jobs", "rivals", "real", "first", *WHOLE_JOBS], help="print one table"
     )
     parser.add_argument("--probe", help=argparse.SUPPRESS)
     given, start = parser.parse_args(), time.perf_counter()
@@ -119,6 +119,9 @@ def main() -> None:
         return [name for name in names if wanted and name.startswith(tuple(given.names) or "")]
 
     print(f"{hardware()}; JAX {jax.__version__}.")
+    if names := chosen("jobs", speed_jobs.JOBS):
+        print("\nWhole jobs: NumPy's time over jaxtail's.")
+        print_table(speed_jobs.HEADER, map(speed_jobs.row, names))
     if names := chosen("rivals", CASES):
         print("\nEach rival's time over jaxtail's.")
         print_table(["Call", "jaxtail (ms)", *RIVALS], map(against_rivals, names))

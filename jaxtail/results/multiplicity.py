@@ -24,10 +24,9 @@ def adjust(pvalue: Array, correction: str | None) -> Array:
 
 def least_factor(n_tests: int, correction: str | None) -> float:
     """The least factor by which a correction multiplies the smallest p-value, as when all tie."""
-    if correction == "max-t":
-        return 1.0
-    tiny = 2.0**-100
-    return float(adjust(np.full(n_tests, tiny), correction)[0] / tiny)
+    if correction == "by":
+        return float(np.sum(1 / np.arange(1, n_tests + 1)))
+    return float(n_tests if correction == "holm" else 1)
 
 
 def min_p(bars: Array, replicates: Array) -> float:

@@ -10,6 +10,7 @@ from . import datasets, text
 from .checks import choice, probability
 from .estimate import Estimate
 from .frozen import Array
+from .maps.estimate_map import EstimateMap
 from .multiplicity import closest_together, evidence, unrejected_groups
 from .plots import grids
 from .quantiles import NoReplicates
@@ -236,12 +237,17 @@ class PairwiseEstimate(_Pairs):
     estimate: Array
     standard_error: Array | None = None
     _each: dict[tuple[int, int], Estimate] = field(default_factory=dict)
+    # In its place, for pairs that ran together: their estimates, in the order of `to_frame`.
+    _together: EstimateMap | None = None
 
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[Array, Array]:
         """The tables `(low, high)` of each pair's own interval."""
         if self.standard_error is None:
             raise NoReplicates("There are no intervals without replicates. Raise n_resamples.")
         ends = np.stack([self.estimate] * 2)
+        if self._together is not None:
+            i, j = np.triu_indices(len(self.labels), 1)
+            ends[:, i, j] = ends[:, j, i] = self._together.confidence_interval(confidence_level)
         for (i, j), one in self._each.items():
             ends[:, i, j] = ends[:, j, i] = one.confidence_interval(confidence_level)
         return ends[0], ends[1]

@@ -93,14 +93,19 @@ def warn_once_each(held: list[Given]) -> None:
         )
 
 
-def warn_counted(counts: Mapping[Given, int], total: int, unit: str) -> None:
-    """Give one warning for each code, with how many of the `total` runs, or `unit`, gave it."""
+def warn_counted(
+    counts: Mapping[Given, int], total: int, unit: str, *, are_examples: bool = False
+) -> None:
+    """Give one warning for each code, with how many of the `total` runs, or `unit`, gave it.
+
+    With `are_examples`, a message stands for those of other runs, which name other samples.
+    """
     kinds: dict[str, list[Given]] = {}
     for one in counts:
         kinds.setdefault(one.code, []).append(one)
     for same in kinds.values():
         (code, message, category, doubt), count = same[0], sum(counts[one] for one in same)
-        example = ", such as this one" * (len(same) > 1)
+        example = ", such as this one" * (len(same) > 1 or (are_examples and count > 1))
         warn(code, f"In {count} of the {total} {unit}{example}: {message}", category, doubt)
 
 

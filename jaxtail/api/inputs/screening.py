@@ -32,8 +32,8 @@ _WORDS = {
     "records that overlap. Copies count as new evidence, so p-values are too small and intervals "
     "too narrow. Keep each observation once.",
 }
-
-
+KINDS = frozenset(_WORDS)
+"""The codes of the warnings."""
 _BRIEFLY = {
     "fill": "a value looks like a code for missing data",
     "cap": "the data look capped",

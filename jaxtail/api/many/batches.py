@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.tails.linear import LinearTest
 from ...engine.single import Run
 from ...results import Pairwise, TailTestMap
 from ...results.events.drawn import METHOD
@@ -44,22 +45,40 @@ def batch_fields(planned: Planned, run: Run) -> dict[str, Any]:
     return fields | {"block_size": planned.blocking.name}
 
 
-def warn_if_hopeless(result: Pairwise | TailTestMap, n_tests: int) -> None:
-    """Warn when no outcome could give a corrected p-value of 0.05."""
-    if not (result.n_resamples and n_tests):
+def warn_if_few_replicates(
+    planned: Planned, n_tests: int, correction: str | None, most: int = 0
+) -> bool:
+    """Warn, before a run, if no outcome of so many tests could give a corrected p-value of 0.05.
+
+    `most` is for a map whose cells are not all read yet: the tests that it may come to.
+    """
+    plan, count = planned.plan, planned.plan.resampling.n_resamples
+    if not (count and n_tests and planned.method.is_test):
+        return False
+    is_doubled = plan.resampling.method == METHOD and plan.fields["alternative"] == "two-sided"
+    if (least := (1 + is_doubled) * least_factor(n_tests, correction) / (count + 1)) <= 0.05:
+        return False
+    needed = math.ceil(20 * (1 + is_doubled) * least_factor(max(most, n_tests), correction))
+    has_exact_law = isinstance(plan.procedure, LinearTest) and plan.resampling.method == "pdm"
+    warn(
+        "too-few-replicates",
+        f"With n_resamples = {count} and {n_tests}{' or more' * (most > n_tests)} tests, no "
+        f"corrected p-value can be below {min(least, 1):.3g}, so none can reach 0.05. Use "
+        f"n_resamples of at least {needed}"
+        + "; or n_resamples=math.inf, the exact law, which is also the fastest" * has_exact_law
+        + ".",
+        doubt="too few replicates",
+    )
+    return True
+
+
+def warn_if_few_blocks(result: Pairwise | TailTestMap, n_tests: int) -> None:
+    """Warn if two-point multipliers have too few patterns for a corrected p-value of 0.05."""
+    if not (result.n_resamples and n_tests and result.multipliers == "two-point"):
         return
     factor = least_factor(n_tests, result.correction)
-    factor *= 2 if result.method == METHOD and result.alternative in ("two-sided", None) else 1
     blocks = int(np.max(np.asarray(result.n if result.n_blocks is None else result.n_blocks)))
-    if factor / (result.n_resamples + 1) > 0.05:
-        warn(
-            "too-few-replicates",
-            f"With n_resamples = {result.n_resamples} and {n_tests} tests, no corrected p-value "
-            f"can be below {min(factor / (result.n_resamples + 1), 1):.3g}, so none can reach "
-            f"0.05. Use n_resamples of at least {math.ceil(20 * factor)}.",
-            doubt="too few replicates",
-        )
-    elif result.multipliers == "two-point" and factor * 2.0 ** (1 - blocks) > 0.05:
+    if factor / (result.n_resamples + 1) <= 0.05 < factor * 2.0 ** (1 - blocks):
         warn(
             "too-few-blocks",
             f"block_size leaves at most {blocks} blocks, which is too few for very small "

@@ -12,6 +12,8 @@ from ..planning import Planned
 
 _PARTS = 400
 """The replicates kept cut their law into a multiple of so many, which suits the usual levels."""
+EXACT_FREEDOM, EXACT_DISTANCE = "exact_freedom", "exact_distance"
+"""Among an estimator's outputs, what the intervals of an exact law need beside its error."""
 _FROM_PLAN = "quantity", "bounds", "_height", "_n_sets"
 
 
@@ -32,20 +34,21 @@ class Digest:
             if self.is_drawn:
                 places = np.arange(1, parts) * (self.count + 1) / parts - 1
             self.kept = np.round(places).astype(int)
+        self.size = np.arange(self.count)[self.kept].size
 
     def __call__(self, found: Outcomes) -> Outcomes:
         if not self.count:
             return found
         outputs = dict(found.outputs)
         unit = outputs.pop(UNIT, np.ones(1))
-        ordered = np.sort(outputs.pop(REPLICATES)[:, : self.count]).astype(float)
+        ordered = np.sort(outputs.pop(REPLICATES)[:, : self.count])
         with np.errstate(invalid="ignore"):
             if self.is_drawn:
-                error = spread(ordered.T) * unit
-            else:
-                error = outputs.pop(EXACT_ERROR, ordered.std(axis=1, ddof=1) * unit)
+                outputs[EXACT_ERROR] = spread(ordered.T.astype(float)) * unit
+            elif EXACT_ERROR not in outputs:
+                outputs[EXACT_ERROR] = ordered.std(axis=1, ddof=1, dtype=float) * unit
             ordered = ordered[:, self.kept] * unit[:, None] + found.statistic[:, None]
-        return found._replace(outputs=outputs | {"standard_error": error, REPLICATES: ordered})
+        return found._replace(outputs=outputs | {REPLICATES: ordered})
 
 
 def estimate_fields(
@@ -55,8 +58,12 @@ def estimate_fields(
     fields = {name: planned.plan.fields[name] for name in planned.plan.fields.keys() & _FROM_PLAN}
     fields["estimate"] = np.where(done, outcomes.statistic, np.nan).reshape(shape)
     fields["_in_units"] = planned.plan.in_units
-    if REPLICATES in outcomes.outputs:
-        errors = np.where(done, outcomes.outputs["standard_error"], np.nan)
-        fields["standard_error"] = errors.reshape(shape)
-        fields["bootstrap_distribution"] = outcomes.outputs[REPLICATES].T.reshape(-1, *shape)
+    outputs, resampling = outcomes.outputs, planned.plan.resampling
+    names = {"standard_error": EXACT_ERROR} if resampling.recorded_count else {}
+    names |= {"_freedom": EXACT_FREEDOM, "_distance": EXACT_DISTANCE}
+    for field, name in names.items():
+        if name in outputs:
+            fields[field] = np.where(done, outputs[name], np.nan).reshape(shape)
+    if REPLICATES in outputs:
+        fields["bootstrap_distribution"] = outputs[REPLICATES].T.reshape(-1, *shape)
     return fields

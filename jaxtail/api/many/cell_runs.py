@@ -15,10 +15,10 @@ from ...engine.many import Outcomes, Source, run_many
 from ...engine.single import Run
 from ..call import shaped
 from ..planning import Planned
-from .cell_estimates import Digest
+from .arrays.cells import THRESHOLDS, run_as_arrays
+from .arrays.run import suits_arrays
+from .cell_estimates import EXACT_FREEDOM, Digest
 
-THRESHOLDS = "cell_thresholds"
-"""Among the outputs: each cell's `(samples, d)` thresholds, with the tail on top."""
 _AT_ONCE = 2**21
 """The values that are laid out in float64 at a time; or, if more, this share of the whole grid."""
 _SHARE = 256
@@ -42,6 +42,9 @@ def run_cells(planned: Planned, run: Run, into: Outcomes, advance: Callable[[int
     """
     batch, slab = planned.batch, planned.batch.slab
     assert slab is not None
+    if suits_arrays(planned):
+        run_as_arrays(planned, run, slab, into, advance)
+        return
     k = planned.own.get("k") if planned.method.has_threshold else None
     if k is not None and THRESHOLDS not in into.outputs:
         into.outputs[THRESHOLDS] = np.full((slab.total, k.shape[1], batch.d), np.nan)
@@ -86,6 +89,8 @@ def _run(
     kept: dict[str, Any] = {"critical_values": False, "outputs": tuple(plan.outputs)}
     if not run.is_test:
         kept["digest"] = Digest(planned, len(into.status))
+        if plan.resampling.is_exact and planned.blocking.has_blocks:
+            kept["outputs"] += (EXACT_FREEDOM,)
     for same, parts in _groups(planned, cells, values):
         if (standardise := plan.standardise) is not None:
             parts = [standardise(j, part.astype(float)) for j, part in enumerate(parts)]

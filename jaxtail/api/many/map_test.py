@@ -23,9 +23,10 @@ from ..planning import Planned, plan_run
 from ..plans import Arguments, Method
 from ..thresholds import cell_thresholds
 from ..verdicts import notes
-from .batches import batch_fields, start_batch, warn_if_hopeless
+from .arrays.cells import THRESHOLDS
+from .batches import batch_fields, start_batch, warn_if_few_blocks, warn_if_few_replicates
 from .cell_estimates import estimate_fields
-from .cell_runs import THRESHOLDS, run_condensed
+from .cell_runs import run_condensed
 from .fields import run_field
 from .metadata import describe_stacks
 from .slabs.ensembles import Records, open_ensembles
@@ -112,7 +113,7 @@ def map_test(
             "one point or parameter at a time."
         ) from None
     if isinstance(result, TailTestMap):
-        warn_if_hopeless(result, int(np.count_nonzero(result.reason == "")))
+        warn_if_few_blocks(result, int(np.count_nonzero(result.reason == "")))
     return result
 
 
@@ -138,11 +139,20 @@ def _run(
     stacks: tuple[Any, ...],
     correction: str | None,
 ) -> TailTestMap | EstimateMap:
-    outcomes = Outcomes.empty(sweep.cells)
-    rehearse(sweep, method, arguments, seed, outcomes)
+    outcomes, tests, is_warned = Outcomes.empty(sweep.cells), 0, False
+
+    def before_slab(planned: Planned) -> None:
+        nonlocal tests, is_warned
+        tests += planned.batch.usable.size
+        most = tests + sweep.cells - sum(sweep.numbers(i).size for i in sweep.kept)
+        is_warned = is_warned or warn_if_few_replicates(planned, tests, correction, most)
+
+    rehearse(sweep, method, arguments, seed, outcomes, before_slab)
     cells, planned = _plan(sweep, method, arguments)
     if correction == "max-t" and planned.plan.shared_draws is None:
         raise ValueError(_NOT_MAX_T)
+    if not is_warned:
+        warn_if_few_replicates(planned, planned.batch.usable.size, correction)
     run = start_batch(planned.plan, seed, method.is_test)
     fields = batch_fields(planned, run) | describe_stacks(stacks, cells, planned.plan, arguments)
 

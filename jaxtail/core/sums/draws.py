@@ -206,11 +206,12 @@ class Draw(eqx.Module):
         """
         if self.luck is None:
             return 1.0
-        z, exponential, m = self.luck[0], self.luck[1], freedom + 2
-        even = 1 - 2 / (9 * m) + (4 * z**4 + 16 * z**2 - 28) / (1215 * m**2)
-        odd = 1 / 3 + (3 - z**2) / (162 * m) - (3 * z**4 + 40 * z**2 + 45) / (5832 * m**2)
-        cube = jnp.maximum(even + odd * z * jnp.sqrt(2 / m), 0.05) ** 3
-        return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(exponential / freedom)
+        # Nothing that is drawn gets divided, since many freedoms may share one draw.
+        z, exponential, over = self.luck[0], self.luck[1], 1 / (freedom + 2)
+        even = 1 + over * (over * ((4 * z**4 + 16 * z**2 - 28) / 1215) - 2 / 9)
+        odd = 1 / 3 + over * ((3 - z**2) / 162 - over * ((3 * z**4 + 40 * z**2 + 45) / 5832))
+        cube = jnp.maximum(even + odd * z * jnp.sqrt(2 * over), 0.05) ** 3
+        return jax.lax.rsqrt(cube * (1 + 2 / freedom)) * jnp.exp(exponential * (1 / freedom))
 
     def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:
         """The centred multipliers of some slots."""

@@ -6,6 +6,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from ..procedure import Rows
+from ..sums import counting
+from ..sums.counting import pick, stored
+
+_MOST_COMPARED = 128
+"""Up to so many stretches, comparing a row with each is faster than a search."""
 
 
 class Blocks(eqx.Module):
@@ -53,8 +58,12 @@ class Blocks(eqx.Module):
         """Some rows, each with its block."""
         if self.labels is None:
             return Rows(index, self.n, count, self.size)
-        stretch = jnp.searchsorted(self.starts, jnp.minimum(index, self.n - 1), side="right") - 1
-        return Rows(index, self.n, count, self.size, self.labels[stretch], self.count)
+        rows = jnp.minimum(index, self.n - 1)
+        if self.starts.size <= _MOST_COMPARED:
+            later = counting.count(self.starts <= stored(rows)[:, None])
+        else:
+            later = jnp.searchsorted(self.starts, rows, side="right")
+        return Rows(index, self.n, count, self.size, pick(self.labels, later - 1), self.count)
 
     @property
     def heads(self) -> Rows:

@@ -69,11 +69,16 @@ def _pairs_within(
     never = 2**30
     times = jnp.where(order.values > order.values[k], order.rows, never)
     each = indices(-(-rows // WORD))
-    if each.size * (each.size + times.size) <= MOST_PAIRS // 2:  # the times as a set of bits
+    is_short = each.size * (each.size + times.size) <= MOST_PAIRS // 2
+    if is_short or each.size // 8 <= times.size < 2**15:  # the times as a set of bits
         times, lags = stored((times, lags.astype(times.dtype)))
-        words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
-        ends = jnp.minimum(times + lags[:, None], rows - 1)
-        reached = PrefixCounts.by_pairs(words).until(ends + 1)
+        if is_short:
+            words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
+            counts = PrefixCounts.by_pairs(words)
+        else:
+            words = jax.ops.segment_sum(bit(times % WORD), times // WORD, each.size)
+            counts = PrefixCounts.by_cumsum(words[None])
+        reached = counts.until(jnp.minimum(times + lags[:, None], rows - 1) + 1)
         number = total((times < never).astype(jnp.int32))
         later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
         return later.astype(order.values.dtype)

@@ -154,27 +154,44 @@ class TailProcedure(PlainMethods, Runnable):
         if self.key is not None:
             keys = self.key + jnp.arange(len(x), dtype=jnp.uint32)[:, None] * jnp.uint32(0x9E3779B9)
         order = column_orders(x, self.capacity, keys)
-        depth = jnp.minimum(order.n if self.all_rows else self.depth(k_max), order.n) * 1.0
-        status = _threshold_flags(x, order, k, jnp.maximum(depth, k_max))
-        if self.check_clusters:
-            status |= Status.CLUSTERED.when(
-                jax.vmap(is_clustered, (0, 0, None))(order, k, x.shape[1])
-            )
-        if not self.has_blocks:
-            return Survey(order, k, depth, status, None, x.shape[1])
+        depth = self.kept_depth(order, k_max)
+        threshold = pick(order.values, jnp.minimum(k, self.capacity - 1)[:, None])
+        status = self.column_flags(order, k, k_max, count(x == threshold), x.shape[1])
+        blocks, flags = self.blocks(order, k_max, len(samples), x.shape[1])
+        return Survey(order, k, depth, status | flags, blocks, x.shape[1])
 
-        n = order.n.reshape(len(samples), -1)[:, 0]
+    def kept_depth(self, order: TailOrder, k_max: Array) -> Float[Array, " columns"]:
+        """How many of each column's top values get a slot."""
+        return jnp.minimum(order.n if self.all_rows else self.depth(k_max), order.n) * 1.0
+
+    def column_flags(
+        self, order: TailOrder, k: Array, k_max: Array, tied: Array, rows: int
+    ) -> Int[Array, " columns"]:
+        """The checks on columns of at most so many `rows`, of which `tied` equal the threshold."""
+        status = _threshold_flags(order, k, jnp.maximum(self.kept_depth(order, k_max), k_max), tied)
+        if not self.check_clusters:
+            return status
+        return status | Status.CLUSTERED.when(jax.vmap(is_clustered, (0, 0, None))(order, k, rows))
+
+    def blocks(
+        self, order: TailOrder, k_max: Array, n_samples: int, rows: int, *, chooses: bool = True
+    ) -> tuple[Blocks | None, Any]:
+        """Each sample's blocks, and each column's flags. Only if it `chooses` may the size be 0."""
+        if not self.has_blocks:
+            return None, 0
+        n, flags = order.n.reshape(n_samples, -1)[:, 0], 0
         if self.stretches is not None:
             blocks = jax.vmap(Blocks.labelled)(n, self.stretches)
             few = blocks.count < _FEWEST_BLOCKS
         else:
-            found, flags = self._automatic_size(order, k_max, n, x.shape[1])
-            status |= jnp.where(self.block_size == 0, flags, 0).repeat(len(x) // len(samples))
-            size = jnp.where(self.block_size > 0, self.block_size, found).astype(jnp.int32)
+            size = jnp.full(n_samples, self.block_size, jnp.int32)
+            if chooses:
+                found, flags = self._automatic_size(order, k_max, n, rows)
+                flags = jnp.where(size == 0, flags, 0)
+                size = jnp.where(size == 0, found, size).astype(jnp.int32)
             blocks = jax.vmap(lambda n, size: Blocks.equal(n, size, self.max_blocks))(n, size)
             few = n < _FEWEST_BLOCKS * size
-        status |= Status.TOO_FEW_RUNS.when(few).repeat(len(x) // len(samples))
-        return Survey(order, k, depth, status, blocks, x.shape[1])
+        return blocks, (flags | Status.TOO_FEW_RUNS.when(few)).repeat(len(order.n) // n_samples)
 
     def _automatic_size(
         self, order: TailOrder, k: Array, n: Int[Array, " samples"], rows: int
@@ -244,11 +261,13 @@ def _stack_columns(samples: tuple[Array, ...]) -> Float[Array, "columns rows"]:
     return jnp.concatenate(stored(parts) if rows <= MOST_ROWS else parts)
 
 
-def _threshold_flags(x: Array, order: TailOrder, k: Array, depth: Array) -> Int[Array, " columns"]:
+def _threshold_flags(
+    order: TailOrder, k: Array, depth: Array, tied: Array
+) -> Int[Array, " columns"]:
     too_few = (k < 2) | (k >= order.n)
     edge = jnp.minimum(k, order.values.shape[1] - 1)[:, None]
-    threshold, above, equal = (pick(v, edge) for v in (order.values, order.above, order.equal))
-    least = ~too_few & (above[:, 0] + count(x == threshold) == order.n)
+    above, equal = pick(order.above, edge), pick(order.equal, edge)
+    least = ~too_few & (above[:, 0] + tied == order.n)
     cramped = (depth >= order.known) & (order.n > order.values.shape[1])
     return (
         Status.TOO_FEW_ROWS.when(too_few)

@@ -28,7 +28,7 @@ class EstimateMap(OnCells, Intervals, Result):
         is no standard error.
     bootstrap_distribution : ndarray or None
         Each cell's replicates in rising order, along a first axis. A large map keeps evenly spaced
-        ones.
+        ones, and an exact law has none.
     reason, doubt : ndarray of str
         Why a cell has no estimate; and what the checks of its fit found. Empty where nothing is.
     dims, coords, k, n, n_omitted, threshold
@@ -51,6 +51,8 @@ class EstimateMap(OnCells, Intervals, Result):
     _height: Value | None = None
     _n_sets: int | None = None
     _in_units: bool = False
+    _freedom: Array | None = None
+    _distance: Array | None = None
 
     _counted = None
     _of_many = True

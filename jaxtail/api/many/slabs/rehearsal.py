@@ -25,8 +25,15 @@ from ..cell_runs import run_cells
 from .sweep import Sweep, Visit, key_of
 
 
-def rehearse(sweep: Sweep, method: Method, arguments: Arguments, seed: int, into: Outcomes) -> None:
-    """Run every slab. For a method that condenses its rows, do only that."""
+def rehearse(
+    sweep: Sweep,
+    method: Method,
+    arguments: Arguments,
+    seed: int,
+    into: Outcomes,
+    before: Callable[[Planned], None],
+) -> None:
+    """Run every slab, once `before` has seen its plan; or only condense its rows."""
     parsed, condense = with_blocking(method, arguments), method.condense
 
     def work(visit: Visit) -> None:
@@ -36,6 +43,7 @@ def rehearse(sweep: Sweep, method: Method, arguments: Arguments, seed: int, into
         if condense is not None:
             _quietly(partial(condense, batch, parsed), batch, len(sweep.boxes))
         elif planned := _quietly(lambda: plan_run(method, parsed, batch), batch, len(sweep.boxes)):
+            before(planned)
             _run(visit, planned, seed, into)
 
     sweep.visit(range(len(sweep.boxes)), work, keeps_unfinished=condense is None)

@@ -1,0 +1,1 @@
+"""The parts of `pairwise`: reading a pair, grouping pairs that are alike, and the square tables."""

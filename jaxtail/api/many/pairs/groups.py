@@ -1,0 +1,152 @@
+"""Groups of pairs that differ only in their values, so that one of them is read and planned."""
+
+import itertools
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....results.warn import Given, holding_warnings, warn
+from ...batch import Batch
+from ...errors import Untestable
+from ...inputs import Table
+from ...inputs.screening import KINDS, doubts
+from ...planning import Planned, plan_run
+from .reading import Pair, Pairs
+
+_SCREENED_NUMBERS = 2**18
+
+
+class Group(NamedTuple):
+    """The pairs `(first[m], second[m])`, which use the same rows and arguments.
+
+    Attributes
+    ----------
+    pair, planned
+        The first of them; or None, and the `error` that all of them get.
+    heard
+        The warnings that all of them get. Those about one series' values are left out.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    heard: list[Given]
+    pair: Pair | None = None
+    planned: Planned | None = None
+    error: Untestable | None = None
+
+
+class Grouping:
+    """The samples, sorted into classes whose members have the same rows and arguments."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self.pairs, self.complete = pairs, []
+        labels: dict[int, int] = {}
+        known: dict[Hashable, int] = {}
+        classes: dict[tuple[int, int, int], int] = {}
+        self.which = np.empty(len(pairs.tables), int)
+        for i, table in enumerate(pairs.tables):
+            if id(table.labels) not in labels:
+                labels[id(table.labels)] = known.setdefault(_content(table.labels), len(known))
+            finite = np.isfinite(table.values)
+            complete = finite[:, 0] if finite.shape[1] == 1 else finite.all(axis=1)
+            own = [_content(values[i]) for values in pairs.each.values()]
+            apart = i if _is_refused(table.values, complete) else None
+            kind = table.values.shape, table.columns, table.units, apart, *own
+            rows = known.setdefault(("rows", labels[id(table.labels)], len(complete)), len(known))
+            mask = int.from_bytes(np.packbits(complete).tobytes())
+            key = rows, known.setdefault(kind, len(known)), mask
+            self.which[i] = classes.setdefault(key, len(classes))
+            self.complete.append(complete)
+        self.classes = list(classes)
+
+    def __iter__(self) -> Iterator[Group]:
+        first, second = np.triu_indices(len(self.which), 1)
+        numbers = self._numbers()[self.which[first], self.which[second]]
+        order = np.argsort(numbers, kind="stable")
+        for same in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            yield from self._planned(first[same], second[same])
+
+    def _numbers(self) -> np.ndarray:
+        """The group of each two classes. Samples paired by like labels keep the rows both have."""
+        method, groups = self.pairs.method, {}
+        may_pair = self.pairs.arguments.get("paired", method.paired) in (None, True)
+        found = np.empty((len(self.classes),) * 2, np.int32)
+        for (a, one), (b, other) in itertools.product(enumerate(self.classes), repeat=2):
+            key: Hashable = a, b
+            if may_pair and one[0] == other[0]:
+                key = *one[:2], other[1], one[2] & other[2], a == b
+            found[a, b] = groups.setdefault(key, len(groups))
+        return found
+
+    def _planned(self, first: np.ndarray, second: np.ndarray) -> Iterator[Group]:
+        """The group of these pairs, after any leading ones that have a constant series."""
+        for start in range(first.size):
+            rest = first[start:], second[start:]
+            with holding_warnings() as held:
+                try:
+                    pair = self.pairs.read(int(first[start]), int(second[start]))
+                    batch = Batch.of_samples(pair.samples, pair.paired)
+                    planned = plan_run(self.pairs.method, pair.arguments, batch)
+                    found = Group(*rest, [], pair, planned)
+                except Untestable as error:
+                    found = Group(*rest, [], error=error)
+            found.heard.extend(one for one in held if one.code not in KINDS)
+            if found.error is None or found.error.reason != "constant":
+                yield found
+                return
+            yield found._replace(first=rest[0][:1], second=rest[1][:1])
+
+    def screen(self, is_paired: np.ndarray) -> None:
+        """Warn of suspect values, as single calls do. `is_paired` marks the samples in any such."""
+        tables = self.pairs.tables
+        for number in range(len(self.classes)):
+            members = np.flatnonzero(self.which == number)
+            labels, rows = tables[members[0]].labels, np.flatnonzero(self.complete[members[0]])
+            if labels is not None and labels.order is not None:
+                rows = labels.order[self.complete[members[0]][labels.order]]
+            times = labels and labels.times
+            dates = None if times is None or times.dtype.kind != "M" else times[rows]
+            parts = -(-members.size * rows.size // _SCREENED_NUMBERS)
+            for some in np.array_split(members, min(parts, members.size)) if rows.size else ():
+                self._screen(some, rows, dates, is_paired)
+
+    def _screen(self, some: np.ndarray, rows: np.ndarray, dates: Any, is_paired: Any) -> None:
+        tables = [self.pairs.tables[i] for i in some]
+        series, d = series_of(tables, rows), tables[0].values.shape[1]
+        ranges = np.array([series.min(axis=1), series.max(axis=1)])
+        n = np.where(ranges[0] < ranges[1], rows.size, 0)
+        for doubt in doubts(series, n, ranges, dates, self.pairs.arguments["tail"]):
+            (at, column), is_bare = divmod(doubt.series, d), d == 1 and dates is None
+            may_be_sorted = is_bare and not (is_paired[some[at]] or tables[at].own_name)
+            if doubt.kind != "monotone" or not may_be_sorted:
+                warn(doubt.kind, doubt.words(tables[at].column_title(column)), doubt=doubt.briefly)
+
+
+def series_of(tables: list[Table], rows: np.ndarray | None) -> np.ndarray:
+    """A new array with each column of these tables as a row, of these `rows` or of all."""
+    series = np.concatenate([table.values.T for table in tables])
+    if rows is None or np.array_equal(rows, np.arange(series.shape[1])):
+        return np.ascontiguousarray(series)
+    return series.take(rows, axis=1)
+
+
+def _is_refused(values: np.ndarray, complete: np.ndarray) -> bool:
+    """Whether a table has an infinity, no data or a constant column, and so speaks for no other."""
+    if complete.all() and (values[0] != values[-1]).all():
+        return False
+    rows = values[complete]
+    return bool(np.isinf(values).any() or not len(rows) or (rows == rows[0]).all(axis=0).any())
+
+
+def _content(value: Any) -> Hashable:
+    """A key that is equal only for equal labels or arguments."""
+    if isinstance(value, tuple):
+        return tuple(map(_content, value))
+    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, np.ndarray):
+        return value.shape, *map(repr, value.ravel().tolist())
+    if isinstance(value, int | float | str | np.generic | None):
+        return type(value), value
+    return id(value)

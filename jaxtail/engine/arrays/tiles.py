@@ -15,7 +15,7 @@ from ..schemes import Scheme
 class Tiles(NamedTuple):
     """The replicates from number `first` up to `stop`, `size` at a time.
 
-    A GPU is told the `count` of tiles, since it would wait on a loop of unknown length. So is any
+    A GPU is told the `number` of tiles, since it would wait on a loop of unknown length. So is any
     device that hands the replicates over.
     """
 
@@ -27,7 +27,7 @@ class Tiles(NamedTuple):
     dtype: str
     form: Form
     size: int
-    count: int | None
+    number: int | None
 
     def source(self, data: Any) -> kernels.Replicator:
         prepared = self.procedure.prepare(data)
@@ -52,14 +52,14 @@ def reached(tiles: Tiles, data: tuple[Any, Array]) -> Float[Array, " items"]:
         hits = jnp.where(wanted[:, None], hits, 0)
         return counts + (hits if in_place else hits.sum(axis=0))
 
-    count = -((tiles.first - tiles.stop) // tiles.size) if tiles.count is None else tiles.count
+    count = -((tiles.first - tiles.stop) // tiles.size) if tiles.number is None else tiles.number
     counts = jnp.zeros((tiles.size if in_place else 1, cutoff.size), jnp.float32)
     return jax.lax.fori_loop(0, count, add, counts).sum(axis=0)
 
 
 def replicates(tiles: Tiles, data: Any) -> Float[Array, "items replicates"]:
     """Each item's replicates, and then a few more, which fill the last tile."""
-    source, count = tiles.source(data), tiles.count or 1
+    source, count = tiles.source(data), tiles.number or 1
 
     def add(i: Array, found: Array) -> Array:
         values = source.drawn(tiles.first + i * tiles.size, tiles.size)

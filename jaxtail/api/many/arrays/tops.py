@@ -33,7 +33,7 @@ def choose_tops(
         places[held.ravel()], values[held.ravel()] = found
     rows = (places.reshape(count, slots) - starts[:-1, None]).astype(np.int32)
     rows = _by_rank(rows, values.reshape(count, slots))
-    return Top(top, rows, placed.astype(np.int32), n.astype(np.int32), least)
+    return Top._make([top, rows, placed.astype(np.int32), n.astype(np.int32), least])
 
 
 def _by_rank(rows: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ class Grouping:
             if id(table.labels) not in labels:
                 labels[id(table.labels)] = known.setdefault(_content(table.labels), len(known))
             finite = np.isfinite(table.values)
-            complete = finite[:, 0] if finite.shape[1] == 1 else finite.all(axis=1)
+            complete = finite[:, 0] if finite.shape[1] == 1 else np.min(finite, axis=1)
             own = [_content(values[i]) for values in pairs.each.values()]
             apart = i if _is_refused(table.values, complete) else None
             kind = table.values.shape, table.columns, table.units, apart, *own

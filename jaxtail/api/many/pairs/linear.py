@@ -26,7 +26,7 @@ from ..batches import batch_fields, start_batch
 from ..cell_estimates import Digest, estimate_fields
 from .groups import Group, series_of
 from .reading import Pairs
-from .squares import Squares
+from .squares import COUNTS, Squares
 
 _MOST_FITS = 2048
 """Groups run together until they hold so many series."""
@@ -181,7 +181,7 @@ class LinearPairs:
         levels = (
             sign_of(planned.arguments["tail"]) * np.array([one.threshold for one in series]) + 0
         )
-        each = dict(zip(("k", "n", "n_omitted"), counts.transpose(1, 2, 0), strict=True))
+        each: dict[str, Any] = dict(zip(COUNTS[:3], counts.transpose(1, 2, 0), strict=True))
         each["threshold"] = levels if len(levels) == 2 else levels.reshape(2, -1, i.size).mT
         blocking = planned.blocking
         each["block_size"] = found.block_size.T if blocking.kind == "auto" else [blocking.name] * 2

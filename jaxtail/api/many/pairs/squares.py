@@ -104,11 +104,13 @@ class Squares:
     def result(self, correction: str | None) -> Pairwise | PairwiseEstimate:
         assert self.plan is not None
         size = len(self.labels)
-        tables = {name: v.reshape(size, size, *v.shape[1:]) for name, v in self._tables.items()}
+        tables: dict[str, Any] = {
+            name: v.reshape(size, size, *v.shape[1:]) for name, v in self._tables.items()
+        }
         for name, named in self._named.items():
             if named:
                 is_one = len(named) == 1 and name not in tables
-                tables[name] = next(iter(named)) if is_one else "period or by length"  # type: ignore
+                tables[name] = next(iter(named)) if is_one else "period or by length"
         fields = self._fields | {"labels": self.labels, "notes": tuple(self._notes)}
         fields["reason"] = np.array([*self._reasons], object)[self._reason]
         if not self.is_test:

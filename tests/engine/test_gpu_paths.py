@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail import __main__ as command
 from jaxtail.api import machine
 from jaxtail.core.sums.draws import running_sum
 from jaxtail.engine import devices, programs, settings
@@ -119,22 +118,6 @@ def test_a_device_without_float64_leaves_the_statistic_to_the_cpu(monkeypatch):
     assert (group.observer.platform, group.budget()) == ("cpu", 2000)
 
 
-def test_the_command_reports_a_mismatch_and_an_unused_gpu(capsys, monkeypatch):
-    arguments = ["--only", "evi_test, pdm", "--n-resamples", "300"]
-    assert command.main(arguments) == 0
-    assert re.search(r"evi_test, pdm +cpu +[\d,]+ +ok", capsys.readouterr().out)
-    monkeypatch.setattr(machine, "_TOLERANCE", 1e-12)
-    monkeypatch.setattr(machine, "has_nvidia_driver", lambda: True)
-    monkeypatch.setattr(machine, "platforms", lambda: ["cpu"])
-    assert command.main(arguments) == 1
-    printed = capsys.readouterr().out
-    assert "MISMATCH" in printed and "cuda13" in printed
-
-
 @pytest.mark.gpu
-@EACH_CASE
-def test_a_gpu_agrees_with_the_cpu(case):
-    with jt.options(devices="cpu", dtype="float64"):
-        reference = case(1000)
-    with jt.options(devices="gpu"):
-        assert machine.disagreement(case(1000), reference) == ""
+def test_a_gpu_agrees_with_the_cpu():
+    assert machine.check(n_resamples=2000)

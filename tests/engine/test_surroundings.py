@@ -72,14 +72,19 @@ def test_calls_and_laws_need_no_cpu(monkeypatch):
 
 def test_the_machine_is_checked_without_a_cpu(monkeypatch):
     hide_the_cpu(monkeypatch)
-    monkeypatch.setattr(machine, "platforms", lambda: [])
-    assert machine.check("evi_test, pdm", 300, say=lambda _: None)
+    monkeypatch.setattr(machine.nvidia, "cards", list)
+    listed = jax.devices  # the one platform that is left answers to its name
+    monkeypatch.setattr(jax, "devices", lambda backend=None: listed())
+    assert machine.check("evi_test, pdm, ties", 300, say=lambda _: None)
 
 
 def test_a_lone_gpu_is_all_that_is_listed(monkeypatch):
-    hide_the_cpu(monkeypatch, types.SimpleNamespace(platform="gpu", device_kind="A6000"))
+    client = types.SimpleNamespace(platform_version="cuda 13000")
+    card = types.SimpleNamespace(platform="gpu", device_kind="A6000", client=client)
+    hide_the_cpu(monkeypatch, card)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert machine.describe()[1:] == ["gpu: 1 device(s), A6000"]
+    listed = [line for line in machine.describe() if line.startswith("JAX's")]
+    assert listed == ["JAX's gpu: 1 device(s), A6000 (cuda 13000)"]
 
 
 def test_without_float64_or_a_cpu_the_error_names_the_way_out(monkeypatch):

@@ -54,6 +54,11 @@ class DeviceGroup:
         return self.platform.lower() in _WITH_FLOAT64
 
     @property
+    def with_float64(self) -> "DeviceGroup":
+        """The group for work that mixes statistics and replicates."""
+        return self if self.has_float64 else DeviceGroup((self.observer,), "sequential")
+
+    @property
     def observer(self) -> Any:
         """The local device that computes the observed statistic."""
         return self.local[0] if self.has_float64 else host_device()

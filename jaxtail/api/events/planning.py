@@ -27,14 +27,12 @@ _HYPOTHESES = {
     "greater": "the first sample's {} is at most the second's",
     "less": "the first sample's {} is at least the second's",
 }
-_SHARED_YEARS = (
+SHARED_YEARS = (
     "The samples share years, but are taken as independent. If their extremes tend to coincide, "
     "the p-value is too large and the interval too wide."
 )
-_OUTPUTS = one_number(in_units=True) | {
-    "ratio": RATIO,
-    "lead": Output(is_field=False),
-}
+_LEAD = {"lead": Output(is_field=False)}
+_OUTPUTS = one_number(in_units=True) | {"ratio": RATIO} | _LEAD
 _MOST_LEAD = 0.5
 
 
@@ -71,12 +69,12 @@ def plan_events(layout: Layout, arguments: Arguments, result: Any, title: str) -
         "log": log,
         "reductions": tuple(one.reduction for one in events.each) if batch.values is None else None,
     }
-    notes = (*events.notes, *[_SHARED_YEARS] * (is_test and _share_years(events)))
+    notes = (*events.notes, *[SHARED_YEARS] * (is_test and _share_years(events)))
     plan = functools.partial(
         Plan,
         resampling=_resampling(arguments, is_test, is_single),
         fields=fields,
-        outputs=_OUTPUTS if is_test else {},
+        outputs=_OUTPUTS if is_test else _LEAD,
         review=_warn_of_one_event if is_test else None,
         in_units=True,
         verdicts=verdicts(events.kind, arguments["tail"], len(records), log=log),

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,24 @@ import numpy as np
 from ...engine import settings
 from ...engine.devices import choose_group
 from ...engine.progress import Progress
-from ...engine.tally import STORED_NUMBERS
 from ...results import Pairwise
 from ...results.multiplicity import CORRECTIONS
 from ...results.warn import keeps_warnings, warn, warning_once_each
 from ..arguments import choose_seed, one_of
-from ..call import run_once
-from ..errors import Interrupted, Untestable
+from ..errors import Interrupted
 from ..methods.custom import find_method
+from ..planning import Planned
 from ..plans import Arguments, Method
 from .arrays.run import suits_arrays
 from .batches import warn_if_few_blocks, warn_if_few_replicates
+from .pairs.events import run_on_events
 from .pairs.groups import Group, Grouping
 from .pairs.linear import LinearPairs
 from .pairs.reading import Pairs
+from .pairs.singly import run_singly
 from .pairs.squares import Squares
+from .pairs.years import run_on_years
 
-_FEWEST_KEPT = 200
 _MOST_SINGLE_CALLS = 28
 """So few pairs take less time as single calls than arrays would take to compile."""
 
@@ -96,10 +96,17 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
     progress = Progress(pairs.count, " pairs", settings.current().progress)
     try:
         with warning_once_each(), settings.Change(progress=False):
-            if planned is not None and pairs.count > _MOST_SINGLE_CALLS and suits_arrays(planned):
-                _as_arrays(grouping, itertools.chain(leading, groups), squares, progress)
-            else:
-                _one_by_one(pairs, squares, progress)
+            groups, advance = itertools.chain(leading, groups), progress.advance
+            try:
+                if not (
+                    planned is not None
+                    and pairs.count > _MOST_SINGLE_CALLS
+                    and _run_together(grouping, groups, planned, squares, advance)
+                ):
+                    every = itertools.combinations(range(len(pairs.tables)), 2)
+                    run_singly(pairs, every, squares, advance)
+            finally:
+                squares.announce()
     except KeyboardInterrupt:
         raise Interrupted(squares.result(correction) if squares.n_done else None) from None
     finally:
@@ -133,46 +140,32 @@ def _draws(arguments: Arguments) -> bool:
     return isinstance(arguments.get("multipliers"), str | None)
 
 
-def _one_by_one(pairs: Pairs, squares: Squares, progress: Progress) -> None:
-    method, kept = pairs.method, max(STORED_NUMBERS // pairs.count, _FEWEST_KEPT)
-    for i, j in itertools.combinations(range(len(pairs.tables)), 2):
-        try:
-            result, plan, outcome = run_once(method, *pairs.read(i, j)[:3])
-        except Untestable as error:
-            squares.refuse(i, j, error.reason)
-            squares.error = squares.error or error
-        else:
-            if not method.is_test:
-                if np.ndim(result.estimate):
-                    raise TypeError(
-                        f"pairwise needs one number for each pair, but {method.name} gives several."
-                    )
-                if (stored := result.bootstrap_distribution) is not None:
-                    # All replicates of all pairs would fill the memory.
-                    result = replace(result, bootstrap_distribution=stored[:kept].copy())
-            squares.add(i, j, result, plan, outcome.outputs)
-        progress.advance(1)
-
-
-def _as_arrays(
-    grouping: Grouping, groups: Iterable[Group], squares: Squares, progress: Progress
-) -> None:
+def _run_together(
+    grouping: Grouping, groups: Iterable[Group], planned: Planned, squares: Squares, advance: Any
+) -> bool:
+    """Run all pairs with each series fitted once; or return False, if the method cannot."""
     pairs, is_paired = grouping.pairs, np.zeros(len(grouping.which), bool)
 
-    def planned() -> Iterator[Group]:
+    def testable() -> Iterator[Group]:
         for group in groups:
             squares.heard.update(dict.fromkeys(group.heard, group.first.size))
             if group.error is not None:
-                squares.refuse(group.first, group.second, group.error.reason)
-                squares.error = squares.error or group.error
-                progress.advance(group.first.size)
+                squares.refuse(group.first, group.second, group.error)
+                advance(group.first.size)
                 continue
             if group.pair is not None and (group.pair.paired or not pairs.method.is_test):
                 is_paired[group.first] = is_paired[group.second] = True
             yield group
 
+    if "events" in planned.arguments:
+        return run_on_events(pairs, planned, squares, advance)
+    if "table" not in planned.arguments and not suits_arrays(planned):
+        return False
     try:
-        LinearPairs(pairs, squares, progress.advance)(planned())
+        if "table" in planned.arguments:
+            run_on_years(pairs, testable(), squares, advance)
+        else:
+            LinearPairs(pairs, squares, advance)(testable())
     finally:
         grouping.screen(is_paired)
-        squares.announce()
+    return True

@@ -1,19 +1,27 @@
 """One compiled function over all rows of a table, a dispatch at a time, on all devices."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.stages import Compiled
 
+from .. import settings
 from ..devices import DeviceGroup
+from ..many.feeds import dealt_like
 from ..pipeline import halving, in_order
 from ..programs import SplitTree, sharded
 from ..settings import own_jax_settings
+from ..sizing import fitting_width
 
 
 class Step(NamedTuple):
-    """`function(*shared, data)`, for `data` with so many items on its first axis as the `width`."""
+    """`function(*shared, data)`, for `data` with items on its first axis.
+
+    A CPU takes `width` items at once, and a GPU as many as fit its memory.
+    """
 
     function: Callable[..., Any]
     shared: tuple[Any, ...]
@@ -35,7 +43,12 @@ def over_items(
     """
     with own_jax_settings():
         arguments = SplitTree(group.put((step.function, step.shared)))
-    program, parts, done = sharded(apply, arguments.static, group), [], 0
+    program, parts, done = sharded(apply, arguments.static, group, stacked=False), [], 0
+
+    def compiled(width: int) -> Compiled:
+        size = width * group.size
+        data = jax.tree.map(lambda a: dealt_like(group, (size, *a.shape[1:]), a.dtype), first)
+        return program.compiled(arguments.arrays, None, data)
 
     def attempt(width: int) -> None:
         nonlocal done
@@ -44,22 +57,23 @@ def over_items(
         def launch(chosen: np.ndarray) -> Any:
             data = data_of(chosen)
             if len(chosen) < size:
-                filled = np.arange(size).clip(max=len(chosen) - 1)
-                data = jax.tree.map(lambda array: array[filled], data)
+                data = jax.tree.map(itemgetter(np.arange(size).clip(max=len(chosen) - 1)), data)
             dealt = data if group.size == 1 else group.put(data, split=True)
             return group.collected(program(arguments.arrays, None, dealt))
 
         each = (np.arange(start, min(start + size, count)) for start in range(done, count, size))
         for chosen, found in in_order(group, launch, each, tick):
-            parts.append(digest(chosen, _leading(found, len(chosen))))
+            if len(chosen) < size:
+                found = jax.tree.map(itemgetter(slice(len(chosen))), found)
+            parts.append(digest(chosen, found))
             done += len(chosen)
 
-    halving(attempt, step.width, group)
+    width = settings.current().batch or step.width
+    if group.platform != "cpu" and settings.current().batch is None:
+        first = data_of(np.arange(1))
+        width = fitting_width(compiled, group, count)
+    halving(attempt, width, group)
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
-
-
-def _leading(found: Any, count: int) -> Any:
-    return jax.tree.map(lambda a: a.reshape(len(a) * a.shape[1], *a.shape[2:])[:count], found)
 
 
 def apply(function: Any, shared: Any, _device: Any, _schedule: None, data: Any) -> Any:

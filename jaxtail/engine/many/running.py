@@ -47,9 +47,7 @@ def run_many(
     digest
         Turns a dispatch's outcomes into what is written, so that not all replicates need be kept.
     """
-    group = run.group
-    if not group.has_float64:
-        group = DeviceGroup((group.observer,), "sequential")
+    group = run.group.with_float64
     feed = data if isinstance(data, Feed) else Stored(data)
     group.require_same(run.procedure, source, run.n_resamples, run.seed, numbers, feed.contents())
     tile, stored = study_tiles(run.n_resamples, run.procedure)

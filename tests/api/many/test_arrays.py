@@ -43,19 +43,19 @@ def both_ways(monkeypatch, function, samples, **options):
     return found
 
 
-def assert_alike(found, expected, *, same_draws):
+def assert_alike(found, expected, *, same_draws, sides=1):
     for name in (*SAME, "method", "multipliers", "n_resamples", "seed", "units"):
         assert_array_equal(getattr(found, name), getattr(expected, name), name)
     assert set(found.notes) == set(expected.notes) and set(found._doubts) == set(expected._doubts)
     assert len(found.warnings) == len(expected.warnings)
-    for name in "statistic", "estimates", "difference", "estimate", "threshold":
+    for name in "statistic", "estimates", "difference", "ratio", "estimate", "threshold":
         if getattr(expected, name, None) is not None:
             assert_allclose(
                 getattr(found, name), getattr(expected, name), 1e-9, 1e-12, err_msg=name
             )
     if hasattr(expected, "pvalue"):
         p = expected.pvalue
-        noise = 1.5 / B if same_draws else 4 * np.sqrt(2 * (p * (1 - p) + 1 / B) / B)
+        noise = 1.5 / B if same_draws else 4 * np.sqrt(2 * (p * (sides - p) + 1 / B) / B)
         assert_array_equal(np.isnan(found.pvalue), np.isnan(p))
         assert not (np.abs(found.pvalue - p) > (1e-9 if found.seed is None else noise)).any()
 
@@ -104,6 +104,27 @@ def test_pairs_of_pairs_equal_single_calls(monkeypatch):
     samples = {name: frame.iloc[:, j : j + 2].to_numpy() for j, name in enumerate("abcde")}
     found, expected = both_ways(monkeypatch, jt.tail_dependence_test, samples, **EXACT)
     assert_alike(found, expected, same_draws=True)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"paired": False, "measure": "max", "tail": "lower"}, {"measure": "count"}]
+)
+def test_pairs_on_years_equal_single_calls(monkeypatch, options):
+    frame = awkward().join(np.exp(table(4, seed=1) / 2).add_prefix("e"))
+    frame.iloc[:, 3] = np.where(np.arange(len(frame)) % 9, frame.iloc[:, 3], np.nan)
+    frame["capped"], frame["too"] = frame["es0"].clip(0.8, 1.1), frame["es1"].clip(0.8, 1.1)
+    found, expected = both_ways(monkeypatch, jt.permutation_test, frame, **options)
+    assert_alike(found, expected, same_draws=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"log": True, "separation": "9D", "tail": "lower"}])
+def test_pairs_of_return_levels_equal_single_calls(monkeypatch, options):
+    frame = np.exp(awkward().drop(columns="s6") / 4)
+    found, expected = both_ways(
+        monkeypatch, jt.return_level_test, frame, return_period=20, **options
+    )
+    assert {"", "constant", "no data"} <= set(found.reason.ravel())
+    assert_alike(found, expected, same_draws=False, sides=2)
 
 
 def test_warnings_name_a_sample_and_count_the_pairs():

@@ -1,7 +1,6 @@
 """Running a linear method on data sets that are made of series: fit, join, resample."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from operator import itemgetter
@@ -18,9 +17,9 @@ from ....core.tails.linear import LinearEstimate, LinearProcedure, LinearTest
 from ....engine import kernels
 from ....engine.arrays import tiles
 from ....engine.arrays.items import Step, over_items
-from ....engine.devices import DeviceGroup
 from ....engine.many import REPLICATES, Outcomes
 from ....engine.schemes import Normal, TwoPoint
+from ....engine.settings import own_jax_settings
 from ....engine.single import Run
 from ....engine.sizing import STUDY_STORED, power_of_two
 from ...planning import Planned
@@ -30,8 +29,8 @@ from .steps import Joining, fit_series, join_series
 
 _MOST_UNITS = 2**13
 """Blocks or slots in a draw. With more, a data set's own replicates are the faster."""
-_SERIES_AT_ONCE, _JOINED_BYTES, _SUMS_AT_ONCE, _FEW_SUMS = 64, 2**20, 512, 32
-_TILE, _REPLICATES_AT_ONCE = 256, 2**16
+_SERIES_AT_ONCE, _JOINED_BYTES, _SUMS_AT_ONCE, _FEW_SUMS = 64, 2**21, 512, 32
+_TILE, _CARD_TILE, _REPLICATES_AT_ONCE = 256, 2048, 2**16
 _HELD_NUMBERS = 2**22
 """The weights that wait on the host for their replicates."""
 
@@ -100,19 +99,18 @@ class Arrays:
             is_read[index[left] // each] = True
             places = (np.cumsum(is_read) - 1)[index // each] * each + index % each
             method, series = self._fit(reader, np.flatnonzero(is_read), room)
+            group = self.run.group.with_float64
+            with own_jax_settings():
+                rows = np.arange(padded_size(len(series.n), least=256)) % len(series.n)
+                table = group.put(jax.tree.map(itemgetter(rows), series))
             units = 2 * index.shape[1] * self._units(method, series)
-            parts = np.array_split(left, math.ceil(left.size * units / _HELD_NUMBERS))
-            again = [self._compare(method, series, places, numbers, some) for some in parts]
+            held = _HELD_NUMBERS * (1 if group.platform == "cpu" else 16 * group.size)
+            parts = np.array_split(left, math.ceil(left.size * units / held))
+            again = [self._compare(method, series, table, places, numbers, some) for some in parts]
             left, room = np.concatenate(again), 2 * room
 
-    @functools.cached_property
-    def _group(self) -> DeviceGroup:
-        group = self.run.group
-        return group if group.has_float64 else DeviceGroup((group.observer,), "sequential")
-
     def _over(self, step: Step, count: int, data_of: Any, **more: Any) -> Any:
-        step = step._replace(width=self.run.settings.batch or step.width)
-        return over_items(step, self._group, count, data_of, self.tick, **more)
+        return over_items(step, self.run.group.with_float64, count, data_of, self.tick, **more)
 
     def _fit(self, reader: Reader, items: np.ndarray, room: int) -> tuple[FromTops, Series]:
         procedure: Any = self.run.procedure
@@ -144,16 +142,22 @@ class Arrays:
         return method.slots if series.fit is None else series.fit.form.weights.shape[1]
 
     def _compare(
-        self, method: FromTops, series: Series, index: np.ndarray, numbers: Any, some: np.ndarray
+        self,
+        method: FromTops,
+        series: Series,
+        table: Series,
+        index: np.ndarray,
+        numbers: Any,
+        some: np.ndarray,
     ) -> np.ndarray:
         """Write the outcomes of `some` data sets, and return those that need more room."""
         run, is_drawn = self.run, self.run.scheme is not None
         seed = np.uint64(run.seed) if self.own_signs and is_drawn else None
         dtype = run.settings.dtype if is_drawn else None
-        job = Joining(method, tuple(self.planned.plan.outputs), run.is_test, dtype, seed)
+        job = Joining(method, table, tuple(self.planned.plan.outputs), run.is_test, dtype, seed)
 
-        def data_of(at: np.ndarray) -> tuple[list[Series], np.ndarray]:
-            return _taken(series, index[some[at]]), numbers[some[at]]
+        def data_of(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return index[some[at]], numbers[some[at]]
 
         size = sum(leaf[0].nbytes for leaf in jax.tree.leaves(series)) * index.shape[1]
         width = max(power_of_two(_JOINED_BYTES // size), 8)
@@ -177,11 +181,12 @@ class Arrays:
         return some[is_cramped]
 
     def _tiles(self, procedure: LinearProcedure, first: int, stop: int, fixed: bool) -> tiles.Tiles:
-        run, form = self.run, self._group.form
+        run, form = self.run, self.run.group.with_float64.form
         assert run.scheme is not None
-        count = -((first - stop) // _TILE) if fixed or form == "parallel" else None
+        size = _TILE if form == "sequential" else min(padded_size(stop - first), _CARD_TILE)
+        count = -((first - stop) // size) if fixed or form == "parallel" else None
         ends = np.uint64(run.seed), np.int64(first), np.int64(stop)
-        own = run.settings.dtype, form, _TILE, count
+        own = run.settings.dtype, form, size, count
         return tiles.Tiles(SharedSums(procedure), run.scheme, *ends, *own)
 
     def _tests(self, procedure: Any, found: Outcomes, sums: Sums, width: int, write: Any) -> None:

@@ -10,6 +10,7 @@ from ....core.arrays.fits import FromTops, Own, Series
 from ....core.arrays.shared import Sums
 from ....core.arrays.tops import Top
 from ....core.procedure import Status
+from ....core.sums.loops import entry
 from ....engine import kernels, streams
 from ....engine.many import EXACT_ERROR, UNIT, Outcomes, SeveralNumbers
 from ..cell_estimates import EXACT_DISTANCE, EXACT_FREEDOM
@@ -30,6 +31,8 @@ class Joining(NamedTuple):
 
     Attributes
     ----------
+    series
+        All that the data sets are made of, along a first axis.
     dtype
         That of the replicates; None if there are none.
     seed
@@ -38,18 +41,20 @@ class Joining(NamedTuple):
     """
 
     method: FromTops
+    series: Series
     outputs: tuple[str, ...]
     is_test: bool
     dtype: str | None
     seed: Any
 
 
-def join_series(job: Joining, data: tuple[list[Series], Array]) -> tuple[Outcomes, Sums | None]:
-    """Each data set's outcome but for its replicates, from its series and its number."""
-    return jax.vmap(lambda series, number: _join(job, series, number))(*data)
+def join_series(job: Joining, data: tuple[Array, Array]) -> tuple[Outcomes, Sums | None]:
+    """Each data set's outcome but for its replicates, from its series' places and its number."""
+    return jax.vmap(lambda places, number: _join(job, places, number))(*data)
 
 
-def _join(job: Joining, series: list[Series], number: Array) -> tuple[Outcomes, Sums | None]:
+def _join(job: Joining, places: Array, number: Array) -> tuple[Outcomes, Sums | None]:
+    series = [jax.tree.map(lambda leaf, at=at: entry(leaf, at), job.series) for at in places]
     procedure, (prepared, blocks) = job.method.procedure, job.method.joined(series)
     state, report, flags = prepared.state, prepared.report, jnp.asarray(prepared.status)
     if (statistic := procedure.statistic(state)).size != 1:

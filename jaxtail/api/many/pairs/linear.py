@@ -187,19 +187,14 @@ class LinearPairs:
         each["block_size"] = found.block_size.T if blocking.kind == "auto" else [blocking.name] * 2
         each["n_blocks"] = found.n_blocks.T if blocking.has_blocks else [None] * 2
         if is_test:
-            both = {"statistic": found.statistic, "pvalue": found.pvalue}
-            both["paired"] = np.full(i.size, planned.layout.paired)
-            for name, output in plan.outputs.items():
-                if output.is_field:
-                    (each if output.by_sample else both)[name] = found.outputs[name].T
-        else:
-            size = len(squares.labels)
-            at = i * size - i * (i + 1) // 2 + j - i - 1
-            self._k[at] = each["k"][0]
-            self._estimates.write(at, found)
-            both = {"estimate": found.statistic}
-            if plan.resampling.recorded_count:
-                both["standard_error"] = found.outputs[EXACT_ERROR]
+            squares.write_tests(i, j, found, {"paired": planned.layout.paired}, each)
+            return
+        at = i * len(squares.labels) - i * (i + 1) // 2 + j - i - 1
+        self._k[at] = each["k"][0]
+        self._estimates.write(at, found)
+        both = {"estimate": found.statistic}
+        if plan.resampling.recorded_count:
+            both["standard_error"] = found.outputs[EXACT_ERROR]
         squares.write(i, j, both, each)
 
     def _replay(self, i: int, j: int, flags: np.ndarray, planned: Planned) -> list[Given]:

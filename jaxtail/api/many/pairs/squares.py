@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ....engine.many import Outcomes
 from ....results import Estimate, EstimateMap, Pairwise, PairwiseEstimate, TailTestResult
 from ....results.multiplicity import adjust
 from ....results.warn import Given, warn_counted
@@ -57,9 +58,22 @@ class Squares:
             self.plan, self._fields = plan, {name: fields[name] for name in fields.keys() & names}
         self._notes |= dict.fromkeys(fields["notes"])
 
-    def refuse(self, i: Any, j: Any, reason: str) -> None:
-        code = self._reasons.setdefault(reason, len(self._reasons))
-        self._reason[i, j] = self._reason[j, i] = code
+    def refuse(self, i: Any, j: Any, why: Untestable | str) -> None:
+        """Give these pairs a reason. The first error is kept, for the warning or to be raised."""
+        if isinstance(why, Untestable):
+            self.error, why = self.error or why, why.reason
+        self._reason[i, j] = self._reason[j, i] = self._reasons.setdefault(why, len(self._reasons))
+
+    def write_tests(
+        self, i: Any, j: Any, found: Outcomes, both: dict[str, Any], by_sample: dict[str, Any]
+    ) -> None:
+        """`write`, with the statistics, p-values and outputs that were `found`."""
+        assert self.plan is not None
+        both |= {"statistic": found.statistic, "pvalue": found.pvalue}
+        for name, output in self.plan.outputs.items():
+            if output.is_field:
+                (by_sample if output.by_sample else both)[name] = found.outputs[name].T
+        self.write(i, j, both, by_sample)
 
     def write(self, i: Any, j: Any, both: dict[str, Any], by_sample: dict[str, Any]) -> None:
         """Store these pairs' values: one for `both` samples, or a sequence with one for each.

@@ -169,6 +169,8 @@ class Plan:
     counts
         In a map, the result's `k`, `n_blocks` or `threshold` where the method finds them itself,
         each of shape `(cells, samples)`.
+    for_pairs
+        What `pairwise` shows in place of `fields` that hold only for this data set.
     in_units
         Whether an estimator's value is in the data's units and sign.
     """
@@ -190,6 +192,7 @@ class Plan:
     own: Mapping[str, Any] = field(default_factory=dict)
     counts: Mapping[str, np.ndarray | None] = field(default_factory=dict)
     in_units: bool = False
+    for_pairs: Mapping[str, str] = field(default_factory=dict)
 
 
 SelfCheck = Mapping[str, Mapping[str, Any]]

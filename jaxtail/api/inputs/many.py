@@ -23,7 +23,7 @@ def read_many(samples: Any, *, columns: Columns) -> dict[str, Table]:
         tables = [
             read_table(data, f"samples[{key!r}]")._replace(key=key) for key, data in samples.items()
         ]
-    elif columns == 1:
+    elif columns in (1, "any"):
         tables = _split(samples)
     else:
         raise TypeError(

@@ -43,10 +43,10 @@ class Sample:
         return len(self.values)
 
 
-def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str) -> Sample:
+def read_one(data: Any, *, columns: Columns, tail: str, nan_policy: str, name: str = "x") -> Sample:
     """Read one sample. ``columns`` is 1, 2, "any" (1 or more) or "several" (2 or more)."""
     check_policies(tail, nan_policy)
-    table = read_table(data, "x")
+    table = read_table(data, name)
     check_shape(table, columns)
     rows = own_rows(table.labels, len(table.values))
     (sample,) = _clean((table,), (rows,), (table.label,), tail, nan_policy)

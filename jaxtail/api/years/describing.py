@@ -12,16 +12,15 @@ from ..plans import Arguments
 from .table import Tabulated
 
 
-def quantity_of(table: Tabulated, tail: str) -> str:
-    """What is compared, in words."""
+def quantity_of(table: Tabulated, tail: str, *, of_many: bool = False) -> str:
+    """What is compared, in words. `of_many` leaves out a level that this data set has set."""
     how, noun = table.measuring, table.cuts.noun
     if how.name == "count":
         if np.isneginf(table.levels).all():
             return f"number of events in a typical {noun}"
         beyond = f"their {tail} {percent(how.p)} quantile"
-        if (len(table.levels) == 1 and not np.isnan(table.levels).any()) or not np.isnan(
-            how.level
-        ).any():
+        is_known = len(table.levels) == 1 and not (of_many or np.isnan(table.levels).any())
+        if is_known or not np.isnan(how.level).any():
             beyond = " and ".join(map(number, table.levels[0] * sign_of(tail)))
         return (
             f"number of rows {'above' if tail == 'upper' else 'below'} {beyond} in a typical {noun}"

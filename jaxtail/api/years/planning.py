@@ -121,8 +121,10 @@ def plan_test(
         "alternative": alternative,
     }
     fields["statistic_name"] = f"{'Q' if samples > 2 else root}, after the allowance"
+    general = quantity_of(table, arguments["tail"], of_many=True)
     plan = functools.partial(
         Plan,
+        for_pairs={"quantity": general, "hypothesis": hypotheses[alternative].format(general)},
         resampling=resampling,
         result=_result,
         fields=fields,

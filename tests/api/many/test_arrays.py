@@ -115,6 +115,7 @@ def test_pairs_on_years_equal_single_calls(monkeypatch, options):
     frame["capped"], frame["too"] = frame["es0"].clip(0.8, 1.1), frame["es1"].clip(0.8, 1.1)
     found, expected = both_ways(monkeypatch, jt.permutation_test, frame, **options)
     assert_alike(found, expected, same_draws=True)
+    assert ("their upper 2.5% quantile" in found.quantity) == ("count" in options.values())
 
 
 @pytest.mark.parametrize("options", [{}, {"log": True, "separation": "9D", "tail": "lower"}])

@@ -1,7 +1,6 @@
 """The pairs of the test of equal return levels: one fit for each series, and their draws."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,12 +9,12 @@ from jaxtyping import Array
 
 from ....engine.arrays.items import Step, over_items
 from ....engine.many import Outcomes
-from ....results.warn import holding_warnings, warn
+from ....results.warn import holding_warnings, ignoring, warn
 from ...arguments import sign_of
-from ...call import Finished, read_samples, run_once
+from ...call import Finished, run_once
 from ...errors import Untestable
 from ...events.planning import SHARED_YEARS
-from ...inputs import Sample
+from ...inputs import Sample, read_one
 from ...inputs.decoding import check_units
 from ...methods.return_levels import return_level
 from ...outcomes import reviewed
@@ -35,44 +34,59 @@ def run_on_events(
     """Run all pairs, given the plan of one. False if a series' fit would depend on its partner."""
     if len(pairs.tables) * planned.plan.resampling.n_resamples > _MOST_DRAWS:
         return False
+    errors: dict[int, Untestable] = {}
+
+    def each(step: Callable[[int], Any], series: Iterable[int]) -> dict[int, Any]:
+        found = {}
+        for i in series:
+            advance(0)
+            try:
+                found[i] = step(i)
+            except Untestable as error:
+                errors[i] = error
+        return found
+
     with holding_warnings() as held:
-        found = [_fit(pairs, i, planned, advance) for i in range(len(pairs.tables))]
-    fitted = {i: one for i, one in enumerate(found) if not isinstance(one, Untestable)}
-    choices = {(one.result._fit.kind, one.result._given) for _, one in fitted.values()}
+        samples = each(lambda i: _read(pairs, i), range(len(pairs.tables)))
+        fitted = each(lambda i: _fit(pairs, i, samples[i], planned), samples)
+    choices = {(one.result._fit.kind, one.result._given) for one in fitted.values()}
     if len(fitted) < 2 or len(choices) > 1:
         return False
     for one in held:
         warn(*one)
     check_units([table.title for table in pairs.tables], [table.units for table in pairs.tables])
-    for i, error in reversed([*enumerate(found)]):
-        if isinstance(error, Untestable):
-            squares.refuse(i, np.delete(np.arange(len(found)), i), error)
-    _compare(np.array([*fitted]), *zip(*fitted.values(), strict=True), planned, squares)
+    squares.error = next(iter(errors.values()), None)
+    for i, error in reversed(errors.items()):  # a pair gets the error that its call meets first
+        squares.refuse(i, np.delete(np.arange(len(pairs.tables)), i), error)
+    _compare(
+        np.array([*fitted]), [samples[i] for i in fitted], [*fitted.values()], planned, squares
+    )
     advance(pairs.count)
     return True
 
 
-def _fit(
-    pairs: Pairs, i: int, planned: Planned, advance: Callable[[int], None]
-) -> tuple[Sample, Finished] | Untestable:
+def _read(pairs: Pairs, i: int) -> Sample:
+    policy = {name: pairs.arguments[name] for name in ("tail", "nan_policy")}
+    with ignoring(pairs.method.ignores):
+        return read_one(pairs.tables[i], columns=1, name=pairs.tables[i].name, **policy)
+
+
+def _fit(pairs: Pairs, i: int, sample: Sample, planned: Planned) -> Finished:
     """One series' level, with draws of its own."""
-    method, table = METHODS[return_level], pairs.tables[i]
+    method = METHODS[return_level]
     arguments = {name: pairs.arguments[name] for name in method.keywords}
     arguments |= {name: values[i] for name, values in pairs.each.items()}
     arguments["n_resamples"] = planned.plan.resampling.n_resamples
     arguments["rng"] = np.random.SeedSequence([arguments["rng"], i])
-    advance(0)
-    try:
-        (sample,), _ = read_samples(method, [table], arguments)
-        sample = replace(sample, name=table.name)
-        found = run_once(method, (sample,), False, arguments)
-    except Untestable as error:
-        return error
-    return sample, found
+    return run_once(method, (sample,), False, arguments)
 
 
 def _compare(
-    series: np.ndarray, samples: Any, fits: Any, planned: Planned, squares: Squares
+    series: np.ndarray,
+    samples: list[Sample],
+    fits: list[Finished],
+    planned: Planned,
+    squares: Squares,
 ) -> None:
     plan, results = planned.plan, [fit.result for fit in fits]
     run, (i, j) = start_batch(plan, planned.arguments["rng"]), np.triu_indices(len(series), 1)
@@ -106,7 +120,7 @@ def _across(draws: Array, pairs: Array) -> Array:
     return jnp.sum(draws[pairs[:, 0]] <= draws[pairs[:, 1]], axis=1, dtype=jnp.int32)
 
 
-def _overlap(samples: tuple[Sample, ...]) -> bool:
+def _overlap(samples: list[Sample]) -> bool:
     """Whether any two dated records cover some of the same time."""
     each = (sample.origin.with_years().months for sample in samples)
     spans = np.array(sorted((m[0], m[-1]) for m in each if m is not None)).reshape(-1, 2)

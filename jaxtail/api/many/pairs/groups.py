@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Iterator
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,8 @@ class Grouping:
         first, second = np.triu_indices(len(self.which), 1)
         numbers = self._numbers()[self.which[first], self.which[second]]
         order = np.argsort(numbers, kind="stable")
-        for same in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
+        for same in sorted(groups, key=itemgetter(0)):
             yield from self._planned(first[same], second[same])
 
     def _numbers(self) -> np.ndarray:

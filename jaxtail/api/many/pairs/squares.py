@@ -56,6 +56,7 @@ class Squares:
         if self.plan is None:
             names = (*_SAME, *_OF_TESTS * self.is_test)
             self.plan, self._fields = plan, {name: fields[name] for name in fields.keys() & names}
+            self._fields |= plan.for_pairs
         self._notes |= dict.fromkeys(fields["notes"])
 
     def refuse(self, i: Any, j: Any, why: Untestable | str) -> None:

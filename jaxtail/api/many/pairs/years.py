@@ -96,7 +96,6 @@ def _fields(pairs: Pairs, group: Group, some: np.ndarray) -> Iterable[tuple[np.n
             field = replace(batch, **jax.tree.map(filled, own))
             arguments = {**planned.arguments, "table": table._replace(batch=field), "log": log}
             plan = pairs.method.build(replace(planned.layout, batch=field), arguments)
-            plan = replace(plan, fields=planned.plan.fields)
             yield some[at], replace(planned, batch=field, plan=plan)
 
 

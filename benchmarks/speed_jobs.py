@@ -13,10 +13,11 @@ import pandas as pd
 
 import jaxtail as jt
 
+from . import speed_years
 from .baselines import numpy_jobs as lean
 from .measure import Call, in_rounds, milliseconds, ratio
 
-CELLS, SERIES, STOCKS, RESAMPLES = 2000, 200, 500, 9999
+CELLS, SERIES, STOCKS, LONG_SERIES, RESAMPLES, PERIOD = 2000, 200, 500, 60, 9999, 100
 HEADER = ["Job", "NumPy (ms)", "B = 9,999 (ms)", "Ratio", "`math.inf` (ms)", "Ratio"]
 FITS: dict[Callable[..., Any], tuple[lean.Fit, dict[str, Any]]] = {
     jt.shortfall_test: (lean.shortfall, {"p": lean.P}),
@@ -30,6 +31,7 @@ class Job(NamedTuple):
 
     ours: Callable[..., Any]
     rival: Call
+    counts: tuple[float, ...] = (RESAMPLES, math.inf)
 
 
 def _starts(table: pd.DataFrame) -> np.ndarray:
@@ -79,21 +81,49 @@ def chi_job(series: int = STOCKS) -> Job:
     )
 
 
+def years_job(series: int = LONG_SERIES) -> Job:
+    table = records(series)[0]
+    table = table[table.index.strftime("%m%d") != "0229"]
+
+    def rival() -> np.ndarray:
+        rows, pairs = table.to_numpy(), np.triu_indices(series, 1)
+        each = speed_years.table(np.vstack(np.hsplit(rows, 2)), centred=False)
+        each = np.hstack(np.vsplit(each, 2))
+        values = np.vstack([each[:, own] for own in pairs])
+        parts = np.array_split(values - values.mean(axis=0), len(pairs[0]) // 128 + 1, axis=1)
+        return np.concatenate(
+            [speed_years.pvalues(speed_years.groups, v, RESAMPLES) for v in parts]
+        )
+
+    ours = functools.partial(
+        jt.pairwise, jt.permutation_test, table, paired=False, log=False, rng=0
+    )
+    return Job(ours, rival, (RESAMPLES,))
+
+
+def levels_job(series: int = SERIES) -> Job:
+    table = records(series)[0]
+    return Job(
+        functools.partial(jt.pairwise, jt.return_level_test, table, return_period=PERIOD, rng=0),
+        functools.partial(lean.level_pairs, table.to_numpy(), _starts(table), PERIOD, RESAMPLES),
+        (RESAMPLES,),
+    )
+
+
 JOBS = {
     **{f"map, `{test.__name__}`": functools.partial(map_job, test) for test in FITS},
     **{f"pairs, `{test.__name__}`": functools.partial(pairs_job, test) for test in FITS},
     "pairs, `tail_dependence`": chi_job,
+    "pairs, `permutation_test`": years_job,
+    "pairs, `return_level_test`": levels_job,
 }
 
 
 def row(name: str) -> list[str]:
     job = JOBS[name]()
-    calls = {str(n): functools.partial(job.ours, n_resamples=n) for n in (RESAMPLES, math.inf)}
+    calls = {str(n): functools.partial(job.ours, n_resamples=n) for n in job.counts}
     for call in calls.values():
         call()  # compiles
     rival, *ours = in_rounds({"rival": job.rival} | calls).values()
-    return [
-        name,
-        milliseconds(rival),
-        *(v for t in ours for v in (milliseconds(t), ratio(rival, t))),
-    ]
+    cells = [cell for own in ours for cell in (milliseconds(own), ratio(rival, own))]
+    return [name, milliseconds(rival), *cells, "", ""][: len(HEADER)]

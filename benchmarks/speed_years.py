@@ -64,12 +64,12 @@ def change(values: np.ndarray) -> np.ndarray:
     return gains[best, each] / (_sums(e, e) / (n - 3)) / _allowance([e], 3, n)
 
 
-def table(rows: np.ndarray) -> np.ndarray:
+def table(rows: np.ndarray, *, centred: bool = True) -> np.ndarray:
     """Each year's shortfall, centred: `(years, cells)` from `(days, cells)`."""
     size, whole = DAYS * P, int(DAYS * P)
     top = -np.partition(-rows.T.reshape(-1, YEARS, DAYS), whole)[..., : whole + 1]
     values = (top[..., :whole].sum(axis=-1) + (size - whole) * top[..., whole]).T / size
-    return np.ascontiguousarray(values - values.mean(axis=0), np.float32)
+    return np.ascontiguousarray(values - centred * values.mean(axis=0), np.float32)
 
 
 def pvalues(statistic: Statistic, values: np.ndarray, n_resamples: int) -> np.ndarray:

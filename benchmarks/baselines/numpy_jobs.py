@@ -5,9 +5,11 @@ float32 product with normal draws serves all series. Nothing is checked, and the
 factor. A table has a column for each series, and `starts` has the first row of each year.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gamma
 
 Fit = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 P, RARE = 0.025, 1e-4
@@ -35,20 +37,20 @@ def _hill(series: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
     u = _threshold(series, k)
     logs = np.add.reduceat(np.log(np.maximum(series / u, 1)), starts, axis=1) / k
     shares = np.add.reduceat(series > u, starts, axis=1, dtype=np.int16) / np.float32(k)
-    gamma = logs.sum(axis=1, keepdims=True)
-    return u, gamma, logs - gamma * shares, shares
+    hill = logs.sum(axis=1, keepdims=True)
+    return u, hill, logs - hill * shares, shares
 
 
 def index(series: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    _, gamma, weights, _ = _hill(series, starts)
-    return gamma[:, 0], weights
+    _, hill, weights, _ = _hill(series, starts)
+    return hill[:, 0], weights
 
 
 def quantile(series: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The logarithm of Weissman's."""
-    u, gamma, weights, shares = _hill(series, starts)
+    u, hill, weights, shares = _hill(series, starts)
     reach = float(np.log(_default_k(series.shape[1]) / series.shape[1] / RARE))
-    return (np.log(u) + gamma * reach)[:, 0], gamma * shares + reach * weights
+    return (np.log(u) + hill * reach)[:, 0], hill * shares + reach * weights
 
 
 def _centred(weights: np.ndarray, starts: np.ndarray, n: int) -> np.ndarray:
@@ -107,3 +109,30 @@ def chi_matrix(table: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.nd
     margins = slopes[..., None] * counts[:, None]
     weights = _centred(joint - margins - margins.transpose(1, 0, 2), starts, n)
     return joint.sum(axis=-1) / k, np.linalg.norm(weights, axis=-1) / k
+
+
+def _return_level(maxima: np.ndarray, period: float) -> np.ndarray:
+    """From sorted maxima along a last axis, by Hosking's approximate L-moment fit."""
+    n = maxima.shape[-1]
+    j = np.arange(n, dtype=np.float32)
+    weights = np.stack([j**0, j / (n - 1), j * (j - 1) / (n - 1) / (n - 2)], axis=1) / n
+    b0, b1, b2 = np.moveaxis(maxima @ weights, -1, 0)
+    c = (2 * b1 - b0) / (3 * b2 - b0) - math.log(2) / math.log(3)
+    k = 7.859 * c + 2.9554 * c**2
+    reach = (-math.log1p(-1 / period)) ** k / gamma(1 + k)
+    return b0 + (2 * b1 - b0) * (1 - reach) / (1 - 2**-k)
+
+
+def level_pairs(
+    table: np.ndarray, starts: np.ndarray, period: float, n_resamples: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' return level, and its pairs' p-values by the percentile bootstrap of years."""
+    maxima = np.sort(np.maximum.reduceat(table, starts).T.astype(np.float32))
+    rng = np.random.default_rng(0)
+    picks = np.sort(rng.integers(0, len(starts), (n_resamples, len(starts))))
+    with np.errstate(all="ignore"):
+        each = np.array([rng.permutation(_return_level(own[picks], period)) for own in maxima])
+    below = (np.packbits(each[i + 1 :] <= each[i], axis=1) for i in range(len(each) - 1))
+    across = np.concatenate([np.bitwise_count(bits).sum(axis=1) for bits in below])
+    share = (1 + np.minimum(across, n_resamples - across)) / (n_resamples + 1)
+    return _return_level(maxima, period), np.minimum(2 * share, 1)

@@ -20,6 +20,7 @@ MAY_USE = {
     "core.procedure": {"core.laws"},
     "core.sums": set(),
     "core.tails": INTERFACE,
+    "core.arrays": SHARED,
     "core.margins": SHARED,
     "core.copulas": SHARED,
     "core.kl": SHARED,

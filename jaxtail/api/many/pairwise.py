@@ -84,6 +84,7 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
     if "rng" in arguments and (arguments["rng"] is not None or _draws(arguments)):
         arguments["rng"] = choose_seed(arguments["rng"], choose_group(settings.current()))
     pairs = Pairs.of(method, arguments, samples)
+    choose_group(settings.current()).require_same([table.values for table in pairs.tables])
     squares = Squares(tuple(table.key for table in pairs.tables), method.is_test)
     grouping = Grouping(pairs)
     groups, leading = iter(grouping), []

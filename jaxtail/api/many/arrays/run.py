@@ -27,8 +27,8 @@ from ...plans import padded_size
 from ...verdicts import has_result
 from .steps import Joining, fit_series, join_series
 
-_MOST_UNITS = 2**13
-"""Blocks or slots in a draw. With more, a data set's own replicates are the faster."""
+_MOST_UNITS = 2**14
+"""A series' blocks or slots. With more, a tile of their multipliers takes too much memory."""
 _SERIES_AT_ONCE, _JOINED_BYTES, _SUMS_AT_ONCE, _FEW_SUMS = 64, 2**21, 512, 32
 _TILE, _CARD_TILE, _REPLICATES_AT_ONCE = 256, 2048, 2**16
 _HELD_NUMBERS = 2**22
@@ -43,6 +43,7 @@ def suits_arrays(planned: Planned) -> bool:
     is_plain = type(procedure) in (LinearEstimate, LinearTest) and procedure.formula.slots == "tail"
     is_symmetric = isinstance(resampling.scheme, Normal | TwoPoint | None)
     units = procedure.max_blocks if procedure.stretches is None else procedure.stretches.shape[-1]
+    units = units if procedure.has_blocks else procedure.depth(max(planned.layout.k))
     fits = resampling.scheme is None or units <= _MOST_UNITS
     fits &= planned.method.is_test or resampling.n_resamples <= STUDY_STORED
     return is_plain and is_symmetric and resampling.explicit is None and fits
@@ -160,7 +161,8 @@ class Arrays:
             return index[some[at]], numbers[some[at]]
 
         size = sum(leaf[0].nbytes for leaf in jax.tree.leaves(series)) * index.shape[1]
-        width = max(power_of_two(_JOINED_BYTES // size), 8)
+        size += method.rows * index.shape[1] * (method.shares_rows or method.columns > 1)
+        width = power_of_two(_JOINED_BYTES // size)
         width = min(width, _FEW_SUMS) if len(index) <= 4 * _FEW_SUMS else width
         found, sums = self._over(Step(join_series, (job,), width), some.size, data_of)
         is_cramped = found.status & Status.NEEDS_ROOM.value != 0
@@ -176,6 +178,7 @@ class Arrays:
             if at.size < some.size:
                 found, sums = jax.tree.map(itemgetter(at), (found, sums))
             width = _FEW_SUMS if len(index) <= 4 * _FEW_SUMS else _SUMS_AT_ONCE
+            width = min(width, power_of_two(_HELD_NUMBERS // sums.weights[0].shape[1] // 2))
             resample = self._tests if run.is_test else self._estimates
             resample(method.procedure, found, sums, width, lambda own, one: write(at[own], one))
         return some[is_cramped]

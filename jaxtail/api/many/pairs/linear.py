@@ -108,6 +108,7 @@ class LinearPairs:
         planned = self._last = groups[0].planned
         assert planned is not None
         run = start_batch(planned.plan, planned.arguments["rng"], is_test)
+        run.group.require_same(run.procedure, run.n_resamples, run.seed, needed)
         first, second = (
             np.concatenate(both) for both in zip(*(g[:2] for g in groups), strict=True)
         )

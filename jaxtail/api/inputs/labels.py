@@ -15,6 +15,7 @@ _COMPACT = re.compile(r"[0-9]{8}$")
 _SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
 _PLAIN_TIME = re.compile(r"([T ]\d\d(:\d\d(:\d\d(\.\d{0,18})?)?)?)?")
 _YEAR_NAME = re.compile(r".*year|years|(.*[ _.])?(yr|wy|jahr|jaar|ann[ée]e|a[ñn]o|anno)", re.I)
+FIRST_COMPACT_DATE = 15000101
 _NAT = np.iinfo(np.int64).min
 
 
@@ -149,11 +150,11 @@ def _time_order(times: np.ndarray) -> np.ndarray | None:
 
 def compact_dates(numbers: np.ndarray) -> np.ndarray | None:
     """The dates, if every number is one in ISO's basic form, such as 20240131."""
-    if numbers[0] < 15000101 or numbers[0] > 25001231:
+    if numbers[0] < FIRST_COMPACT_DATE or numbers[0] > 25001231:
         return None
     known = ~np.isnan(numbers)
     digits = numbers[known]
-    if not (digits.size and ((digits >= 15000101) & (digits <= 25001231)).all()):
+    if not (digits.size and ((digits >= FIRST_COMPACT_DATE) & (digits <= 25001231)).all()):
         return None
     whole = digits.astype(np.int64)
     year, month, day = whole // 10000, whole // 100 % 100, whole % 100

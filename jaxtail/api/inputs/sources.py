@@ -18,7 +18,7 @@ from .floats import (
     is_number_type,
     to_floats,
 )
-from .labels import RowLabels, compact_dates, read_index
+from .labels import FIRST_COMPACT_DATE, RowLabels, compact_dates, read_index
 from .table import Table, read_only
 
 _ROW_LABEL = re.compile(
@@ -215,8 +215,8 @@ def refuse_row_labels(values: np.ndarray, keys: Sequence[Any], name: str) -> Non
     """Refuse a column of dates or row numbers that passes for data, because it is numeric."""
     if len(keys) < 2 or len(values) < 10:
         return
-    for key, column in zip(keys, values.T, strict=True):
-        if compact_dates(column) is None:
+    for key, first, column in zip(keys, values[0].tolist(), values.T, strict=True):
+        if first < FIRST_COMPACT_DATE or compact_dates(column) is None:
             if not (isinstance(key, str) and _ROW_LABEL.fullmatch(key.strip())):
                 continue
             steps = np.diff(column[np.isfinite(column)])

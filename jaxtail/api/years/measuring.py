@@ -18,6 +18,7 @@ from ..plans import Arguments, padded_size
 DEFAULT_P = 0.025
 _NAMES = ("shortfall", "max", "count", "chi")
 _CHUNK = 2**21  # numbers worked on at a time
+_LONG_RUN = 2**11
 _NOT_JAX = (
     "measure must be a JAX function that gives one number for a block's rows, such as "
     "lambda rows: jnp.quantile(rows, 0.9)"
@@ -124,8 +125,7 @@ class Measuring(NamedTuple):
         found, step = np.empty(m.shape), _CHUNK // (index.size * rows.shape[-1]) + 1
         for start in range(0, len(rows), step):
             some = slice(start, start + step)
-            blocks = rows[some].take(index, axis=1, mode="clip")
-            blocks[:, index < 0] = np.nan
+            blocks = _in_blocks(rows[some], index)
             blocks, sizes = blocks.reshape(-1, *blocks.shape[2:]), m[some].ravel()
             if self.function is None:
                 own = self._built_in(blocks, sizes, levels[some].repeat(len(index), axis=0))
@@ -138,12 +138,27 @@ class Measuring(NamedTuple):
         if self.in_units:
             most = max(math.ceil(blocks.shape[1] * self.p), 1) if self.name == "shortfall" else 1
             blocks = _top_rows(blocks, most)
+            if most == 1:
+                return blocks[:, 0, 0]
         count, rows, d = blocks.shape
         padded = np.full((padded_size(count), padded_size(rows, least=4), d), np.nan)
         padded[:count, :rows] = blocks
         spare = (0, len(padded) - count)
         m, levels = np.pad(m.astype(float), spare), np.pad(levels, (spare, (0, 0)))
         return evaluate(_of_blocks, self.measure, padded, m, levels)[:count]
+
+
+def _in_blocks(rows: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """A copy of shape `(data sets, blocks, rows, d)`, with NaN past each block's end."""
+    is_row = index >= 0
+    if len(rows) * index.shape[1] < _LONG_RUN or not (np.diff(index) == 1)[is_row[:, 1:]].all():
+        blocks = rows.take(index, axis=1, mode="clip")
+    else:  # runs of rows are copied faster than single rows
+        blocks = np.empty((len(rows), *index.shape, rows.shape[-1]), rows.dtype)
+        for i, (first, size) in enumerate(zip(index[:, 0], is_row.sum(axis=1), strict=True)):
+            blocks[:, i, :size] = rows[:, first : first + size]
+    blocks[:, ~is_row] = np.nan
+    return blocks
 
 
 def _of_blocks(measure: Measure, blocks: Any, m: Any, levels: Any) -> Any:

@@ -18,8 +18,9 @@ from .shuffles import arrangement, resampled
 from .statistics import Design
 
 CHUNK = 16
-"""Complete tables are resampled so many side by side, which on a CPU stays within the cache."""
-_GPU_CHUNK = 256
+"""The complete tables, and the others, are filled up to a multiple of this: a CPU's vector."""
+_SIDE_BY_SIDE = 256
+"""The most complete tables that are resampled together."""
 _BY_BLOCK = "pattern", "standard", "places"
 
 
@@ -51,7 +52,7 @@ class FieldTest(TableProcedure):
     tables: int = eqx.field(static=True)
     step_down: bool = eqx.field(static=True, default=False)
 
-    copies = property(lambda self: min(self.tables, _GPU_CHUNK))
+    copies = property(lambda self: min(self.tables, _SIDE_BY_SIDE))
 
     def prepare(self, *samples: Array) -> Prepared:
         values = jnp.moveaxis(self.joined(samples), -1, 0)
@@ -96,12 +97,15 @@ class FieldTest(TableProcedure):
         )
 
     def _roots(self, state: _State, keys: Array, form: Form | None) -> Float[Array, "tables draws"]:
-        width = CHUNK if form == "sequential" else _GPU_CHUNK
         shared, roots = arrangement(self.question, keys, state.design, form), []
 
         def side_by_side(values: Array) -> Array:
-            effect = resampled(self.question, values, state.design, shared, form)
-            return self.root(effect).reshape(keys.shape[1], -1).T
+            def under(arranged: Array) -> Array:
+                return self.root(resampled(self.question, values, state.design, arranged, form))
+
+            if form == "sequential":  # one draw moves whole rows, and stays within the cache
+                return jax.lax.map(under, shared.T[..., None])
+            return under(shared).reshape(keys.shape[1], -1)
 
         def alone(table: Table) -> Array:
             own = arrangement(self.question, keys[table.places], table.design, form)
@@ -110,20 +114,22 @@ class FieldTest(TableProcedure):
             )
 
         if self.complete:
-            roots.append(_in_chunks(side_by_side, state.complete, min(width, self.complete)))
+            roots.append(_in_chunks(side_by_side, state.complete).T)
         if self.complete < self.tables:
             batch = None if form == "sequential" else CHUNK
             roots.append(jax.lax.map(alone, state.gappy, batch_size=batch))
         return jnp.concatenate(roots)
 
 
-def _in_chunks(function: Callable[[Array], Array], values: Array, width: int) -> Array:
-    """`function` of `width` tables at a time. They are its last axis, and its result's first."""
+def _in_chunks(function: Callable[[Array], Array], values: Array) -> Array:
+    """`function` of some tables at a time. They are its last axis, and its result's."""
     tables = values.shape[-1]
-    values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -tables % width)])
-    chunks = jnp.moveaxis(values.reshape(*values.shape[:-1], -1, width), -2, 0)
-    found = jax.lax.map(function, chunks)
-    return found.reshape(-1, found.shape[-1])[:tables]
+    count = -(-tables // _SIDE_BY_SIDE)
+    width = -(-tables // (count * CHUNK)) * CHUNK
+    values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, count * width - tables)])
+    chunks = jnp.moveaxis(values.reshape(*values.shape[:-1], count, width), -2, 0)
+    found = jnp.moveaxis(jax.lax.map(function, chunks), 0, 1)
+    return found.reshape(len(found), -1)[:, :tables]
 
 
 def _successive_maxima(state: _State, each: Float[Array, "tables draws"], draw: Draw) -> Array:

@@ -4,7 +4,6 @@ import collections
 import itertools
 import threading
 import tracemalloc
-import warnings
 
 import dask.array as da
 import netCDF4
@@ -178,10 +177,8 @@ def test_packed_integers_are_unpacked_in_each_slab_and_warned_of_once(tmp_path, 
     write(path := tmp_path / "x.nc", x.astype(float), dtype="int16", **packing)
     expected = jt.map_test(jt.trend_test, xr.load_dataarray(path), **RUN)
     cut(4)
-    with xr.open_dataarray(path, mask_and_scale=False) as raw:
-        with warnings.catch_warnings(record=True) as given:
-            warnings.simplefilter("always")
-            found = jt.map_test(jt.trend_test, raw, **RUN)
+    with xr.open_dataarray(path, mask_and_scale=False) as raw, pytest.warns() as given:
+        found = jt.map_test(jt.trend_test, raw, **RUN)
     assert sum("packed integers" in str(one.message) for one in given) == 1
     assert_allclose(found.slope, expected.slope, rtol=1e-12)
 
@@ -218,7 +215,7 @@ def test_errors_name_the_first_cell_of_the_whole_grid(cut):
     cut(4)
     with pytest.raises(ValueError, match=r"in cell \(0, 2\), at position 8"):
         jt.map_test(jt.evi, Counted(x, (100, 4, 1)), nan_policy="raise")
-    with pytest.raises(ValueError, match="No cell can be tested.*no data"):
+    with pytest.raises(ValueError, match=r"No cell can be tested.*no data"):
         jt.map_test(jt.trend_test, np.full(SHAPE, np.nan))
 
 
@@ -276,16 +273,19 @@ def test_boxes_cover_the_grid_and_cut_no_chunk_that_fits(series, cut):
     assert series < 4 or set(visits.values()) == {1}
 
 
-def test_a_piece_has_each_column_in_its_own_precision():
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+@pytest.mark.parametrize("depth", [1, 60, 500, len(DAYS) + 2])
+def test_a_piece_has_each_column_in_its_own_precision(depth, tail):
     x = awkward(0)
-    slab = Grid([x], **POLICY | {"tail": "lower"}).read(Box(()))
+    x[:, 3, 0], x[40:, 3, 2] = x[:, 3, 0].round(), np.nan
+    slab = Grid([x], **POLICY | {"tail": tail}).read(Box(()))
     cells = np.array([3, 4, 9, 11])
-    (piece,) = slab.piece(cells, len(x) + 2)
+    (piece,) = slab.piece(cells, depth)
     assert piece.values.dtype == piece.top.dtype == np.float32
-    for i, column in enumerate(-x.reshape(len(x), -1).T[cells]):
+    for i, column in enumerate((x if tail == "upper" else -x).reshape(len(x), -1).T[cells]):
         own = column[~np.isnan(column)]
         assert_array_equal(piece.values[i, : own.size, 0], own)
-        assert_array_equal(piece.top[i, 0, : own.size], np.sort(own)[::-1])
+        assert_array_equal(piece.top[i, 0, : own.size], np.sort(own)[::-1][:depth])
         assert np.isneginf(piece.top[i, 0, own.size :]).all() and piece.least[i, 0] == own.min()
 
 

@@ -14,6 +14,8 @@ _TRANSPOSED = 2**15
 """Numbers at a time. Rows that lie far apart are thrice as slow to transpose all at once."""
 _MOST_ROWS = 512
 _REDUCED = 2**17
+_FEW = 24
+"""Up to one row in so many is found faster by a bound than by a partition."""
 
 
 def in_parallel(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
@@ -26,6 +28,15 @@ def in_parallel(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         return [one.result() for one in started]
     finally:
         futures.wait([one for one in started if not one.cancel()])
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Have the next piece use the last one's pages, since fresh ones double the time of a pass.
+
+    glibc hands freed memory back to the system, unless it has once freed a larger block.
+    """
+    np.empty(2**24, np.uint8)
 
 
 def cores() -> int:
@@ -74,16 +85,34 @@ def extents(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def largest(values: np.ndarray, sign: int, depth: int, has_gaps: bool) -> np.ndarray:
     """Each column's `depth` largest of `sign * values`, falling: `(cells, d, depth)`; then -inf."""
     cells, rows, d = values.shape
-    order = values.mT.copy() if sign > 0 else np.negative(values.mT, order="C")
-    if has_gaps:
-        np.fmax(order, -np.inf, out=order)
-    if depth < rows:
-        order.partition(rows - depth)
-    ends = order[..., -depth:]
-    ends.sort()
-    top = np.empty((cells, d, depth), values.dtype)
-    top[..., :rows], top[..., rows:] = ends[..., ::-1], -np.inf
+    top = np.full((cells, d, depth), -np.inf, values.dtype)
+    for j in range(d):
+        if rows >= _FEW * depth:
+            top[:, j] = _few_largest(values[..., j], sign, depth)
+            continue
+        step = _REDUCED // rows + 1
+        for start in range(0, cells, step):
+            part = values[start : start + step, :, j]
+            order = part.copy() if sign > 0 else np.negative(part)
+            if has_gaps:
+                np.fmax(order, -np.inf, out=order)
+            order.partition(max(rows - depth, 0))
+            top[start : start + step, j, :rows] = np.sort(order[:, -depth:])[:, ::-1]
     return top
+
+
+def _few_largest(series: np.ndarray, sign: int, depth: int) -> np.ndarray:
+    """Of `(cells, rows)`. The maxima of some groups of rows give a bound that few rows pass."""
+    (cells, rows), groups = series.shape, 4 * depth
+    outer, beyond = (np.fmax, np.greater) if sign > 0 else (np.fmin, np.less)
+    maxima = outer.reduce(series[:, : rows - rows % groups].reshape(cells, -1, groups), axis=1)
+    bound = np.partition(np.fmax(sign * maxima, -np.inf), -depth)[:, -depth, None]
+    at = np.flatnonzero(beyond(series, sign * bound))
+    counts = np.diff(at.searchsorted(rows * np.arange(cells + 1)))
+    found = bound.repeat(counts.max(initial=depth), axis=1)  # so many rows reach it, at least
+    found[np.arange(found.shape[1]) < counts[:, None]] = sign * series.reshape(-1)[at]
+    found.sort()
+    return found[:, : -depth - 1 : -1]
 
 
 def compacted(values: np.ndarray, keep: np.ndarray, n: np.ndarray) -> np.ndarray:

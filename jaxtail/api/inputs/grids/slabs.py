@@ -10,7 +10,7 @@ from ..pairing import UsedRows
 from ..piles import TOP
 from ..screening import doubts, is_heavy
 from ..sequences import has_copies
-from .passes import compacted, cores, extents, gathered, in_parallel, largest
+from .passes import compacted, cores, extents, gathered, in_parallel, keep_freed_memory, largest
 from .survey import COPIES, NO_COPIES, UNCHECKED, Survey
 
 T = TypeVar("T")
@@ -62,6 +62,7 @@ class Slab:
         self._sign = 1 if tail == "upper" else -1
         each = [_selected(array, own.positions) for array, own in zip(arrays, rows, strict=True)]
         self._arrays, self._positions = zip(*each, strict=True)
+        keep_freed_memory()
         self.survey = survey or self._survey(arrays)
 
     def piece(self, cells: np.ndarray, depth: int) -> tuple[Piece, ...]:
@@ -82,7 +83,7 @@ class Slab:
     ) -> list[T]:
         """`function` of a few of the cells at a time, on all cores. Each stands for `weight`."""
         size = _PIECE_BYTES // (weight * max(array[0].nbytes for array in self._arrays))
-        size = size - size % 16 if size > 16 else max(size, 1)
+        size = size + -size % 16 if size > 8 else max(size, 1)  # whole cache lines of a row
         return in_parallel(function, [cells[i : i + size] for i in range(0, len(cells), size)])
 
     def finish_screening(self) -> None:

@@ -15,6 +15,7 @@ from ..engine.kernels import Observation, as_tuple, cutoff
 from ..engine.many import Outcomes, block_counts
 from ..engine.tally import Tally
 from ..results.difference import Difference
+from ..results.frozen import Deferred
 from ..results.warn import ignoring, keeps_warnings
 from .arguments import choose_seed, require_memory, sign_of
 from .batch import Batch
@@ -110,7 +111,8 @@ class Observed:
         if found.law is not None or run.n_resamples == 0:
             return wrap(None)
         level = cutoff(run.procedure, found.statistic, run.settings.dtype) if run.is_test else None
-        tally = Tally(run.n_resamples, found.statistic.shape, level, run.procedure.as_null)
+        shape, dtype = found.statistic.shape, run.settings.dtype
+        tally = Tally(run.n_resamples, shape, level, run.procedure.as_null, dtype)
         try:
             single.replicate(run, found, tally)
         except KeyboardInterrupt:
@@ -207,6 +209,8 @@ def observe(planned: Planned, samples: tuple[Sample, ...]) -> Observed:
     if rng is None and resampling.scheme is None:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
     run = start_run(plan, rng, method.is_test and plan.from_draws is None)
+    if resampling.multipliers == "normal" and resampling.n_resamples:
+        run = replace(run, procedure=run.procedure.with_own_normals())
     values = [part[0] for part in planned.batch.values or ()]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]
@@ -263,7 +267,7 @@ def _test_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
         "statistic": float(found.statistic),
         "pvalue": pvalue,
         "pvalue_standard_error": math.sqrt(pvalue * (1 - pvalue) / tally.count),
-        "null_distribution": tally.null,
+        "null_distribution": Deferred(lambda: tally.null),
         "_difference": _difference(found.report, tally, observed.tail),
     }
 
@@ -275,7 +279,7 @@ def _difference(report: dict[str, Any], tally: Tally, tail: str) -> Difference |
         return Difference(value=first - second, bootstrap_weights=weights, freedom=freedom)
     if "difference" not in report:
         return None
-    return _number_difference(report, tail, bootstrap_distribution=tally.stored)
+    return _number_difference(report, tail, bootstrap_distribution=Deferred(lambda: tally.stored))
 
 
 def _exact_difference(observed: Observed) -> Difference | None:
@@ -307,11 +311,18 @@ def _estimate_fields(observed: Observed, tally: Tally | None) -> dict[str, Any]:
         spread, unit = tally.spread, float(found.report.get("replicate_unit", 1))
         error = np.sqrt(np.diagonal(spread) if tally.covariance else spread) * unit
         if unit != 1:
-            np.multiply(tally.stored, unit, out=tally.stored)
             with np.errstate(over="ignore"):
                 spread = spread * unit * unit
-        fields["covariance"] = number_or_array(observed.exact("covariance", spread))
+        covariance = number_or_array(spread)
+        if found.statistic.ndim == 1 and not tally.covariance:
+            covariance = Deferred(tally.stored_covariance, unit)
+        fields["covariance"] = observed.exact("covariance", covariance)
         fields["standard_error"] = number_or_array(observed.exact("error", error))
-        # In place, since a copy of a curve's replicates takes as long as making them.
-        fields["bootstrap_distribution"] = np.add(tally.stored, found.statistic, out=tally.stored)
+        fields["bootstrap_distribution"] = Deferred(_on_scale, tally.as_made, unit, found.statistic)
     return fields
+
+
+def _on_scale(deviations: np.ndarray, unit: float, estimate: np.ndarray) -> np.ndarray:
+    replicates = np.multiply(deviations, unit, dtype=float)
+    replicates += estimate
+    return replicates

@@ -132,15 +132,18 @@ class Summing(NamedTuple):
 
 
 def _summing(run: Run, found: Observation, tally: Tally | None) -> Summing | None:
-    """What the devices must sum; None if the host stores all replicates, and sums them itself."""
+    """What the devices must sum; None if the host stores all replicates, and sums them itself.
+
+    A curve's cross products are summed only if they cannot be had later from stored replicates.
+    """
     shape, dtype = found.statistic.shape, run.settings.dtype
-    covariance = run.covariance and len(shape) == 1
-    if run.n_resamples <= most_stored(shape) and not covariance:
+    is_curve, is_stored = run.covariance and len(shape) == 1, run.n_resamples <= most_stored(shape)
+    if is_stored and not is_curve:
         return None
     edges = None
     if run.is_test:
         edges = Edges.of(tally.cutoff, tally.as_null, dtype) if tally else Edges.blank(shape, dtype)
-    return Summing(edges, covariance, most_stored(shape))
+    return Summing(edges, is_curve and not is_stored, most_stored(shape))
 
 
 def _dispatch_program(

@@ -22,7 +22,7 @@ class Tally:
 
     Given the `cutoff` that a test's replicates must reach, it counts those that do, once `as_null`
     has made them values of the statistic. Without one it sums an estimator's deviations, their
-    squares and, if given, their cross products.
+    squares and, if given, their cross products. The replicates are stored in their own `dtype`.
     """
 
     def __init__(
@@ -31,19 +31,20 @@ class Tally:
         shape: tuple[int, ...],
         cutoff: Any = None,
         as_null: Callable[[Any], Any] = np.asarray,
+        dtype: str = "float64",
     ) -> None:
         self.cutoff, self.as_null = cutoff, as_null
         self.count = 0
         self.reached = np.zeros(shape, np.int64)
         self._nan = np.zeros(shape, bool)
-        self._stored = np.empty((min(total, most_stored(shape)), *shape))
+        self._stored = np.empty((min(total, most_stored(shape)), *shape), dtype)
         self._sum: Any = 0.0
         self._squares: Any = 0.0
         self._products: Any = 0.0
 
     def add(self, values: np.ndarray) -> None:
         """Count some replicates, all of which can be stored."""
-        kept = self._store(values)
+        kept = self._store(values).astype(float, copy=False)
         if self.cutoff is None:
             squares = np.einsum("b...,b...->...", kept, kept)
             self._grow(len(kept), _sum=kept.sum(axis=0), _squares=squares)
@@ -80,8 +81,13 @@ class Tally:
         return self._nan | ~np.isfinite(self._sum + self._squares)
 
     @property
-    def stored(self) -> np.ndarray:
+    def as_made(self) -> np.ndarray:
+        """The stored replicates, in their own precision."""
         return self._stored[: self.count]
+
+    @property
+    def stored(self) -> np.ndarray:
+        return self.as_made.astype(float, copy=False)
 
     @property
     def null(self) -> np.ndarray:
@@ -103,12 +109,22 @@ class Tally:
         variance = np.where(centred <= _ROUNDING * self._squares, 0, centred) / freedom
         if not self.covariance:
             return variance
-        # The devices summed in float32, which leaves noise where a point's replicates never vary.
-        most = np.outer(np.sqrt(variance), np.sqrt(variance))
         matrix = (self._products - np.outer(self._sum, self._sum) / self.count) / freedom
-        matrix = np.clip((matrix + matrix.T) / 2, -most, most)
-        np.fill_diagonal(matrix, variance)
-        return matrix
+        return _with_variances(matrix, variance)
+
+    def stored_covariance(self, unit: float) -> np.ndarray:
+        """The covariance matrix of a curve's replicates, all stored, and multiples of `unit`."""
+        matrix = np.atleast_2d(np.cov(self.as_made, rowvar=False, dtype=float))
+        with np.errstate(over="ignore"):
+            return _with_variances(matrix, self.spread) * unit * unit
+
+
+def _with_variances(matrix: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The devices sum in float32, which leaves noise where a point's replicates never vary."""
+    most = np.outer(np.sqrt(variance), np.sqrt(variance))
+    matrix = np.clip((matrix + matrix.T) / 2, -most, most)
+    np.fill_diagonal(matrix, variance)
+    return matrix
 
 
 def _about_zero(counts: np.ndarray, moments: Moments) -> dict[str, Any]:

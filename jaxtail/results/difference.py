@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .frozen import Array, Frozen, Value
+from .frozen import Array, Frozen, Value, on_demand
 from .quantiles import Law
 
 _CURVE_REPLICATES = 4999
@@ -37,7 +37,7 @@ class Difference(Frozen):
     value: Value
     covariance: Value = 0.0
     bootstrap_weights: tuple[Array, ...] = ()
-    bootstrap_distribution: Array | None = None
+    bootstrap_distribution: Array | None = on_demand()
     unit: float = 1.0
     distances: Array | None = None
     log_error: float = 0.0
@@ -50,7 +50,7 @@ class Difference(Frozen):
         return self.covariance + sum(weights.T @ weights for weights in self.bootstrap_weights)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"covariance": self._covariance(), "bootstrap_weights": ()}
+        return super().__getstate__() | {"covariance": self._covariance(), "bootstrap_weights": ()}
 
     def fields(self, seed: int | None, *, symmetric: bool) -> dict[str, Any]:
         """The fields of an `Estimate`. `symmetric` says whether the multipliers' law is so."""

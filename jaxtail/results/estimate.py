@@ -9,7 +9,7 @@ from . import text
 from .axis import ANGLE, Axis
 from .checks import choice, probability
 from .difference import Difference
-from .frozen import Array, Value
+from .frozen import Array, Value, on_demand
 from .plots import canvas, single
 from .quantiles import CHI, Intervals, chi_if_independent
 from .record import Axes, DataFrame, Result, frame
@@ -55,8 +55,8 @@ class Estimate(Intervals, Result):
     estimate: Value
     at: Array | None = None
     standard_error: Value | None = None
-    covariance: Value | None = None
-    bootstrap_distribution: Array | None = None
+    covariance: Value | None = on_demand()
+    bootstrap_distribution: Array | None = on_demand()
     bounds: tuple[Value, Value] = (-np.inf, np.inf)
     quantity: str = "estimate"
     axis: Axis | None = None

@@ -1,5 +1,6 @@
 """Immutable storage, and its conversion to the types of JSON."""
 
+import functools
 import math
 from dataclasses import MISSING, fields
 from typing import Any, TypeAlias
@@ -14,6 +15,32 @@ REPLICATES = frozenset({"null_distribution", "bootstrap_distribution", "bootstra
 _IMMUTABLE = frozenset({int, float, str, bool, type(None)})
 
 
+class Deferred(functools.partial[Array]):
+    """A call that makes the array of an `on_demand` field."""
+
+
+class _OnDemand:
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, record: Any, _owner: type | None = None) -> Any:
+        value = None if record is None else vars(record)[self.name]
+        if isinstance(value, Deferred):
+            value = vars(record)[self.name] = _freeze(value(), copy=False)
+        return value
+
+    def __set__(self, record: Any, value: Any) -> None:
+        vars(record)[self.name] = value
+
+
+def on_demand() -> Any:
+    """A field that is None by default. Given a `Deferred`, it calls that when it is first read.
+
+    Most callers never read the replicates, whose float64 copy can take as long as making them.
+    """
+    return _OnDemand()
+
+
 class Frozen:
     """Base of frozen dataclasses whose arrays are read-only, also after pickling."""
 
@@ -23,6 +50,10 @@ class Frozen:
             if type(value) not in _IMMUTABLE:
                 # Small arrays may be the caller's own, so they are copied. Replicates never are.
                 state[name] = _freeze(value, copy=name not in REPLICATES)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        return state | {n: getattr(self, n) for n in state if isinstance(state[n], Deferred)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A field that is younger than the pickle takes its default."""

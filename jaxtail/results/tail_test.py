@@ -11,7 +11,7 @@ from .axis import Axis
 from .checks import choice, probability
 from .difference import Difference
 from .estimate import Estimate
-from .frozen import Array, Value
+from .frozen import Array, Value, on_demand
 from .plots import single
 from .record import Axes, DataFrame, Result, frame
 from .text import LEVEL
@@ -65,7 +65,7 @@ class TailTestResult(Result):
     statistic_name: str = "statistic"
     pvalue: float
     pvalue_standard_error: float = 0.0
-    null_distribution: Array | None = None
+    null_distribution: Array | None = on_demand()
     law: quantiles.Law | None = None
     estimates: dict[str, Value] = field(default_factory=dict)
     standard_errors: dict[str, Value] = field(default_factory=dict)

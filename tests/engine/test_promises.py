@@ -2,6 +2,8 @@
 
 import _thread
 import contextlib
+import dataclasses
+import pickle
 import signal
 import subprocess
 import sys
@@ -101,6 +103,22 @@ def test_totals_count_the_replicates_that_are_not_stored(monkeypatch):
     assert curve.bootstrap_distribution.shape == (10, 101)
     expected = np.cov(whole[1].bootstrap_distribution.T)
     assert_allclose(curve.covariance, expected, rtol=0, atol=1e-5 * expected.max())  # float32 sums
+
+
+@pytest.mark.parametrize(
+    "handled", [lambda r: r, dataclasses.replace, lambda r: pickle.loads(pickle.dumps(r))]
+)
+def test_replicates_are_read_only_float64_however_they_are_first_read(handled):
+    test, curve = handled(jt.evi_test(X, Y, K, rng=0)), handled(jt.tail_copula(pair(0), K, rng=0))
+    assert test.pvalue == (1 + np.sum(test.null_distribution >= test.statistic)) / 10_000
+    deviations = test.difference.bootstrap_distribution - test.difference.estimate
+    assert_allclose(K * deviations**2, test.null_distribution, atol=1e-12)
+    expected = np.cov(curve.bootstrap_distribution.T)
+    assert_allclose(curve.covariance, expected, rtol=0, atol=1e-5 * expected.max())
+    assert_allclose(np.diagonal(curve.covariance), curve.standard_error**2)
+    for array in test.null_distribution, curve.bootstrap_distribution, curve.covariance:
+        assert array.dtype == np.float64 and not array.flags.writeable
+    assert test.null_distribution is test.null_distribution
 
 
 @pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError], ids=["first", "later"])

@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.copulas.procedures import DirectDependenceTest, DirectTailCopula, TailCopulaTest
+from ...core.copulas.procedures import (
+    DirectDependenceTest,
+    DirectTailCopula,
+    SweptTailCopula,
+    TailCopulaTest,
+)
 from ...core.copulas.tail_copula import TailCopula
 from ...core.tails.linear import Alternative, LinearEstimate, LinearTest
 from ...results import Estimate, TailTestResult
@@ -257,7 +262,9 @@ def _procedure(layout: Layout, resampling: Resampling, at: np.ndarray) -> Any:
     finite = np.isfinite(at[..., :2])
     formula = TailCopula(at, np.float64(min(at[..., :2][finite].max(), layout.n[0])))
     if resampling.method != "dm":
-        return layout.procedure(LinearEstimate, resampling, formula=formula)
+        has_bits = resampling.multipliers == "two-point" and not resampling.blocking.has_blocks
+        kind = SweptTailCopula if has_bits and at is _CIRCLE else LinearEstimate
+        return layout.procedure(kind, resampling, formula=formula)
     shortcuts = {"unbounded": not finite.all(), "on_arc": at is _CIRCLE}
     return layout.procedure(DirectTailCopula, resampling, formula=formula, **shortcuts)
 

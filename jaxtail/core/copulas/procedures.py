@@ -12,6 +12,7 @@ from ..procedure import Prepared, Status
 from ..sums.draws import Draw
 from ..sums.loops import unstack
 from ..sums.multipliers import squared_difference
+from ..sums.walks import Walks
 from ..tails.forms import LinearForm, SquaredSum, curve_spread
 from ..tails.linear import LinearEstimate, LinearTest
 from ..tails.procedure import TailProcedure, harmonic_mean, reach
@@ -37,6 +38,20 @@ class ArcProcedure(TailProcedure):
 
     def depth(self, k: Any) -> Any:
         return reach(k) if self.method == "dm" else pdm_depth(k)
+
+
+class SweptTailCopula(LinearEstimate):
+    """A `TailCopula` along the `arc`, for two-point multipliers without blocks.
+
+    A CPU takes the shortcut of `arc_sweep`, in its form for ties, which costs a curve no more.
+    """
+
+    def bootstrap(self, tails: list[Tail], k: Array, forms: Any) -> tuple[Walks, LinearForm]:
+        return sweep(tails[0], k[0], ties=True)[0], forms[0]
+
+    def deviation(self, bootstrap: Any, draw: tuple[Draw, ...]) -> Float[Array, " m"]:
+        (walks, form), (one,) = bootstrap, draw
+        return one.choose(lambda: one.walk(walks), lambda: form(one))
 
 
 class DirectTailCopula(LinearEstimate):

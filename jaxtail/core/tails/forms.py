@@ -66,10 +66,9 @@ class LinearForm(eqx.Module):
         shares = jax.tree.map(lambda a, b: (a + b) / 2, self.shares, other.shares)
         return LinearForm(self.weights - other.weights, shares)
 
-    def in_one_slot(self) -> "LinearForm":
-        """A number's form with the same standard error and freedom, and only its first weight."""
-        first = LinearForm((jnp.arange(len(self.weights)) == 0) * 1.0, self.shares)
-        return LinearForm(first.weights * self.standard_error / first.standard_error, self.shares)
+    def as_one_normal(self) -> "OneNormal":
+        """A number's form, for normal multipliers that nothing else shares."""
+        return OneNormal(self.standard_error, None if self.shares is None else self.freedom)
 
     def __call__(self, draw: Draw) -> Float[Array, "..."]:
         """The deviation. Drawn blocks get Student's factor, and explicit ones are left alone."""
@@ -138,6 +137,17 @@ class LinearForm(eqx.Module):
         """`spread`, where the weights are multiples of `unit`."""
         error, covariance = self.standard_error * unit, self.covariance * unit * unit
         return {"exact_error": error, "exact_covariance": covariance}
+
+
+class OneNormal(eqx.Module):
+    """A sum over normal multipliers is itself normal, so the first slot's can stand for all."""
+
+    standard_error: Float[Array, ""]
+    freedom: Float[Array, ""] | None
+
+    def __call__(self, draw: Draw) -> Float[Array, ""]:
+        total = self.standard_error * draw.at(jnp.int32(0))
+        return total if self.freedom is None else total * draw.student(self.freedom)
 
 
 class SquaredSum(eqx.Module):

@@ -198,10 +198,9 @@ class LinearProcedure(TailProcedure):
         share = k[0].astype(float) / tails[0].n
         fits = [self.fit(j, samples[j], tail, k[j], share) for j, tail in enumerate(tails)]
         fitted, units = self.fitted(fits), self.units(tails)
-        drawn = fitted.drawn
+        drawn: Any = fitted.drawn
         if self.one_normal and fitted.values.ndim == 1:
-            drawn = tuple(form.in_one_slot() for form in drawn)
-            units = tuple(dataclasses.replace(one, count=jnp.int32(1)) for one in units)
+            drawn = tuple(form.as_one_normal() for form in drawn)
         state, report = self.state_and_report(fitted, self.bootstrap(tails, k, drawn))
         status = self.status(fits, fitted, survey.status)
         return Prepared(state, units, status, report | own_reports(fits))

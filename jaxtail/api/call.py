@@ -210,7 +210,8 @@ def observe(planned: Planned, samples: tuple[Sample, ...]) -> Observed:
         rng = 0  # nothing is drawn but dm's order of ties, and explicit multipliers replay exactly
     run = start_run(plan, rng, method.is_test and plan.from_draws is None)
     if resampling.multipliers == "normal" and resampling.n_resamples:
-        run = replace(run, procedure=run.procedure.with_own_normals())
+        # One drawn normal has 23 bits, too few for the far tail that 10^9 replicates reach.
+        run = replace(run, procedure=run.procedure.with_own_normals(terms=2))
     values = [part[0] for part in planned.batch.values or ()]
     if plan.standardise is not None:
         values = [plan.standardise(j, part) for j, part in enumerate(values)]

@@ -232,8 +232,11 @@ class Runnable(Procedure):
         """This procedure with the run's key, for one that breaks ties at random."""
         return self
 
-    def with_own_normals(self) -> Self:
-        """This procedure, given normal multipliers that no other statistic shares."""
+    def with_own_normals(self, terms: int = 1) -> Self:
+        """This procedure, given normal multipliers that no other statistic shares.
+
+        A sum over them may then be drawn from so many `terms`.
+        """
         return self
 
     def enlarged(self) -> Self:

@@ -66,9 +66,9 @@ class LinearForm(eqx.Module):
         shares = jax.tree.map(lambda a, b: (a + b) / 2, self.shares, other.shares)
         return LinearForm(self.weights - other.weights, shares)
 
-    def as_one_normal(self) -> "OneNormal":
+    def shortened(self, terms: int) -> "ShortSum":
         """A number's form, for normal multipliers that nothing else shares."""
-        return OneNormal(self.standard_error, None if self.shares is None else self.freedom)
+        return ShortSum(self.standard_error, None if self.shares is None else self.freedom, terms)
 
     def __call__(self, draw: Draw) -> Float[Array, "..."]:
         """The deviation. Drawn blocks get Student's factor, and explicit ones are left alone."""
@@ -139,14 +139,16 @@ class LinearForm(eqx.Module):
         return {"exact_error": error, "exact_covariance": covariance}
 
 
-class OneNormal(eqx.Module):
-    """A sum over normal multipliers is itself normal, so the first slot's can stand for all."""
+class ShortSum(eqx.Module):
+    """A sum over normal multipliers is itself normal, so a few `terms` can stand for all."""
 
     standard_error: Float[Array, ""]
     freedom: Float[Array, ""] | None
+    terms: int = eqx.field(static=True)
 
     def __call__(self, draw: Draw) -> Float[Array, ""]:
-        total = self.standard_error * draw.at(jnp.int32(0))
+        total = pairwise_sum([draw.at(jnp.int32(slot)) for slot in range(self.terms)])
+        total *= self.standard_error / self.terms**0.5
         return total if self.freedom is None else total * draw.student(self.freedom)
 
 

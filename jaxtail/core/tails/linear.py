@@ -162,8 +162,8 @@ class LinearProcedure(TailProcedure):
         -1 for a value in the data's units, where the data were negated for their lower tail.
     per_year
         For a return period, each sample's rows in a year.
-    one_normal
-        Whether each sum `Σ ε w` is drawn as one normal variable, which is its exact law.
+    normal_terms
+        If not 0, each sum `Σ ε w` is drawn from so many normal variables, which is its exact law.
     is_exact
         Whether nothing is drawn. A test then has a `null_law`, and an estimate reports its own.
     """
@@ -172,14 +172,14 @@ class LinearProcedure(TailProcedure):
     _: dataclasses.KW_ONLY
     sign: int = eqx.field(static=True, default=1)
     per_year: Any = None
-    one_normal: bool = eqx.field(static=True, default=False)
+    normal_terms: int = eqx.field(static=True, default=0)
     is_exact: bool = eqx.field(static=True, default=False)
 
     reuses_draws = False
     has_users_code = property(lambda self: self.formula.has_users_code)
 
-    def with_own_normals(self) -> Self:
-        return dataclasses.replace(self, one_normal=True)
+    def with_own_normals(self, terms: int = 1) -> Self:
+        return dataclasses.replace(self, normal_terms=terms)
 
     def depth(self, k: Any) -> Any:
         return super().depth(k) if self.method == "dm" else self.formula.depth(k)
@@ -199,8 +199,8 @@ class LinearProcedure(TailProcedure):
         fits = [self.fit(j, samples[j], tail, k[j], share) for j, tail in enumerate(tails)]
         fitted, units = self.fitted(fits), self.units(tails)
         drawn: Any = fitted.drawn
-        if self.one_normal and fitted.values.ndim == 1:
-            drawn = tuple(form.as_one_normal() for form in drawn)
+        if self.normal_terms and fitted.values.ndim == 1:
+            drawn = tuple(form.shortened(self.normal_terms) for form in drawn)
         state, report = self.state_and_report(fitted, self.bootstrap(tails, k, drawn))
         status = self.status(fits, fitted, survey.status)
         return Prepared(state, units, status, report | own_reports(fits))

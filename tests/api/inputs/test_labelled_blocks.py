@@ -245,10 +245,11 @@ def test_equal_years_are_blocks_of_their_size(function):
 
 
 def test_a_path_has_the_blocks_of_its_single_calls():
-    path = jt.k_path(jt.evi, dated(X), ks=[50, K], block_size="year", **BOOT)
+    boot = BOOT | {"multipliers": "exponential"}  # a single call would not draw all normal ones
+    path = jt.k_path(jt.evi, dated(X), ks=[50, K], block_size="year", **boot)
     assert (path.block_size, path.n_blocks) == ("year", 12)
     for i, k in enumerate(path.k):
-        one = jt.evi(X, k, block_size=BLOCK, **BOOT)
+        one = jt.evi(X, k, block_size=BLOCK, **boot)
         assert path.standard_error[i] == pytest.approx(one.standard_error)
         assert_allclose(path.bootstrap_distribution[:, i], one.bootstrap_distribution, atol=1e-6)
 

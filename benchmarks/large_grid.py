@@ -3,7 +3,8 @@
     python -m benchmarks.large_grid [--cells 100000] [--folder DIR] [--chunks cells|time|none]
 
 It writes two netCDF files of 30 years of float32 days, 8.8 GB for 100,000 cells, into a temporary
-folder. Each map then runs in a new process, after one of a few cells has started JAX and compiled.
+folder. Each map then runs in a new process, after one of 200 cells has started JAX. Its figures
+include any compiling for its own shapes, and netCDF's cache of chunks. It needs Linux.
 The files were just written, so the system may still hold them in its cache.
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine import single
 from ...engine.kernels import cutoff
 from ...engine.many import Outcomes
-from ...engine.tally import Tally
+from ...engine.tally import Tally, most_stored
 from ..planning import Planned
 
 
@@ -24,7 +24,9 @@ def run_field(
     procedure = dataclasses.replace(run.procedure, step_down=step_down)
     run, found = single.observe(dataclasses.replace(run, procedure=procedure), shared.samples)
     level = cutoff(procedure, found.statistic, run.settings.dtype)
-    tally, tables = Tally(run.n_resamples, found.statistic.shape, level), shared.samples[0].shape[1]
+    shape, tables = found.statistic.shape, shared.samples[0].shape[1]
+    # The map keeps no replicate. The devices count them, if they are too many to store.
+    tally = Tally(run.n_resamples * (run.n_resamples <= most_stored(shape)), shape, level)
     try:
         single.replicate(run, found, tally)
     finally:

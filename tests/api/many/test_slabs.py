@@ -171,6 +171,17 @@ def test_every_kind_of_store(tmp_path, cut):
         assert_array_equal(found.pvalue, expected.pvalue.ravel())
 
 
+@pytest.mark.parametrize("mode", ["r+", "c"])
+def test_a_memory_map_keeps_its_unsaved_changes(mode, tmp_path, cut):
+    np.save(tmp_path / "x.npy", x := plain(0))
+    mapped = np.load(tmp_path / "x.npy", mmap_mode=mode)
+    mapped[::2] = x[::2] = plain(1)[::2]
+    cut(3)
+    found, expected = (jt.map_test(jt.trend_test, labelled(one), **RUN) for one in (mapped, x))
+    assert_same(found, expected)
+    assert_array_equal(mapped, x)
+
+
 def test_packed_integers_are_unpacked_in_each_slab_and_warned_of_once(tmp_path, cut):
     x = np.where(np.isfinite(x := awkward(0)) & (x < 99), x, np.nan)
     packing = {"scale_factor": 0.001, "add_offset": 10.0, "_FillValue": -32768}

@@ -1,5 +1,6 @@
 """Where a stack's values lie, in memory or in a file, and how a box of them is read."""
 
+import mmap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,7 @@ from ..labels import RowLabels, read_index
 from ..sources import refuse_other_things, refuse_row_labels, take_apart
 
 Index = tuple[slice, ...]
+_MAPPED_BYTES = 2**24  # of a file, touched at a time
 _COLUMNS = 256  # of a frame, looked at together
 
 
@@ -69,8 +71,6 @@ def open_array(data: Any, name: str) -> tuple[Store, RowLabels | None, Any]:
             store = _frame(data, np.result_type(*dtypes), name)
             return store, read_index(data.index, name), data.columns.tolist()
     elif _holds_numbers(data):
-        if isinstance(data, np.memmap):
-            return _store(data, lambda index: np.array(data[index]), name), None, None
         if isinstance(data, np.ndarray) or is_from(data, "jax", "Array"):
             refuse_other_things(data, name)  # such as a tracer
             return _in_memory(data, load(data), name), None, None
@@ -90,9 +90,7 @@ def open_xarray(data: Any, name: str) -> Store:
     if not _holds_numbers(data):
         return _in_memory(None, unpack({}, load(data), name), name)
     if data.chunks is None and getattr(variable, "_in_memory", False):
-        if not isinstance(values := variable.data, np.memmap):
-            return _in_memory(data, load(data), name)
-        return _store(data, lambda index: np.array(values[index]), name)
+        return _in_memory(data, load(data), name)
     in_file = data.encoding.get("preferred_chunks", {})
     chunks = data.chunks or [in_file.get(dim) for dim in data.dims]
     return _store(data, variable.__getitem__, name, _edges(data.shape, chunks))
@@ -137,10 +135,35 @@ def _store(
 def _in_memory(data: Any, array: np.ndarray, name: str) -> Store:
     """`data`, if any, has the array's attributes."""
     data = array if data is None else data
+    if (mapped := _mapped_file(array)) is not None:
+        return _store(data, lambda index: _copy_from(mapped, array[index]), name)
     coding = coding_of(data)
     is_plain = array.dtype == own_precision(coding, array.dtype) and not np.ma.is_masked(array)
     store = _store(data, array.__getitem__, name, dtype=array.dtype)
     return replace(store, is_in_memory=True, is_viewed=is_plain and not changes_values(coding))
+
+
+def _mapped_file(array: Any) -> np.memmap | None:
+    """The memory map of which this is a plain view, if any."""
+    while type(array) in (np.ndarray, np.memmap):
+        if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
+            return array
+        array = array.base
+    return None
+
+
+def _copy_from(mapped: np.memmap, part: np.ndarray) -> np.ndarray:
+    """The file's pages are let go on the way, unless they may hold changes that the file lacks."""
+    found, axis = np.empty_like(part), int(np.argmax(np.abs(part.strides)))
+    pages, advice = mapped.base, getattr(mmap, "MADV_DONTNEED", None)
+    count = part.shape[axis] * abs(part.strides[axis]) // _MAPPED_BYTES + 1
+    for target, source in zip(
+        *(np.array_split(a, count, axis) for a in (found, part)), strict=True
+    ):
+        target[...] = source
+        if mapped.mode != "c" and advice is not None and isinstance(pages, mmap.mmap):
+            pages.madvise(advice)
+    return found
 
 
 def _frame(frame: Any, dtype: np.dtype, name: str) -> Store:

@@ -40,7 +40,7 @@ class SharedSums(PlainMethods, Runnable):
     procedure: LinearProcedure
 
     def prepare(self, sums: Any, /, *_: Any) -> Prepared:  # pyright: ignore
-        """The units are blocks if there are any. Their draws are then those of a single call."""
+        """Units with degrees of freedom count as blocks, and so get Student's variates."""
         size = None if sums.freedoms is None else jnp.int32(1)
         units = (weights.shape[-1] for weights in sums.weights)
         return Prepared(sums, tuple(Rows(jnp.arange(n), jnp.int32(n), None, size) for n in units))

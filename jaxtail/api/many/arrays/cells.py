@@ -67,7 +67,7 @@ def _run(
         lambda values: values.repeat(d, axis=1), jax.tree.map(itemgetter(cells), own)
     )
     digest = (lambda found: found) if run.is_test else Digest(planned, slab.total)
-    arrays = Arrays(planned, run, True, write, digest, lambda: advance(0))
+    arrays = Arrays(planned, run, write, digest, lambda: advance(0))
     index = np.arange(own.k.size).reshape(own.k.shape)
     arrays(Reader(tops, own, max(planned.layout.n)), index, numbers)
 

@@ -28,7 +28,7 @@ from ...verdicts import has_result
 from .steps import Joining, fit_series, join_series
 
 _MOST_UNITS = 2**14
-"""A series' blocks or slots. With more, a tile of their multipliers takes too much memory."""
+"""A series' blocks or slots. With more, a tile of two-point multipliers takes too much memory."""
 _SERIES_AT_ONCE, _JOINED_BYTES, _SUMS_AT_ONCE, _FEW_SUMS = 64, 2**21, 512, 32
 _TILE, _CARD_TILE, _REPLICATES_AT_ONCE = 256, 2048, 2**16
 _HELD_NUMBERS = 2**22
@@ -44,7 +44,7 @@ def suits_arrays(planned: Planned) -> bool:
     is_symmetric = isinstance(resampling.scheme, Normal | TwoPoint | None)
     units = procedure.max_blocks if procedure.stretches is None else procedure.stretches.shape[-1]
     units = units if procedure.has_blocks else procedure.depth(max(planned.layout.k))
-    fits = resampling.scheme is None or units <= _MOST_UNITS
+    fits = not isinstance(resampling.scheme, TwoPoint) or units <= _MOST_UNITS
     fits &= planned.method.is_test or resampling.n_resamples <= STUDY_STORED
     return is_plain and is_symmetric and resampling.explicit is None and fits
 
@@ -73,9 +73,6 @@ class Arrays:
 
     Attributes
     ----------
-    own_signs
-        Whether each data set's Monte Carlo error should be its own. If not, and there are blocks,
-        its replicates are those of a single call.
     write
         Takes some data sets' positions, their outcomes, and their series' `Series`.
     digest
@@ -84,7 +81,6 @@ class Arrays:
 
     planned: Planned
     run: Run
-    own_signs: bool
     write: Callable[[np.ndarray, Outcomes, list[Series]], None]
     digest: Callable[[Outcomes], Outcomes]
     tick: Callable[[], None]
@@ -153,9 +149,16 @@ class Arrays:
     ) -> np.ndarray:
         """Write the outcomes of `some` data sets, and return those that need more room."""
         run, is_drawn = self.run, self.run.scheme is not None
-        seed = np.uint64(run.seed) if self.own_signs and is_drawn else None
         dtype = run.settings.dtype if is_drawn else None
-        job = Joining(method, table, tuple(self.planned.plan.outputs), run.is_test, dtype, seed)
+        job = Joining(
+            method,
+            table,
+            tuple(self.planned.plan.outputs),
+            run.is_test,
+            dtype,
+            isinstance(run.scheme, Normal),
+            np.uint64(run.seed),
+        )
 
         def data_of(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return index[some[at]], numbers[some[at]]

@@ -17,6 +17,7 @@ from ..cell_estimates import EXACT_DISTANCE, EXACT_FREEDOM
 
 FLAGS = "flags"
 """Among the outputs, the status with an entry for each column, as a single call has it."""
+_NORMAL_TERMS = 32
 
 
 def fit_series(method: FromTops, data: tuple[Top, Own]) -> Series:
@@ -35,9 +36,8 @@ class Joining(NamedTuple):
         All that the data sets are made of, along a first axis.
     dtype
         That of the replicates; None if there are none.
-    seed
-        If given, each data set's weights get random signs of their own. The multipliers are
-        symmetric, so that keeps its law, and makes its Monte Carlo error all but its own.
+    are_normal
+        Whether the multipliers are, and not two-point.
     """
 
     method: FromTops
@@ -45,6 +45,7 @@ class Joining(NamedTuple):
     outputs: tuple[str, ...]
     is_test: bool
     dtype: str | None
+    are_normal: bool
     seed: Any
 
 
@@ -74,13 +75,14 @@ def _join(job: Joining, places: Array, number: Array) -> tuple[Outcomes, Sums | 
     found = Outcomes(statistic, pvalue, jnp.nan, status, sizes, counts, outputs)
     if job.dtype is None:
         return found, None
-    if not procedure.has_blocks:
-        sums = sums._replace(weights=tuple(_by_rank(one, job.method.slots) for one in sums.weights))
-    if job.seed is not None:
-        seed = streams.output(streams.output(job.seed, 2**61), number)
-        each = (_flipped(one, streams.output(seed, j)) for j, one in enumerate(sums.weights))
-        sums = sums._replace(weights=tuple(each))
-    return found, kernels.rounded(sums, job.dtype)
+    seed, weights = streams.output(streams.output(job.seed, 2**61), number), []
+    for j, own in enumerate(sums.weights):
+        if job.are_normal:  # their sum is normal, so a few equal terms have the same law
+            own = jnp.full(_NORMAL_TERMS, jnp.sqrt(jnp.sum(own**2) / _NORMAL_TERMS))
+        elif not procedure.has_blocks:
+            own = _by_rank(own, job.method.slots)
+        weights.append(_flipped(own, streams.output(seed, j)))
+    return found, kernels.rounded(sums._replace(weights=tuple(weights)), job.dtype)
 
 
 def _by_rank(weights: Array, slots: int) -> Array:
@@ -89,6 +91,7 @@ def _by_rank(weights: Array, slots: int) -> Array:
 
 
 def _flipped(weights: Array, seed: Array) -> Array:
+    """With random signs. They keep the law, and make the data sets' replicates uncorrelated."""
     each = jnp.arange(weights.size, dtype=jnp.uint32)
     words = streams.word(seed, jnp.arange(-(-weights.size // 32))).repeat(32)[: weights.size]
     return jnp.where((words >> each % 32) & 1, -weights, weights)

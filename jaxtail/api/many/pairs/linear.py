@@ -131,9 +131,8 @@ class LinearPairs:
         if isinstance(digest, Digest) and digest.size and not self._estimates.outputs:
             shape = self.pairs.count, digest.size
             self._estimates.outputs[REPLICATES] = np.full(shape, np.nan, run.settings.dtype)
-        signs, numbers = not planned.blocking.has_blocks, first * len(self.pairs.tables) + second
-        arrays = Arrays(planned, run, signs, write, digest, lambda: self.advance(0))
-        arrays(reader, index.reshape(len(index), -1), numbers)
+        arrays = Arrays(planned, run, write, digest, lambda: self.advance(0))
+        arrays(reader, index.reshape(len(index), -1), first * len(self.pairs.tables) + second)
 
     def _reader(self, uses: list[_Use], needed: np.ndarray, rows: int) -> Reader:
         tables, is_lower = self.pairs.tables, self.pairs.arguments["tail"] == "lower"

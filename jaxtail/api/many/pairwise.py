@@ -160,7 +160,8 @@ def _run_together(
 
     if "events" in planned.arguments:
         return run_on_events(pairs, planned, squares, advance)
-    if "table" not in planned.arguments and not suits_arrays(planned):
+    is_curve = "at" in planned.plan.fields
+    if is_curve or not ("table" in planned.arguments or suits_arrays(planned)):
         return False
     try:
         if "table" in planned.arguments:

@@ -80,10 +80,10 @@ def test_pairs_equal_single_calls(monkeypatch, function, options):
 
 def test_pairs_of_samples_with_their_own_dates_and_k(monkeypatch):
     a, b, c, d = (series for _, series in table(4).items())
-    samples = {"a": a[:"2005"], "b": b["2006":], "c": c[::-1], "d": d["2003":]}
-    k = {"a": 40, "b": 45, "c": 45, "d": 50}
+    samples = {"a": a[:"2005"], "b": b["2006":], "c": c[::-1], "d": d["2003":], "e": d}
+    k = {"a": 40, "b": 45, "c": 45, "d": 50, "e": 40}
     found, expected = both_ways(monkeypatch, jt.evi_test, samples, k=k, **EXACT)
-    assert found.paired[0].tolist() == [False, False, True, True]
+    assert found.paired[0].tolist() == [False, False, True, True, True]
     assert_alike(found, expected, same_draws=True)
 
 

@@ -127,10 +127,9 @@ class Grouping:
 
 def series_of(tables: list[Table], rows: np.ndarray | None) -> np.ndarray:
     """A new array with each column of these tables as a row, of these `rows` or of all."""
-    series = np.concatenate([table.values.T for table in tables])
-    if rows is None or np.array_equal(rows, np.arange(series.shape[1])):
-        return np.ascontiguousarray(series)
-    return series.take(rows, axis=1)
+    is_run = rows is not None and bool((np.diff(rows) == 1).all())
+    at = slice(None) if rows is None else slice(rows[0], rows[-1] + 1) if is_run else rows
+    return np.ascontiguousarray(np.concatenate([table.values[at].T for table in tables]))
 
 
 def _is_refused(values: np.ndarray, complete: np.ndarray) -> bool:

@@ -1,12 +1,16 @@
 """Time and peak memory at large B, n and k. Each row runs in a new process.
 
-Run `python -m benchmarks.scale [replicates | rows | growth]` on an idle machine.
+Run `python -m benchmarks.scale [replicates | rows | growth | columns]` on an idle machine.
 """
 
 import argparse
+import functools
 import json
 import warnings
 from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
 
 import jaxtail as jt
 from jaxtail.api.machine import cases
@@ -15,6 +19,7 @@ from .measure import hardware, in_new_process, pairs, peak_gigabytes, print_tabl
 
 CASES = {c.name: c for c in cases() if "n_resamples" in c.options and not c.name.startswith("kl_")}
 LARGE = {"n": 10**7, "k": 10**4, "B": 10**4}
+BLOCKS = {"years": "compare, by years", "auto": "compare, undated", "none": "kl_test, no blocks"}
 
 
 def probe(name: str, n: int, k: int, n_resamples: int) -> tuple[float, float]:
@@ -33,6 +38,22 @@ def probe(name: str, n: int, k: int, n_resamples: int) -> tuple[float, float]:
 
     call(2)  # compiles
     return seconds(lambda: call(n_resamples)), peak_gigabytes()
+
+
+def probe_columns(blocks: str, n: int, d: int, n_resamples: int) -> tuple[float, float]:
+    """The same for the KL test of `d` columns: as `compare` runs it, or else without blocks."""
+    rng = np.random.default_rng(0)
+    samples = list(rng.standard_t(3, (2, n, d)) + rng.standard_t(3, (2, n, 1)))
+    if blocks == "years":
+        days = pd.date_range("1800", periods=2 * n)
+        samples = [
+            pd.DataFrame(x, own) for x, own in zip(samples, (days[:n], days[n:]), strict=True)
+        ]
+    test = (
+        functools.partial(jt.kl_test, partition="count-range") if blocks == "none" else jt.compare
+    )
+    test(*samples, n_resamples=2, rng=0)  # compiles
+    return seconds(lambda: test(*samples, n_resamples=n_resamples, rng=0)), peak_gigabytes()
 
 
 def measure(name: str, *sizes: int) -> tuple[float, float]:
@@ -70,8 +91,18 @@ def growth() -> None:
     print_table(header, map(row, tests))
 
 
+def columns() -> None:
+    def row(blocks: str) -> list[str]:
+        small, large = (measure(blocks, n, 30, 9999) for n in (4000, 40_000))
+        cells = (f"{time:.2f} s, {peak:.2f} GB" for time, peak in (small, large))
+        return [BLOCKS[blocks], *cells, f"{large[0] / small[0]:.1f}, {large[1] / small[1]:.1f}"]
+
+    header = ["30 columns, B = 9,999", "n = 4,000", "n = 40,000", "Growth in time, memory"]
+    print_table(header, map(row, BLOCKS))
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (replicates, rows, growth)}
+    parts = {part.__name__: part for part in (replicates, rows, growth, columns)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     parser.add_argument("--probe", nargs=4, help=argparse.SUPPRESS)
@@ -79,7 +110,8 @@ def main() -> None:
     warnings.simplefilter("ignore", jt.JaxtailWarning)
     jt.options(progress=False)
     if given.probe:
-        print(json.dumps(probe(given.probe[0], *map(int, given.probe[1:]))))
+        name, *sizes = given.probe
+        print(json.dumps((probe_columns if name in BLOCKS else probe)(name, *map(int, sizes))))
         return
     print(hardware())
     for name, part in parts.items():

@@ -224,6 +224,10 @@ class Runnable(Procedure):
         """`replicates(self, state)` on a CPU, where `copies` are faster one after the other."""
         return replicates(self, state)
 
+    def bytes_on_cpu(self, slots: int, itemsize: int) -> int | None:
+        """A replicate's memory for samples of so many slots, if `copies` far overstate it."""
+        return None
+
     def as_null(self, replicates: Any) -> Any:
         """A test's replicates as values of its statistic, for NumPy and JAX arrays alike."""
         return replicates

@@ -49,6 +49,9 @@ def replicate_bytes(source: Replicator, outputs: int) -> int:
     """A generous guess at one replicate's working memory. If it is too low, the tile is halved."""
     itemsize = 4 if source.dtype == "float32" else 8
     arrays = 8 if source.form == "sequential" else 2
+    longest = max(rows.index.shape[-1] for rows in as_tuple(source.rows))
+    if source.form == "sequential" and (known := source.procedure.bytes_on_cpu(longest, itemsize)):
+        return 2 * known + arrays * itemsize * outputs
     return arrays * itemsize * (slots_of(source) * source.procedure.copies + outputs)
 
 

@@ -26,11 +26,18 @@ class Ranking(eqx.Module):
         The slots, from the largest value down.
     start, end
         The first and the last position in `slots` that tie with each candidate.
+    depth
+        If only so many positions can matter, their number. Later ones count as the last of them.
     """
 
     slots: Int[Array, "d slots"]
     start: Int[Array, "d candidates"]
     end: Int[Array, "d candidates"]
+    depth: Int[Array, ""] | None = None
+
+    def down_to(self, depth: Int[Array, ""]) -> "Ranking":
+        start, end = (jnp.minimum(edge, depth - 1) for edge in (self.start, self.end))
+        return Ranking(self.slots, start, end, depth)
 
     def among(self, used: Int[Array, ""], capacity: int) -> "Ranking":
         """The ranking of the first `used` slots alone, in arrays of length `capacity`."""
@@ -63,7 +70,7 @@ class HalfRanks(eqx.Module):
     ) -> "HalfRanks":
         """The ranks in the halves that `words` holds, for `used` slots."""
         if form == "sequential":
-            return cls(ranking, *fused(lambda: _word_by_word(words, ranking.slots, used), form))
+            return cls(ranking, *fused(lambda: _word_by_word(words, ranking, used), form))
         d, lanes = len(ranking.slots), words.shape[1]
         ordered = jax.vmap(bits.reorder_at_once, (1, None), 1)(words, ranking.slots.ravel())
         counts = PrefixCounts.by_cumsum(ordered.reshape(d, -1, lanes))
@@ -98,11 +105,12 @@ def _doubled(counts: PrefixCounts, column: int, start: Array, end: Array, first:
     return 1 + jnp.where(first, found, (start + end + 1)[:, None] - found)
 
 
-def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[PrefixCounts, Array]:
+def _word_by_word(words: Array, ranking: Ranking, used: Array) -> tuple[PrefixCounts, Array]:
     """`HalfRanks.counts` and `HalfRanks.fewest` on a CPU, as far as the slots are in use."""
-    (d, capacity), form = slots.shape, "sequential"
-    filled, length = (used + WORD - 1) >> 5, capacity // WORD
-    source, slots = as_bytes(words, filled), slots.ravel()
+    (d, capacity), form = ranking.slots.shape, "sequential"
+    depth = used if ranking.depth is None else ranking.depth
+    filled, length = (depth + WORD - 1) >> 5, capacity // WORD
+    source, slots = as_bytes(words, (used + WORD - 1) >> 5), ranking.slots.ravel()
 
     def add_column(column: Chunk, ordered: Array) -> Array:
         def byte(chunk: Chunk) -> Array:
@@ -111,7 +119,7 @@ def _word_by_word(words: Array, slots: Array, used: Array) -> tuple[PrefixCounts
         def add_word(chunk: Chunk, ordered: Array) -> Array:
             return put(ordered, column.start * length + chunk.start, joined(in_order, chunk.start))
 
-        in_order = fill(jnp.zeros_like(source), byte, 4 * filled, form)
+        in_order = fill(jnp.zeros_like(source[: 4 * length]), byte, 4 * filled, form)
         return over_rows(add_word, ordered, filled, form, width=1)
 
     empty = jnp.zeros((d * length, words.shape[1]), jnp.uint32)

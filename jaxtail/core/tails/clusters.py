@@ -69,20 +69,21 @@ def _pairs_within(
     never = 2**30
     times = jnp.where(order.values > order.values[k], order.rows, never)
     each = indices(-(-rows // WORD))
-    is_short = each.size * (each.size + times.size) <= MOST_PAIRS // 2
-    if is_short or each.size // 8 <= times.size < 2**15:  # the times as a set of bits
-        times, lags = stored((times, lags.astype(times.dtype)))
-        if is_short:
-            words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
-            counts = PrefixCounts.by_pairs(words)
-        else:
-            words = jax.ops.segment_sum(bit(times % WORD), times // WORD, each.size)
-            counts = PrefixCounts.by_cumsum(words[None])
-        reached = counts.until(jnp.minimum(times + lags[:, None], rows - 1) + 1)
-        number = total((times < never).astype(jnp.int32))
-        later = total(jnp.where(times < never, reached, 0)) - number * (number + 1) // 2
-        return later.astype(order.values.dtype)
-    times = jax.lax.sort(times, is_stable=False)
-    reached = jnp.searchsorted(times, times + lags[:, None].astype(times.dtype), side="right")
-    later = jnp.where(times < never, reached - jnp.arange(1, times.size + 1), 0)
-    return jnp.sum(later.astype(order.values.dtype), axis=1)
+    times, lags = stored((times, lags.astype(times.dtype)))
+    if each.size * (each.size + times.size) <= MOST_PAIRS // 2:  # the times as a set of bits
+        words = stored(jax.lax.reduce_or(bit(times - WORD * each[:, None]), (1,)))
+        counts = PrefixCounts.by_pairs(words)
+    else:
+        words = jax.ops.segment_sum(bit(times % WORD), times // WORD, each.size)
+        counts = PrefixCounts.by_cumsum(words[None])
+    dtype, is_real = order.values.dtype, times < never
+    place = jnp.where(is_real, indices(times.size) + 1, 0)  # the exceedances come first
+
+    def within(lag: Array) -> Array:
+        reached = counts.until(jnp.minimum(times + lag, rows - 1) + 1)
+        later = jnp.where(is_real, reached, 0) - place
+        return total(later).astype(dtype) if times.size < 2**15 else later.astype(dtype).sum()
+
+    if lags.size * times.size > MOST_PAIRS // 16:  # all lags at once would take much memory
+        return jax.lax.map(within, lags)
+    return jax.vmap(within)(lags)

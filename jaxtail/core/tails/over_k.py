@@ -47,6 +47,9 @@ class OverK(Runnable):
     workspace = property(lambda self: self.inner.workspace)
     resolution = property(lambda self: self.inner.resolution)
 
+    def bytes_on_cpu(self, slots: int, itemsize: int) -> int | None:
+        return self.inner.bytes_on_cpu(slots, itemsize)  # it takes one `k` at a time
+
     def prepare(self, *samples: Array) -> Prepared:
         def split(k: Array) -> tuple[Any, Any]:
             prepared = dataclasses.replace(self.inner, k=k).prepare(*samples)

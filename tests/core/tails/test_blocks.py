@@ -93,13 +93,13 @@ def test_one_series_warns_when_its_clusters_outlast_the_blocks():
     assert jt.constant_scedasis_test(x, block_size=250, **options).warnings == ()
 
 
-@pytest.mark.parametrize(("n", "rows"), [(1000, 1000), (1000, 1024), (1000, 2**16)])
-def test_close_pairs_of_exceedances_are_counted(n, rows):
+@pytest.mark.parametrize(("rows", "top"), [(1000, 256), (1024, 256), (2**16, 256), (2**16, 2**15)])
+def test_close_pairs_of_exceedances_are_counted(rows, top, n=1000):
     x, lags = np.random.default_rng(0).normal(size=n).round(1), np.array([0, 1, 31, 32, 200, 999])
     x[[0, -1]] = 9
     times = np.flatnonzero(x > np.sort(x)[-K - 1])
     gaps = np.subtract.outer(times, times)
-    found = clusters._pairs_within(tail_order(x, 256), K, lags, rows)
+    found = clusters._pairs_within(tail_order(x, top), K, lags, rows)
     assert found.tolist() == [np.sum((gaps > 0) & (gaps <= lag)) for lag in lags]
 
 

@@ -32,14 +32,13 @@ _REPEATED: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
 """XLA's options on a CPU for the programs that do the bulk of the work."""
-_ONCE: dict[str, Any] = _REPEATED | {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_parallel_codegen_split_count": 2,
-}
-"""For a program of many small steps that runs once a call, these compile four times faster."""
-GPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "fusion-block-level-rewriter"}
-"""That pass unrolls a study's counts into kernels that take minutes to compile, and spill."""
+_ONCE: dict[str, Any] = _REPEATED | {"xla_cpu_experimental_ynn_fusion_type": ""}
+"""For a program of many small steps that runs once a call, and so should compile fast."""
+GPU_OPTIONS: dict[str, Any] = {}
+if jax.__version_info__ < (0, 12):  # later, these do nothing
+    _ONCE |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 2}
+    # That pass unrolls a study's counts into kernels that take minutes to compile, and spill.
+    GPU_OPTIONS["xla_disable_hlo_passes"] = "fusion-block-level-rewriter"
 
 _ARRAYS = jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct
 

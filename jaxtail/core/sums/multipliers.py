@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, UInt32, UInt64
 from .bits import WORD, from_slot, reorder_at_once
 from .counting import stored
 from .draws import Draw, Multipliers, product
-from .loops import UNROLL, entry, in_lanes, over_chunks, pairwise_sum, put
+from .loops import UNROLL, entry, in_lanes, over_chunks, pairwise_sum, put, window
 from .packed import counted_sums, tabled_squares, tabled_sums
 from .walks import Walks
 
@@ -41,6 +41,8 @@ class UnstoredMultipliers(Draw):
         return self.law(self.word(self.seed + entry(self.offsets, slot))) - 1
 
     def chunk(self, i: Int[Array, ""], width: int) -> Float[Array, " width"]:
+        if self.form == "parallel":  # in JAX 0.12, a row of the reshaped array is another launch
+            return self._centred(window(self.offsets, i * width, width))
         return self._centred(entry(self.offsets.reshape(-1, width), i))
 
     def take(self, slots: Int[Array, " m"]) -> Float[Array, " m"]:

@@ -1,8 +1,9 @@
 """The plan's reading of a compiled program, on one whose costs are plain to see."""
 
-from benchmarks.gpu_plan.__main__ import LIMITS, Plan
-from benchmarks.gpu_plan.cases import CALLS
+from benchmarks.gpu_plan.cases import CALLS, IN_MANUAL
 from benchmarks.gpu_plan.hlo import OPEN_STEPS, Cost, cost_of
+from benchmarks.gpu_plan.limits import RELEASED, faults
+from benchmarks.gpu_plan.plans import Plan, Stage
 
 PROGRAM = """
 %row (p: f32[16,100], i: s32[]) -> f32[1,100] {
@@ -46,11 +47,27 @@ def test_an_open_loop_launches_its_condition_too():
     assert cost_of(PROGRAM) == Cost(3, OPEN_STEPS, 1 + 2 * OPEN_STEPS, traffic, open=1)
 
 
+def test_a_kernel_on_a_stream_of_its_own_is_one_launch():
+    apart = PROGRAM.replace(
+        "%one = f32[1,100]{1,0} fusion(%all, %j), kind=kLoop, calls=%row",
+        "%go = ((f32[16,100]{1,0}, s32[]), f32[1,100]{1,0}, u32[]) fusion-start(%all, %j), "
+        "kind=kLoop, calls=%row\n  %one = f32[1,100]{1,0} fusion-done(%go)",
+    )
+    assert apart != PROGRAM and cost_of(apart) == cost_of(PROGRAM)
+
+
+def test_a_plan_shares_all_its_programs_among_the_items():
+    narrow = Stage(Cost(launches=20, traffic=3000), temporary=500, times=10)
+    wide = Stage(Cost(launches=7, traffic=2000, open=1), temporary=4000, times=1)
+    assert Plan.of("", 1000, [narrow, wide]) == Plan("", 100, 27, True, temporary=5, moved=32)
+
+
 def test_the_check_names_each_regression():
-    assert LIMITS.keys() <= CALLS.keys()
-    launches, temporary, moved = LIMITS[name := "evi_test, dm"]
-    tile = 2**17
-    plan = Plan(name, tile, Cost(launches=launches, traffic=moved * tile), temporary * tile)
-    assert plan.faults() == []
-    worse = plan._replace(tile=tile // 2, cost=plan.cost._replace(launches=launches + 1))
-    assert len(worse.faults()) == 4
+    assert RELEASED.keys() | IN_MANUAL <= CALLS.keys()
+    tile, launches, temporary, moved = RELEASED[name := "scedasis_test, dm"]
+    plan = Plan(name, tile, launches, False, temporary, moved)
+    assert not list(faults(plan))
+    assert "least time is 4% longer" in next(faults(plan._replace(launches=launches + 32)))
+    worse = Plan(name, tile // 2, 2 * launches, False, 2 * temporary, 2 * moved)
+    assert len(list(faults(worse))) == 5
+    assert [len(list(faults(Plan("map of a test", cells)))) for cells in (499, 500)] == [1, 0]

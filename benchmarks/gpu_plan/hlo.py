@@ -9,7 +9,7 @@ OPEN_STEPS = 25
 """The steps counted for a loop that ends when the data say so. Most such loops here bisect."""
 
 _FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all"}
-_FREE |= {"add-dependency", "opt-barrier", "async-done", "copy-done"}
+_FREE |= {"add-dependency", "opt-barrier", "wait"}
 _COMPUTATION = re.compile(r"^(ENTRY )?%(\S+) .*\{\n((?:  .*\n)*)\}", re.MULTILINE)
 _INSTRUCTION = re.compile(r" *(?:ROOT )?%(\S+) = (.*?) ([a-z][a-z0-9-]*)\((.*?)\)(.*)")
 _ARRAY = re.compile(r"\b(?:pred|[a-z]+(\d+))\[([\d,]*)\]")
@@ -50,7 +50,7 @@ _Computation = dict[str, _Instruction]
 
 def cost_of(text: str) -> Cost:
     found = _COMPUTATION.findall(text)
-    program = {name: dict(map(_parse, body.splitlines())) for _, name, body in found}
+    program = {name: _joined(dict(map(_parse, body.splitlines()))) for _, name, body in found}
     return _total(program, next(name for is_entry, name, _ in found if is_entry))
 
 
@@ -62,6 +62,18 @@ def _parse(line: str) -> tuple[str, _Instruction]:
     )
     named = [operands] if operation == "parameter" else _NAME.findall(operands)
     return name, _Instruction(size, operation, named, attributes)
+
+
+def _joined(computation: _Computation) -> _Computation:
+    """An operation on a stream of its own is written as a start and a wait, but is one launch."""
+    joined = dict(computation)
+    for name, one in computation.items():
+        if one.operation.endswith("-done"):
+            start = computation[first := one.operands[0]]
+            operation = start.operation.removesuffix("-start")
+            joined[first] = start._replace(size=one.size, operation=operation)
+            joined[name] = one._replace(operation="wait")
+    return joined
 
 
 def _total(program: dict[str, _Computation], name: str) -> Cost:

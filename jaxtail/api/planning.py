@@ -71,7 +71,8 @@ def plan_run(method: Method, arguments: Arguments, batch: Batch, ks: Any = None)
         layout, own = _by_cell(method, layout, arguments)
     plan = method.build(layout, arguments)
     if batch.is_grid:
-        _check_cells(method, layout, arguments, own)
+        if batch.slab is None:  # the whole grid's plan gives the warnings of all slabs
+            _check_cells(method, layout, arguments, own)
     elif method.check is not None:
         method.check(layout, arguments)
     plan = plan if table is None else _over_ks(plan, table)

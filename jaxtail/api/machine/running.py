@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ...engine import programs, store
+from ...engine import identity, programs, store
 from ...engine.devices import host_device
 from ...engine.settings import Change
 from ...results.warn import holding_warnings
@@ -24,6 +24,10 @@ _LEAST_SECONDS = 0.25
 """A timing is of enough work to last this long, so that a call's fixed costs hardly count."""
 _MOST_GROWTH = 100
 _FRAMES = 6
+_NOT_CHECKED = (
+    "not checked: jaxtail's code has just been installed or changed, so this process keeps "
+    'nothing on disk. Run again with --only "from disk".'
+)
 
 
 class Mismatch(Exception):
@@ -51,6 +55,9 @@ def check(
         width = max(len(trial.name) for trial in chosen) + 2
         say(f"{'case':<{width}}{'a second':<10}{''.join(f'{kind:>16}' for kind in kinds)}  result")
         for trial in chosen:
+            if trial.from_disk and _cache_stands_aside():
+                say(f"{trial.name:<{width}}{_NOT_CHECKED}")
+                continue
             rates, problems = _row(trial, kinds, enlarge=n_resamples is None)
             verdict = " | ".join(_in_words(*one) for one in problems.items()) or "ok"
             speeds = "".join(f"{_rounded(rates.get(kind)):>16}" for kind in kinds)
@@ -114,6 +121,15 @@ def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
     start = time.perf_counter()
     result = call()
     return result, time.perf_counter() - start
+
+
+def _cache_stands_aside() -> bool:
+    """Whether the cache cannot vouch for the code that was imported, which is no device's fault."""
+    try:
+        identity.surroundings((host_device(),))
+    except identity.Unknown:
+        return True
+    return False
 
 
 def _from_disk(call: Callable[[], Any]) -> Any:

@@ -170,6 +170,12 @@ def test_a_program_from_disk(method, fault, sign, run_one, monkeypatch):
         programs.forget()
 
 
+def test_a_fresh_installation_is_no_fault(run, monkeypatch):
+    monkeypatch.setattr(identity, "_AT_IMPORT", [0, identity._AT_IMPORT[1]])
+    status, results, printed = run("from disk")
+    assert (status, results) == (0, {}) and printed.count("not checked") == 2
+
+
 def test_one_of_several_devices():
     script = """
 import sys, jax

@@ -94,16 +94,16 @@ class DeviceGroup:
 
     def put(self, tree: Any, *, split: bool = False) -> Any:
         """Copy arrays to every device or, with `split`, deal out their first axis."""
+        leaves, structure = jax.tree.flatten(tree)
+        arrays = [*filter(eqx.is_array, leaves)]
         if self.size == 1:
-            move = functools.partial(jax.device_put, device=self.devices[0])
+            arrays = jax.device_put(arrays, self.devices[0])
         else:
             sharding = NamedSharding(self.mesh, PartitionSpec(AXIS) if split else PartitionSpec())
-
-            def move(x: Any) -> Any:
-                host = x if is_typed_key(x) else np.asarray(x)
-                return jax.make_array_from_callback(host.shape, sharding, host.__getitem__)
-
-        return jax.tree.map(lambda leaf: move(leaf) if eqx.is_array(leaf) else leaf, tree)
+            hosts = (x if is_typed_key(x) else np.asarray(x) for x in arrays)
+            arrays = [jax.make_array_from_callback(x.shape, sharding, x.__getitem__) for x in hosts]
+        moved = iter(arrays)
+        return structure.unflatten(next(moved) if eqx.is_array(leaf) else leaf for leaf in leaves)
 
     def collected(self, tree: Any) -> Any:
         """Results copied to all devices, since a process can read only from its own."""

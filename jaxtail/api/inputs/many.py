@@ -69,7 +69,7 @@ def _split(samples: Any) -> list[Table]:
     whole = as_table(parts, "samples")
     check_shape(whole, "any")
     values = read_only(np.asfortranarray(whole.values))  # each column is read many times
-    n, d = values.shape
+    (n, d), is_named = values.shape, bool(getattr(samples, "attrs", True))
     return [
         Table(
             f"samples[{key!r}]",
@@ -77,7 +77,7 @@ def _split(samples: Any) -> list[Table]:
             (n,),
             whole.labels,
             key=key,
-            units=units_of(samples, key),
+            units=units_of(samples, key) if is_named else "",
         )
         for j, key in enumerate(range(d) if parts.keys is None else parts.keys)
     ]

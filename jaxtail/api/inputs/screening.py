@@ -14,6 +14,7 @@ from .sequences import FEWEST_ROWS, has_copies, is_monotone, wanders
 
 _CHUNK = 2**17
 SPOT_CHECKS = 32
+_SIXTHS = np.arange(1, 6)
 _WORDS = {
     "fill": "The value {value:g} of {who} occurs {times} and stands apart from the rest, like a "
     "fill value. If it marks missing data, replace it with NaN.",
@@ -141,13 +142,25 @@ def doubts(
             elif any(has_copies(end * values(i)) for i in spots):
                 yield from (copied(i, tail) for i in rows if has_copies(end * values(i)))
 
-    above = series > series[np.arange(len(n)), n // 2, None]
-    crossings = np.bitwise_count(np.packbits(above[:, 1:] != above[:, :-1], axis=1)).sum(axis=1)
-    for i in np.flatnonzero((n >= FEWEST_ROWS) & (crossings < 4 * np.sqrt(n))).tolist():
+    for i in _slow(series, n).tolist():
         if is_monotone(values(i)):
             yield Doubt(i, "monotone", step=5)
         elif wanders(values(i), dates):
             yield Doubt(i, "levels", step=5)
+
+
+def _slow(series: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The series that seldom cross a typical level. For most, their first rows show otherwise."""
+    some = series[np.arange(len(n))[:, None], n[:, None] * _SIXTHS // 6]
+    level, most = np.sort(some)[:, 2, None], 4 * np.sqrt(n) * (n >= FEWEST_ROWS)
+
+    def is_slow(rows: Any, length: int | None) -> np.ndarray:
+        above = series[rows, :length] > level[rows]
+        crossings = np.packbits(above[:, 1:] != above[:, :-1], axis=1)
+        return np.bitwise_count(crossings).sum(axis=1) < most[rows]
+
+    rows = np.flatnonzero(is_slow(slice(None), 4 * int(most.max())))
+    return rows[is_slow(rows, None)] if rows.size else rows
 
 
 def _top(series: np.ndarray, rows: np.ndarray, end: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Groups of pairs that differ only in their values, so that one of them is read and planned."""
 
 import itertools
+import operator
 from collections.abc import Hashable, Iterator
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,9 @@ from ....results.warn import Given, holding_warnings, warn
 from ...batch import Batch
 from ...errors import Untestable
 from ...inputs import Table
-from ...inputs.screening import KINDS, doubts
+from ...inputs.grids.passes import in_parallel, keep_freed_memory
+from ...inputs.pairing import own_rows
+from ...inputs.screening import KINDS, Doubt, doubts
 from ...planning import Planned, plan_run
 from .reading import Pair, Pairs
 
@@ -41,6 +43,7 @@ class Grouping:
     """The samples, sorted into classes whose members have the same rows and arguments."""
 
     def __init__(self, pairs: Pairs) -> None:
+        keep_freed_memory()
         self.pairs, self.complete = pairs, []
         labels: dict[int, int] = {}
         known: dict[Hashable, int] = {}
@@ -66,7 +69,7 @@ class Grouping:
         numbers = self._numbers()[self.which[first], self.which[second]]
         order = np.argsort(numbers, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
-        for same in sorted(groups, key=itemgetter(0)):
+        for same in sorted(groups, key=operator.itemgetter(0)):
             yield from self._planned(first[same], second[same])
 
     def _numbers(self) -> np.ndarray:
@@ -101,28 +104,33 @@ class Grouping:
 
     def screen(self, is_paired: np.ndarray) -> None:
         """Warn of suspect values, as single calls do. `is_paired` marks the samples in any such."""
-        tables = self.pairs.tables
+        tables, parts = self.pairs.tables, []
         for number in range(len(self.classes)):
             members = np.flatnonzero(self.which == number)
-            labels, rows = tables[members[0]].labels, np.flatnonzero(self.complete[members[0]])
-            if labels is not None and labels.order is not None:
-                rows = labels.order[self.complete[members[0]][labels.order]]
-            times = labels and labels.times
-            dates = None if times is None or times.dtype.kind != "M" else times[rows]
-            parts = -(-members.size * rows.size // _SCREENED_NUMBERS)
-            for some in np.array_split(members, min(parts, members.size)) if rows.size else ():
-                self._screen(some, rows, dates, is_paired)
+            count = -(-members.size * tables[members[0]].values.size // _SCREENED_NUMBERS)
+            parts += np.array_split(members, min(count, members.size))
+        for some, found in zip(parts, in_parallel(self._doubts, parts), strict=True):
+            for doubt in found:
+                at, column = divmod(doubt.series, tables[some[0]].values.shape[1])
+                table = tables[some[at]]
+                is_dated = table.labels is not None and table.labels.times is not None
+                is_known = (
+                    is_paired[some[at]] or is_dated or table.own_name or table.values[0].size > 1
+                )
+                if doubt.kind != "monotone" or is_known:  # a bare array may have been sorted
+                    warn(doubt.kind, doubt.words(table.column_title(column)), doubt=doubt.briefly)
 
-    def _screen(self, some: np.ndarray, rows: np.ndarray, dates: Any, is_paired: Any) -> None:
-        tables = [self.pairs.tables[i] for i in some]
-        series, d = series_of(tables, rows), tables[0].values.shape[1]
+    def _doubts(self, some: np.ndarray) -> list[Doubt]:
+        """Of some tables of one class, on their complete rows."""
+        tables, complete = [self.pairs.tables[i] for i in some], self.complete[some[0]]
+        order, _, dates = own_rows(tables[0].labels, len(complete))
+        kept = np.flatnonzero(complete if order is None else complete[order])
+        if not kept.size:
+            return []
+        series = series_of(tables, kept if order is None else order[kept])
         ranges = np.array([series.min(axis=1), series.max(axis=1)])
-        n = np.where(ranges[0] < ranges[1], rows.size, 0)
-        for doubt in doubts(series, n, ranges, dates, self.pairs.arguments["tail"]):
-            (at, column), is_bare = divmod(doubt.series, d), d == 1 and dates is None
-            may_be_sorted = is_bare and not (is_paired[some[at]] or tables[at].own_name)
-            if doubt.kind != "monotone" or not may_be_sorted:
-                warn(doubt.kind, doubt.words(tables[at].column_title(column)), doubt=doubt.briefly)
+        n, tail = np.where(ranges[0] < ranges[1], kept.size, 0), self.pairs.arguments["tail"]
+        return [*doubts(series, n, ranges, None if dates is None else dates[kept], tail)]
 
 
 def series_of(tables: list[Table], rows: np.ndarray | None) -> np.ndarray:
@@ -134,7 +142,7 @@ def series_of(tables: list[Table], rows: np.ndarray | None) -> np.ndarray:
 
 def _is_refused(values: np.ndarray, complete: np.ndarray) -> bool:
     """Whether a table has an infinity, no data or a constant column, and so speaks for no other."""
-    if complete.all() and (values[0] != values[-1]).all():
+    if complete.all() and all(map(operator.ne, values[0].tolist(), values[-1].tolist())):
         return False
     rows = values[complete]
     return bool(np.isinf(values).any() or not len(rows) or (rows == rows[0]).all(axis=0).any())

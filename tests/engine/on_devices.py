@@ -33,6 +33,7 @@ def everything():
     with mock.patch.object(tally, "STORED_NUMBERS", 700), jt.options(batch=256):
         results["unstored"] = jt.evi_test(x[:, 0], y[:, 0], n_resamples=B, rng=0)
     results["map"] = jt.map_test(jt.evi_test, x, y, n_resamples=199, rng=0, correction=None)
+    results["pairs"] = jt.pairwise(jt.evi_test, x, block_size=40, n_resamples=B, rng=0)
     results["study"] = jt.power_study(jt.evi_test, sampler, n_simulations=37, rng=0)
     rvs = stats.pareto(2).rvs, stats.pareto(3).rvs
     results["scipy"] = jt.power_study(jt.evi_test, rvs, ns=[600], n_simulations=37, rng=0)
@@ -44,15 +45,16 @@ def sampler(key):
 
 
 def watch_shards():
-    """Record, for each sharded program, how many devices gave how many different results."""
+    """Record, for each sharded program, its devices, the parts on each, and how many differ."""
     collected, seen = DeviceGroup.collected, set()
 
     def spy(group, tree):
         result = collected(group, tree)
         leaf = jax.tree.leaves(result)[0]
-        parts = {part.tobytes() for part in np.asarray(leaf)}
-        shard = leaf.addressable_shards[0].data.shape[0]
-        seen.add((len(leaf.sharding.device_set), shard, len(parts)))
+        devices = len(leaf.sharding.device_set)
+        parts = {part.tobytes() for part in np.split(np.asarray(leaf), devices)}
+        held = leaf.addressable_shards[0].data.shape[0] * devices / len(leaf)
+        seen.add((devices, held, len(parts)))
         return result
 
     DeviceGroup.collected = spy

@@ -42,7 +42,7 @@ def run_processes(folder, *argument_lists, script=on_devices):
 def check(results, expected):
     assert results.keys() == expected.keys()
     for name, result in results.items():
-        if name in ("map", "study", "scipy"):
+        if name in ("map", "pairs", "study", "scipy"):
             assert_allclose(result.statistic, expected[name].statistic, rtol=1e-9)
             assert_array_equal(result.pvalue, expected[name].pvalue)
         else:

@@ -118,13 +118,13 @@ def test_a_partial_result_keeps_its_warnings(name, runs, monkeypatch):
 
 def test_a_partial_map_warns_of_its_finished_cells(monkeypatch):
     module = jt.api.many.cell_runs
-    run_many = module.run_many
+    run_as_arrays = module.run_as_arrays
 
-    def interrupted(*arguments, **options):
-        run_many(*arguments, **options)
+    def interrupted(*arguments):
+        run_as_arrays(*arguments)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(module, "run_many", interrupted)
+    monkeypatch.setattr(module, "run_as_arrays", interrupted)
     with pytest.warns(jt.ClusteringWarning), pytest.raises(jt.Interrupted) as stop:
         CALLS["map"]()
     assert stop.value.partial.warnings[0].startswith("In 1 of the 2 cells: clustered")

@@ -88,10 +88,13 @@ def pairwise(test: Any, samples: Any, *, correction: str | None = "holm", **opti
     squares = Squares(tuple(table.key for table in pairs.tables), method.is_test)
     grouping = Grouping(pairs)
     groups, leading = iter(grouping), []
-    for group in groups:
-        leading.append(group)
-        if group.planned is not None:
-            break
+    try:
+        for group in groups:
+            leading.append(group)
+            if group.planned is not None:
+                break
+    except KeyboardInterrupt:
+        raise Interrupted from None
     if (planned := leading[-1].planned) is not None and method.is_test:
         warn_if_few_replicates(planned, pairs.count, correction)
     progress = Progress(pairs.count, " pairs", settings.current().progress)

@@ -1,7 +1,9 @@
 """A series of which only the top is known, and its slots in the order of rank."""
 
+import functools
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -55,9 +57,12 @@ class RankedTail(Tail):
         Here, each column's positions that are kept, and then -1.
     position
         Each slot's position in each column, or -1.
+    first
+        The place of its first column among all that share the slots.
     """
 
     position: Int[Array, "columns slots"] | None = None
+    first: int = eqx.field(static=True, default=0)
 
     @classmethod
     def of(
@@ -68,7 +73,7 @@ class RankedTail(Tail):
         own = jnp.where(each < kept[:, None], each, -1)
         index = jnp.where(own >= 0, order.rows[:, :slots], rows)
         position = own if len(own) == 1 else _positions(own, index, rows)
-        index = jnp.where(position.max(axis=0) >= 0, index.ravel(), n)
+        index = stored(jnp.where(functools.reduce(jnp.maximum, position) >= 0, index.ravel(), n))
         held = Rows(index, n) if blocks is None else blocks.of(index, None)
         return cls(order, own, held, blocks, position)
 
@@ -76,14 +81,20 @@ class RankedTail(Tail):
         """Some of the columns, in the slots of all."""
         assert self.position is not None
         own = self.order[which], self.slot[which], self.rows, self.blocks, self.position[which]
-        return RankedTail(*own)
+        return RankedTail(*own, first=which.start)
 
     def by_slot(self, values: ArrayLike, fill: ArrayLike = 0) -> Array:
         assert self.position is not None
         values, (columns, slots) = jnp.asarray(values), self.slot.shape
         values = jnp.broadcast_to(values[..., :slots], (columns, slots))
         if self.position.shape[1] > slots:
-            values = pick(values, jnp.maximum(self.position, 0))
+            at = jnp.maximum(self.position, 0).reshape(columns, -1, slots)
+            parts = [
+                own if c == self.first + j else pick(own, at[j, c])
+                for j, own in enumerate(stored(values))
+                for c in range(at.shape[1])
+            ]
+            values = jnp.concatenate(stored(parts)).reshape(columns, -1)
         return jnp.where(self.position >= 0, values, jnp.asarray(fill, values.dtype))
 
 

@@ -29,7 +29,9 @@ from .steps import Joining, fit_series, join_series
 
 _MOST_UNITS = 2**14
 """A series' blocks or slots. With more, a tile of two-point multipliers takes too much memory."""
-_SERIES_AT_ONCE, _JOINED_BYTES, _SUMS_AT_ONCE, _FEW_SUMS = 64, 2**21, 512, 32
+_WIDTHS = 32, 128, 512
+"""The series, or the data sets, in a CPU's dispatch. Few widths mean few compiled programs."""
+_READ_VALUES, _JOINED_BYTES = 2**23, 2**21
 _TILE, _CARD_TILE, _REPLICATES_AT_ONCE = 256, 2048, 2**16
 _HELD_NUMBERS = 2**22
 """The weights that wait on the host for their replicates."""
@@ -130,7 +132,8 @@ class Arrays:
             own = jax.tree.map(itemgetter(items[some]), reader.own)
             return reader.tops(items[some], depth, slots), own
 
-        width = min(_SERIES_AT_ONCE // each, power_of_two(max(2**21 // reader.rows // each, 1)))
+        width = min(_width(len(items) * each), power_of_two(_READ_VALUES // reader.rows))
+        width = max(width // each, 1)
         found = self._over(Step(fit_series, (method,), width), len(items), data_of)
         return method, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), found)
 
@@ -166,7 +169,7 @@ class Arrays:
         size = sum(leaf[0].nbytes for leaf in jax.tree.leaves(series)) * index.shape[1]
         size += method.rows * index.shape[1] * (method.shares_rows or method.columns > 1)
         width = power_of_two(_JOINED_BYTES // size)
-        width = min(width, _FEW_SUMS) if len(index) <= 4 * _FEW_SUMS else width
+        width = min(width, _width(len(index))) if len(index) < 8 * _WIDTHS[-1] else width
         found, sums = self._over(Step(join_series, (job,), width), some.size, data_of)
         is_cramped = found.status & Status.NEEDS_ROOM.value != 0
         marks = Series(series.status, series.n, series.kept, series.threshold, series.is_constant)
@@ -180,8 +183,9 @@ class Arrays:
         if (at := np.flatnonzero(drawn)).size:
             if at.size < some.size:
                 found, sums = jax.tree.map(itemgetter(at), (found, sums))
-            width = _FEW_SUMS if len(index) <= 4 * _FEW_SUMS else _SUMS_AT_ONCE
-            width = min(width, power_of_two(_HELD_NUMBERS // sums.weights[0].shape[1] // 2))
+            width = min(
+                _width(len(index)), power_of_two(_HELD_NUMBERS // sums.weights[0].shape[1] // 2)
+            )
             resample = self._tests if run.is_test else self._estimates
             resample(method.procedure, found, sums, width, lambda own, one: write(at[own], one))
         return some[is_cramped]
@@ -226,6 +230,11 @@ class Arrays:
 def _taken(series: Series, index: np.ndarray) -> list[Series]:
     """For each column of `index`, the series that it names."""
     return [jax.tree.map(lambda leaf, at=at: leaf.take(at, axis=0), series) for at in index.T]
+
+
+def _width(count: int) -> int:
+    """The largest width that gives two cores work."""
+    return max(width for width in _WIDTHS if width < count or width == _WIDTHS[0])
 
 
 def _size(least: float) -> int:

@@ -17,7 +17,7 @@ from ..cell_estimates import EXACT_DISTANCE, EXACT_FREEDOM
 
 FLAGS = "flags"
 """Among the outputs, the status with an entry for each column, as a single call has it."""
-_NORMAL_TERMS = 32
+_NORMAL_TERMS = 16
 
 
 def fit_series(method: FromTops, data: tuple[Top, Own]) -> Series:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....results.warn import Given, holding_warnings, warn
+from ....results.warn import Given, holding_warnings, warn, warn_once_each
 from ...batch import Batch
 from ...errors import Untestable
 from ...inputs import Table
@@ -88,14 +88,18 @@ class Grouping:
         """The group of these pairs, after any leading ones that have a constant series."""
         for start in range(first.size):
             rest = first[start:], second[start:]
-            with holding_warnings() as held:
-                try:
+            held: list[Given] = []
+            try:
+                with holding_warnings() as held:
                     pair = self.pairs.read(int(first[start]), int(second[start]))
                     batch = Batch.of_samples(pair.samples, pair.paired)
                     planned = plan_run(self.pairs.method, pair.arguments, batch)
-                    found = Group(*rest, [], pair, planned)
-                except Untestable as error:
-                    found = Group(*rest, [], error=error)
+                found = Group(*rest, [], pair, planned)
+            except Untestable as error:
+                found = Group(*rest, [], error=error)
+            except Exception:
+                warn_once_each(held)  # they may explain the error
+                raise
             found.heard.extend(one for one in held if one.code not in KINDS)
             if found.error is None or found.error.reason != "constant":
                 yield found

@@ -79,6 +79,9 @@ class Arrays:
         Takes some data sets' positions, their outcomes, and their series' `Series`.
     digest
         For an estimator, turns outcomes with all their replicates into what is written.
+    normal_terms
+        How many shared normal variables make a sum. With fewer, the data sets have more of their
+        Monte Carlo error in common, which matters where a map stands for many simulations.
     """
 
     planned: Planned
@@ -86,6 +89,7 @@ class Arrays:
     write: Callable[[np.ndarray, Outcomes, list[Series]], None]
     digest: Callable[[Outcomes], Outcomes]
     tick: Callable[[], None]
+    normal_terms: int = 32
 
     def __call__(self, reader: Reader, index: np.ndarray, numbers: np.ndarray) -> None:
         """Run the data sets whose series have these places, counted through the reader's items.
@@ -159,7 +163,7 @@ class Arrays:
             tuple(self.planned.plan.outputs),
             run.is_test,
             dtype,
-            isinstance(run.scheme, Normal),
+            self.normal_terms * isinstance(run.scheme, Normal),
             np.uint64(run.seed),
         )
 

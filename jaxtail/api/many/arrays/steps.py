@@ -17,7 +17,6 @@ from ..cell_estimates import EXACT_DISTANCE, EXACT_FREEDOM
 
 FLAGS = "flags"
 """Among the outputs, the status with an entry for each column, as a single call has it."""
-_NORMAL_TERMS = 16
 
 
 def fit_series(method: FromTops, data: tuple[Top, Own]) -> Series:
@@ -36,8 +35,8 @@ class Joining(NamedTuple):
         All that the data sets are made of, along a first axis.
     dtype
         That of the replicates; None if there are none.
-    are_normal
-        Whether the multipliers are, and not two-point.
+    normal_terms
+        If not 0, the multipliers are normal, and each sum is drawn from so many equal terms.
     """
 
     method: FromTops
@@ -45,7 +44,7 @@ class Joining(NamedTuple):
     outputs: tuple[str, ...]
     is_test: bool
     dtype: str | None
-    are_normal: bool
+    normal_terms: int
     seed: Any
 
 
@@ -77,8 +76,8 @@ def _join(job: Joining, places: Array, number: Array) -> tuple[Outcomes, Sums | 
         return found, None
     seed, weights = streams.output(streams.output(job.seed, 2**61), number), []
     for j, own in enumerate(sums.weights):
-        if job.are_normal:  # their sum is normal, so a few equal terms have the same law
-            own = jnp.full(_NORMAL_TERMS, jnp.sqrt(jnp.sum(own**2) / _NORMAL_TERMS))
+        if job.normal_terms:  # their sum is normal, so a few equal terms have the same law
+            own = jnp.full(job.normal_terms, jnp.sqrt(jnp.sum(own**2) / job.normal_terms))
         elif not procedure.has_blocks:
             own = _by_rank(own, job.method.slots)
         weights.append(_flipped(own, streams.output(seed, j)))

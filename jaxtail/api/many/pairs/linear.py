@@ -131,7 +131,7 @@ class LinearPairs:
         if isinstance(digest, Digest) and digest.size and not self._estimates.outputs:
             shape = self.pairs.count, digest.size
             self._estimates.outputs[REPLICATES] = np.full(shape, np.nan, run.settings.dtype)
-        arrays = Arrays(planned, run, write, digest, lambda: self.advance(0))
+        arrays = Arrays(planned, run, write, digest, lambda: self.advance(0), normal_terms=16)
         arrays(reader, index.reshape(len(index), -1), first * len(self.pairs.tables) + second)
 
     def _reader(self, uses: list[_Use], needed: np.ndarray, rows: int) -> Reader:

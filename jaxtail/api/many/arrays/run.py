@@ -31,7 +31,7 @@ _MOST_UNITS = 2**14
 """A series' blocks or slots. With more, a tile of two-point multipliers takes too much memory."""
 _WIDTHS = 32, 128, 512
 """The series, or the data sets, in a CPU's dispatch. Few widths mean few compiled programs."""
-_READ_VALUES, _JOINED_BYTES = 2**23, 2**21
+_READ_VALUES, _CACHED_VALUES, _JOINED_BYTES, _HANDED_OVER = 2**23, 2**15, 2**21, 2**21
 _TILE, _CARD_TILE, _REPLICATES_AT_ONCE = 256, 2048, 2**16
 _HELD_NUMBERS = 2**22
 """The weights that wait on the host for their replicates."""
@@ -138,7 +138,9 @@ class Arrays:
 
         width = min(_width(len(items) * each), power_of_two(_READ_VALUES // reader.rows))
         width = max(width // each, 1)
-        found = self._over(Step(fit_series, (method,), width), len(items), data_of)
+        is_serial = self.run.group.with_float64.form == "sequential"
+        at_once = power_of_two(_CACHED_VALUES // depth) if is_serial else None
+        found = self._over(Step(fit_series, (method, at_once), width), len(items), data_of)
         return method, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), found)
 
     def _units(self, method: FromTops, series: Series) -> int:
@@ -224,7 +226,7 @@ class Arrays:
             own = jax.tree.map(itemgetter(at), found)
             write(at, self.digest(own._replace(outputs=own.outputs | {REPLICATES: replicates})))
 
-        width = min(width, max(power_of_two(2**21 // total), 8))
+        width = min(width, max(power_of_two(_HANDED_OVER // total), 8))
         step = Step(tiles.replicates, (self._tiles(procedure, 0, total, True),), width)
         self._over(
             step, len(found.status), lambda at: jax.tree.map(itemgetter(at), sums), digest=finish

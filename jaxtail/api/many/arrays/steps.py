@@ -19,10 +19,16 @@ FLAGS = "flags"
 """Among the outputs, the status with an entry for each column, as a single call has it."""
 
 
-def fit_series(method: FromTops, data: tuple[Top, Own]) -> Series:
-    """The arrays have two first axes: one for the items that were read, one for their series."""
+def fit_series(method: FromTops, at_once: int | None, data: tuple[Top, Own]) -> Series:
+    """The arrays have two first axes: one for the items that were read, one for their series.
+
+    A CPU fits only so many `at_once`, which keeps its work within the cache.
+    """
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), data)
-    found = jax.vmap(method.series)(*flat)
+    if at_once is None:
+        found = jax.vmap(method.series)(*flat)
+    else:
+        found = jax.lax.map(lambda one: method.series(*one), flat, batch_size=at_once)
     return jax.tree.map(lambda leaf: leaf.reshape(*data[0].n.shape, *leaf.shape[1:]), found)
 
 

@@ -22,6 +22,7 @@ from .cell_estimates import EXACT_FREEDOM, Digest
 _AT_ONCE = 2**21
 """The values that are laid out in float64 at a time; or, if more, this share of the whole grid."""
 _SHARE = 256
+_CONDENSED = 4096  # cells at a time, since each is padded to a thousand rows
 _FOR_A_CARD = 1024  # cells at a time, at least
 
 
@@ -70,9 +71,11 @@ def run_condensed(
     planned: Planned, run: Run, into: Outcomes, advance: Callable[[int], None]
 ) -> None:
     """Run all usable cells of a method that has turned their rows into a few values."""
-    cells = planned.batch.usable
-    values = [part[cells] for part in planned.batch.values or ()]
-    _run(planned, run, cells, np.arange(len(planned.batch.n)), values, into, advance)
+    batch, step = planned.batch, _CONDENSED * run.group.size
+    for start in range(0, batch.usable.size, step):
+        cells = batch.usable[start : start + step]
+        values = [part[cells] for part in batch.values or ()]
+        _run(planned, run, cells, np.arange(len(batch.n)), values, into, advance)
 
 
 def _run(

@@ -51,8 +51,8 @@ class EstimateMap(OnCells, Intervals, Result):
     _height: Value | None = None
     _n_sets: int | None = None
     _in_units: bool = False
-    _freedom: Array | None = None
-    _distance: Array | None = None
+    _freedom: Value | None = None
+    _distance: Value | None = None
 
     _counted = None
     _of_many = True

@@ -108,7 +108,22 @@ def results():
     }
     made |= tests_on_years(jt, boot) if hasattr(jt, "permutation_test") else {}
     made |= return_levels(jt, boot) if hasattr(jt, "fit_extremes") else {}
+    made |= exact_laws(jt, boot) if hasattr(jt.api.resampling, "asks_for_exact") else {}
     return made | (levels_and_tables(jt, boot) if hasattr(jt, "compare") else {})
+
+
+def exact_laws(jt, boot):
+    """The kinds of result that came with `n_resamples=math.inf`, and with pairs as arrays."""
+    rng, exact = np.random.default_rng(4), {"n_resamples": np.inf, "block_size": 100}
+    table = rng.standard_t(5, (1000, 1)) + rng.standard_t(5, (1000, 9))
+    x, y = table.T[:2]
+    return {
+        "exact-test": jt.shortfall_test(x, y, paired=False, **exact),
+        "exact-number": jt.expected_shortfall(x, **exact),
+        "exact-map": jt.map_test(jt.expected_shortfall, table, **exact),
+        "exact-matrix": jt.pairwise(jt.tail_dependence, table, **exact),
+        "matrix-as-arrays": jt.pairwise(jt.tail_dependence, table, **boot),
+    }
 
 
 def tests_on_years(jt, boot):

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
 from jaxtail.api.many import pairwise as module
+from jaxtail.api.many.arrays.run import Arrays
 from jaxtail.api.many.arrays.tops import tops_of
 from jaxtail.api.many.pairs.squares import Squares
 
@@ -221,6 +222,20 @@ def test_an_exact_map_has_the_intervals_of_single_calls(function):
     assert np.isnan(ends[[4, 5]]).all() and cells.to_dict()["n_resamples"] == "Infinity"
     for j in np.flatnonzero(cells.reason == ""):
         assert_allclose(ends[j], function(frame.iloc[:, j], **options).confidence_interval(0.9))
+
+
+def test_an_estimate_whose_replicates_are_undefined_is_refused(monkeypatch):
+    estimates = Arrays._estimates
+
+    def spoilt(self, procedure, found, sums, *rest):
+        weights = sums.weights[0].copy()
+        weights[0, 0] = np.nan
+        estimates(self, procedure, found, sums._replace(weights=(weights,)), *rest)
+
+    monkeypatch.setattr(Arrays, "_estimates", spoilt)
+    cells = jt.map_test(jt.expected_shortfall, table(), n_resamples=99, rng=0)
+    assert cells.reason.tolist() == ["not finite", "", "", "", ""]
+    assert np.isnan(cells.estimate).tolist() == [True, False, False, False, False]
 
 
 def test_equal_cells_have_monte_carlo_errors_of_their_own():

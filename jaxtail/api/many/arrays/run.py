@@ -224,7 +224,9 @@ class Arrays:
 
         def finish(at: np.ndarray, replicates: np.ndarray) -> None:
             own = jax.tree.map(itemgetter(at), found)
-            write(at, self.digest(own._replace(outputs=own.outputs | {REPLICATES: replicates})))
+            status = own.status | np.isnan(replicates.max(axis=1)) * Status.NOT_FINITE.value
+            outputs = own.outputs | {REPLICATES: replicates}
+            write(at, self.digest(own._replace(status=status, outputs=outputs)))
 
         width = min(width, max(power_of_two(_HANDED_OVER // total), 8))
         step = Step(tiles.replicates, (self._tiles(procedure, 0, total, True),), width)

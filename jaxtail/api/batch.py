@@ -1,7 +1,7 @@
 """The data sets of one run. A single call has one, a map one for each cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,10 @@ class Batch:
         if self.reader is not None:
             return self.reader(step, facts)
         return step([*(self.values or ())], np.arange(len(self.n)))
+
+    def condensed(self, **fields: Any) -> "Batch":
+        """With these `fields` in place of its rows, and so without what described or read those."""
+        return replace(self, kept=None, members=(), reader=None, **fields)
 
     @property
     def is_simulated(self) -> bool:

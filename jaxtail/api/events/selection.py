@@ -1,6 +1,5 @@
 """The step that turns a batch's rows into events: which kind, and whether there are enough."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,16 +61,7 @@ def condense(batch: Batch, arguments: Arguments) -> tuple[Batch, Arguments]:
     notes = (*why, *dict.fromkeys(note for found in each for note in found.notes))
     events = Events(kind, each, years, words, notes)
     origins = tuple(one.origins[0] for one in samples)
-    batch = replace(
-        batch,
-        n=n,
-        values=values,
-        origins=origins,
-        kept=None,
-        reason=reason,
-        members=(),
-        reader=None,
-    )
+    batch = batch.condensed(n=n, values=values, origins=origins, reason=reason)
     return batch, {**arguments, "events": events}
 
 

@@ -1,6 +1,5 @@
 """The step that turns a batch's rows into a table, with one row for each block."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,17 +72,7 @@ def tabulate(
     notes = (*cuts.notes, *_left_out([table[usable] for table in tables], cuts, members))
     if measuring.name != "count":
         _warn_if_unlike(cuts)
-    found = replace(
-        batch,
-        n=n,
-        d=1,
-        values=values,
-        kept=None,
-        reason=reason,
-        carried=carried,
-        members=(),
-        reader=None,
-    )
+    found = batch.condensed(n=n, d=1, values=values, reason=reason, carried=carried)
     return Tabulated(found, cuts, measuring, levels, notes)
 
 

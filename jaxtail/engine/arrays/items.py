@@ -10,7 +10,7 @@ from jax.stages import Compiled
 
 from .. import settings
 from ..devices import DeviceGroup
-from ..many.feeds import dealt_like
+from ..many.feeds import Stored, cut, deal, filled
 from ..pipeline import halving, in_order
 from ..programs import SplitTree, sharded
 from ..settings import own_jax_settings
@@ -46,9 +46,7 @@ def over_items(
     program, parts, done = sharded(apply, arguments.static, group, stacked=False), [], 0
 
     def compiled(width: int) -> Compiled:
-        size = width * group.size
-        data = jax.tree.map(lambda a: dealt_like(group, (size, *a.shape[1:]), a.dtype), first)
-        return program.compiled(arguments.arrays, None, data)
+        return program.compiled(arguments.arrays, None, first.shapes(group, width * group.size))
 
     def attempt(width: int) -> None:
         nonlocal done
@@ -57,11 +55,10 @@ def over_items(
         def launch(chosen: np.ndarray) -> Any:
             data = data_of(chosen)
             if len(chosen) < size:
-                data = jax.tree.map(itemgetter(np.arange(size).clip(max=len(chosen) - 1)), data)
-            dealt = data if group.size == 1 else group.put(data, split=True)
-            return group.collected(program(arguments.arrays, None, dealt))
+                data = jax.tree.map(itemgetter(filled(np.arange(len(chosen)), size)), data)
+            return group.collected(program(arguments.arrays, None, deal(group, data)))
 
-        each = (np.arange(start, min(start + size, count)) for start in range(done, count, size))
+        each = cut(np.arange(done, count), size)
         for chosen, found in in_order(group, launch, each, tick):
             if len(chosen) < size:
                 found = jax.tree.map(itemgetter(slice(len(chosen))), found)
@@ -70,7 +67,7 @@ def over_items(
 
     width = settings.current().batch or step.width
     if group.platform != "cpu" and settings.current().batch is None:
-        first = data_of(np.arange(1))
+        first = Stored(data_of(np.arange(1)))
         width = fitting_width(compiled, group, count)
     halving(attempt, width, group)
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)

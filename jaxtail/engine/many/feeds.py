@@ -78,10 +78,10 @@ class Stored(Feed):
         self, group: DeviceGroup, numbers: np.ndarray, left: np.ndarray, step: int
     ) -> Iterator[Part]:
         def send(at: np.ndarray) -> Any:
-            at = _filled(at, step)
-            return _deal(group, jax.tree.map(lambda array: array[at], (numbers, self._data)))
+            at = filled(at, step)
+            return deal(group, jax.tree.map(lambda array: array[at], (numbers, self._data)))
 
-        return (Part(at, functools.partial(send, at)) for at in _cut(left, step))
+        return (Part(at, functools.partial(send, at)) for at in cut(left, step))
 
 
 class Sampler(eqx.Module):
@@ -123,10 +123,10 @@ class DrawnOnDevice(Feed):
         program, arrays = self._program(group)
 
         def send(at: np.ndarray) -> Any:
-            dealt = _deal(group, numbers[_filled(at, step)])
+            dealt = deal(group, numbers[filled(at, step)])
             return dealt, program(arrays, None, dealt)
 
-        return (Part(at, functools.partial(send, at)) for at in _cut(left, step))
+        return (Part(at, functools.partial(send, at)) for at in cut(left, step))
 
     def _program(self, group: DeviceGroup) -> tuple[Program, list[Any]]:
         with own_jax_settings():
@@ -162,7 +162,7 @@ class DrawnOnHost(Feed):
         def send(at: np.ndarray, drawn: list[tuple[np.ndarray, ...]]) -> Any:
             drawn = drawn + drawn[-1:] * (step - len(drawn))
             samples = tuple(map(np.stack, zip(*drawn, strict=True)))
-            return _deal(group, (numbers[_filled(at, step)], samples))
+            return deal(group, (numbers[filled(at, step)], samples))
 
         # Processes must launch the same dispatches, and their clocks differ.
         seconds = math.inf if group.spans_processes else _DRAWING_SECONDS
@@ -193,13 +193,16 @@ def dealt_like(
     return jax.ShapeDtypeStruct(shape, dtype, sharding=place)
 
 
-def _cut(left: np.ndarray, step: int) -> Iterator[np.ndarray]:
+def cut(left: np.ndarray, step: int) -> Iterator[np.ndarray]:
+    """The positions of each dispatch."""
     return (left[start : start + step] for start in range(0, len(left), step))
 
 
-def _filled(at: np.ndarray, step: int) -> np.ndarray:
+def filled(at: np.ndarray, step: int) -> np.ndarray:
+    """With the last repeated, up to a whole dispatch."""
     return at.take(np.arange(step), mode="clip")
 
 
-def _deal(group: DeviceGroup, tree: Any) -> Any:
+def deal(group: DeviceGroup, tree: Any) -> Any:
+    """The data, shared out among the devices."""
     return tree if group.size == 1 else group.put(tree, split=True)  # the former follows the job
